@@ -1,0 +1,54 @@
+"""Checks and block sizes for the arrays that the mathematics takes."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Array = NDArray[Any]
+
+#: Numbers in one work array. Loops over blocks of this size bound the memory.
+BLOCK = 2**21
+
+
+def as_points(points: ArrayLike, name: str = "points") -> Array:
+    """Return finite coordinates of shape (n_points, 3); one point may be flat."""
+    array = np.atleast_2d(np.asarray(points, dtype=float))
+    if array.ndim != 2 or array.shape[1] != 3:
+        raise ValueError(f"{name} must have shape (n_points, 3), got {array.shape}.")
+    if not np.isfinite(array).all():
+        raise ValueError(f"{name} must be finite, but hold NaN or infinity.")
+    return array
+
+
+def as_ball_points(points: ArrayLike, radius: float) -> Array:
+    """Return points of the closed ball in units of its radius."""
+    unit = as_points(points) / radius
+    reach = lengths(unit)
+    if outside := np.count_nonzero(reach > 1 + 1e-9):
+        raise ValueError(
+            f"{outside} of {len(unit)} points lie outside the source ball, where the "
+            f"series does not hold: up to {1e3 * radius * reach.max():.1f} mm from "
+            f"the centre, against a radius of {1e3 * radius:.1f} mm. Give points "
+            "inside it, in metres."
+        )
+    return unit
+
+
+def lengths(vectors: Array) -> Array:
+    """Return the Euclidean lengths along the last axis."""
+    return np.sqrt(np.einsum("...i,...i", vectors, vectors))
+
+
+def directions(vectors: Array) -> Array:
+    """Return unit vectors along the last axis; a zero vector points up."""
+    size = lengths(vectors)[..., None]
+    return np.where(size > 0, vectors / np.where(size > 0, size, 1), [0.0, 0.0, 1.0])
+
+
+def blocks(count: int, width: int) -> Iterator[slice]:
+    """Split ``count`` items of ``width`` numbers each into even blocks."""
+    pieces = -(-count // max(1, BLOCK // max(1, width)))
+    for piece in range(pieces):
+        yield slice(count * piece // pieces, count * (piece + 1) // pieces)

@@ -1,0 +1,141 @@
+"""The part of the ball's orthonormal basis that MEG and EEG can see."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from . import ladder
+from .arrays import Array, as_ball_points
+from .harmonics import MAX_DEGREE, degrees_and_orders
+from .symbols import Kernel
+from .synthesis import analyse, synthesise
+
+
+@dataclass(frozen=True)
+class Basis:
+    """The visible basis functions: type 3 for MEG, then type 2 for EEG.
+
+    With R_nj = (r/ρ)ⁿ Y_nj, they are x × ∇R_nj and ∇R_nj for n ≥ 1, each scaled to
+    unit norm on the ball.
+
+    Parameters
+    ----------
+    radius : float
+        The ball's radius ρ in m.
+    meg_degree, eeg_degree : int
+        The highest degree of each family; 0 leaves it out.
+    """
+
+    radius: float
+    meg_degree: int
+    eeg_degree: int
+
+    def __post_init__(self) -> None:
+        if min(self.meg_degree, self.eeg_degree) < 0 or not (
+            0 < self.degree <= MAX_DEGREE
+        ):
+            raise ValueError(
+                f"The degree must be from 1 to {MAX_DEGREE}, got {self.meg_degree} "
+                f"for MEG and {self.eeg_degree} for EEG."
+            )
+
+    @property
+    def degree(self) -> int:
+        """The highest degree of either family."""
+        return max(self.meg_degree, self.eeg_degree)
+
+    @property
+    def meg(self) -> slice:
+        """Where the MEG family lies among the functions."""
+        return slice(0, self.meg_degree * (self.meg_degree + 2))
+
+    @property
+    def eeg(self) -> slice:
+        """Where the EEG family lies among the functions."""
+        return slice(self.meg.stop, len(self))
+
+    @property
+    def degrees(self) -> Array:
+        """The degree of each function."""
+        families = self.meg_degree, self.eeg_degree
+        return np.concatenate([degrees_and_orders(top)[0][1:] for top in families])
+
+    def __len__(self) -> int:
+        return self.meg.stop + self.eeg_degree * (self.eeg_degree + 2)
+
+    def weights(self, kernel: Kernel) -> Array:
+        """Return the kernel's weight for each function, shape (n_basis,)."""
+        n = self.degrees
+        return np.r_[kernel.meg(n[self.meg]), kernel.eeg(n[self.eeg])]
+
+    def evaluate(self, coefficients: Array, points: ArrayLike) -> Array:
+        """Sum the basis functions at points of the ball.
+
+        Parameters
+        ----------
+        coefficients : ndarray, shape (n_basis, ...)
+            One set of coefficients for each field.
+        points : array-like, shape (n_points, 3)
+            In m, about the ball's centre.
+
+        Returns
+        -------
+        fields : ndarray, shape (n_points, 3, ...)
+            In the coefficients' unit per m^(3/2).
+        """
+        flat = coefficients.reshape(len(coefficients), -1)
+        fields = np.empty((len(np.atleast_2d(points)), 3, flat.shape[1]))
+        for indices, values in self.evaluate_blocks(flat, points):
+            fields[indices] = values
+        return fields.reshape(len(fields), 3, *coefficients.shape[1:])
+
+    def evaluate_blocks(
+        self, coefficients: Array, points: ArrayLike
+    ) -> Iterator[tuple[Array, Array]]:
+        """Yield (point indices, fields) in blocks, as :meth:`evaluate` would give."""
+        n_fields = coefficients.shape[1]
+        for indices, values in synthesise(
+            (self._to_cartesian @ coefficients).reshape(-1, 3 * n_fields),
+            as_ball_points(points, self.radius),
+        ):
+            yield indices, values.reshape(-1, 3, n_fields)
+
+    def project(self, fields: Array, points: ArrayLike) -> Array:
+        """Return Σ_p g(x_p)·fields[p] for each function g.
+
+        Parameters
+        ----------
+        fields : ndarray, shape (n_points, 3, n_fields)
+            Vectors at the points, times any weights of a quadrature.
+        points : array-like, shape (n_points, 3)
+            In m, about the ball's centre.
+
+        Returns
+        -------
+        sums : ndarray, shape (n_basis, n_fields)
+            The adjoint of :meth:`evaluate`.
+        """
+        unit = as_ball_points(points, self.radius)
+        sums = analyse(fields.reshape(len(fields), -1), unit, self.degree)
+        return self._to_cartesian.T @ sums.reshape(-1, fields.shape[2])
+
+    @cached_property
+    def _to_cartesian(self) -> sparse.csr_array:
+        """The map to solid harmonics; row 3k + i is component i of harmonic k."""
+        n = self.degrees
+        meg, eeg = n[self.meg], n[self.eeg]
+        norms = np.sqrt(np.r_[(2 * meg + 3) / (meg * (meg + 1)), 1 / eeg])
+        operators = ladder.rotation(self.degree), ladder.gradient(self.degree)
+        stacked = sparse.block_array(
+            [
+                [turn[:, 1 : 1 + len(meg)], slope[:, 1 : 1 + len(eeg)]]
+                for turn, slope in zip(*operators, strict=True)
+            ],
+            format="csr",
+        )
+        interleaved = np.arange(stacked.shape[0]).reshape(3, -1).T.ravel()
+        return stacked[interleaved] @ sparse.diags_array(norms / self.radius**1.5)

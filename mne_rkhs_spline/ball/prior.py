@@ -1,0 +1,29 @@
+"""The kernel as the covariance of a random current."""
+
+import numpy as np
+from numpy.polynomial.polynomial import polyval
+from numpy.typing import ArrayLike
+
+from .arrays import Array, as_ball_points, directions
+from .symbols import Symbol
+from .truncation import TERMS, needed_degree
+
+
+def prior_variance(
+    symbol: Symbol, modality: str, radius: float, points: ArrayLike
+) -> Array:
+    """Return the diagonal of one family's kernel k(x, x), shape (n_points, 3).
+
+    The addition theorem sums each degree in closed form, so this takes the whole
+    series. It converges more slowly than any representer's.
+    """
+    unit = as_ball_points(points, radius)
+    n = TERMS[: needed_degree(symbol(TERMS) * TERMS, 1e-14)]
+    r2 = (unit**2).sum(axis=1)
+    terms = symbol(n) / (4 * np.pi * radius**3)
+    if modality == "meg":
+        radial, tangential = 0 * r2, r2 * polyval(r2, terms * (2 * n + 3))
+    else:
+        radial, tangential = polyval(r2, terms * n), polyval(r2, terms * (n + 1))
+    outward = directions(unit) ** 2
+    return radial[:, None] * outward + tangential[:, None] * (1 - outward) / 2

@@ -1,0 +1,199 @@
+"""MEG and EEG sensors around the ball, as linear functionals of the current."""
+
+from dataclasses import dataclass, field
+from math import isqrt
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from . import ladder
+from .arrays import Array, as_points, blocks, lengths
+from .basis import Basis
+from .harmonics import degrees_and_orders, outer_harmonics
+from .shells import Shells
+from .symbols import KernelLike, as_kernel
+from .truncation import TERMS, TOLERANCE, needed_degree, within_limit
+
+MU0 = 4e-7 * np.pi
+
+
+def _nowhere() -> Array:
+    return np.empty((0, 3))
+
+
+@dataclass(frozen=True, eq=False)
+class Sensors:
+    """Sensors around a spherical head. MEG channels come first, then EEG.
+
+    Parameters
+    ----------
+    shells : Shells
+        The head.
+    coils : ndarray, shape (n_coil_points, 3)
+        Where the magnetic field is taken, in m about the centre; outside the ball.
+    normals : ndarray, shape (n_coil_points, 3)
+        The component that is taken there.
+    electrodes : ndarray, shape (n_eeg, 3)
+        Where the potential is taken, in m about the centre; in the outer shell.
+    mixing : sparse array, shape (n_meg, n_coil_points) | None
+        The weights that sum points into channels. None makes each a magnetometer.
+    """
+
+    shells: Shells
+    coils: Array = field(default_factory=_nowhere)
+    normals: Array = field(default_factory=_nowhere)
+    electrodes: Array = field(default_factory=_nowhere)
+    mixing: sparse.csr_array | None = None
+
+    def __post_init__(self) -> None:
+        for name in ("coils", "normals", "electrodes"):
+            object.__setattr__(self, name, as_points(getattr(self, name), name))
+        if len(self.normals) != len(self.coils) or not len(self):
+            raise ValueError(
+                "Give at least one sensor, and one normal for each coil point; got "
+                f"{len(self.coils)} coil points and {len(self.normals)} normals."
+            )
+        nearest = lengths(np.r_[self.coils, self.electrodes]).min()
+        if nearest < self.shells.ball * (1 - 1e-9):
+            raise ValueError(
+                f"A sensor lies {nearest:.4g} m from the centre, inside the source "
+                f"ball of {self.shells.ball:.4g} m. Use a smaller ball."
+            )
+        if (lengths(self.electrodes) > 1.01 * self.shells.scalp).any():
+            raise ValueError(
+                f"Electrodes lie outside the scalp of {self.shells.scalp:.4g} m. Give "
+                "them in metres about the centre, and move them onto the scalp."
+            )
+
+    @property
+    def n_meg(self) -> int:
+        """The number of MEG channels."""
+        return len(self.coils) if self.mixing is None else self.mixing.shape[0]
+
+    def __len__(self) -> int:
+        return self.n_meg + len(self.electrodes)
+
+    def basis(self, kernel: KernelLike, tol: float = TOLERANCE) -> Basis:
+        """Return the shortest basis that holds a kernel's splines to a tolerance.
+
+        Parameters
+        ----------
+        kernel : float | Symbol | Kernel
+            The reproducing kernel.
+        tol : float
+            The share of the current that the series may leave out.
+
+        Returns
+        -------
+        basis : Basis
+            With its own degree for each modality.
+        """
+        return Basis(self.shells.ball, *map(within_limit, self.degrees(kernel, tol)))
+
+    def degrees(self, kernel: KernelLike, tol: float = TOLERANCE) -> list[int]:
+        """Return the degrees that the MEG and the EEG series need, however high."""
+        kernel = as_kernel(kernel)
+        return [
+            needed_degree(symbol(TERMS) * sizes, tol, resolved=isqrt(count) + 1)
+            for symbol, sizes, count in zip(
+                (kernel.meg, kernel.eeg),
+                self.term_sizes(self.shells.ball),
+                (self.n_meg, len(self.electrodes)),
+                strict=True,
+            )
+        ]
+
+    def term_sizes(self, reach: float) -> tuple[Array, Array]:
+        """Estimate each degree's share of the MEG and of the EEG lead field.
+
+        ``reach`` is the sources' largest distance from the centre, in m. The powers
+        of n allow for gradiometers, and for an inverse that favours fine detail.
+        """
+        n = TERMS.astype(float)
+        meg, eeg = (
+            (reach / lengths(points).min()) ** (n - 1) if len(points) else 0 * n
+            for points in (self.coils, self.electrodes)
+        )
+        return n**2 * meg, n**3 * self.shells.beta(n) * eeg
+
+    def functionals(self, basis: Basis) -> Array:
+        """Return what each channel reads from each basis function.
+
+        Parameters
+        ----------
+        basis : Basis
+            A basis on this head's ball.
+
+        Returns
+        -------
+        functionals : ndarray, shape (n_channels, n_basis)
+            The matrix A, which takes a current's coefficients to T and V.
+        """
+        matrix = np.zeros((len(self), len(basis)))
+        if basis.meg_degree and self.n_meg:
+            matrix[: self.n_meg, basis.meg] = self._magnetic(basis.meg_degree)
+        if basis.eeg_degree and len(self.electrodes):
+            matrix[self.n_meg :, basis.eeg] = self._electric(basis.eeg_degree)
+        return matrix
+
+    def lead_field(self, points: ArrayLike, tol: float = TOLERANCE) -> Array:
+        """Return the channels' response to unit dipoles.
+
+        Parameters
+        ----------
+        points : array-like, shape (n_points, 3)
+            In the ball, in m about its centre.
+        tol : float
+            The share of the series that may be left out.
+
+        Returns
+        -------
+        lead : ndarray, shape (n_points, 3, n_channels)
+            In T or V per A·m. Potentials have zero mean over the scalp.
+        """
+        sizes = self.term_sizes(lengths(as_points(points)).max())
+        degrees = (within_limit(needed_degree(each, tol)) for each in sizes)
+        basis = Basis(self.shells.ball, *degrees)
+        return basis.evaluate(self.functionals(basis).T, points)
+
+    def meg_factor(self, n: Array) -> Array:
+        """Return the factor of ν·∇I_nj in a MEG functional."""
+        return (
+            MU0 * np.sqrt(n * self.shells.ball / ((n + 1) * (2 * n + 3))) / (2 * n + 1)
+        )
+
+    def eeg_factor(self, n: Array) -> Array:
+        """Return the factor of I_nj for each electrode, shape (n_eeg, len(n))."""
+        depth = lengths(self.electrodes)[:, None] / self.shells.scalp
+        reflected = (n + 1) / n * depth ** (2 * n + 1)
+        return np.sqrt(n / self.shells.ball) * self.shells.beta(n) * (1 + reflected)
+
+    def channel_weights(self) -> sparse.csc_array:
+        """Return ``mixing``, or the identity in its absence."""
+        if self.mixing is None:
+            return sparse.eye_array(len(self.coils), format="csc")
+        return sparse.csc_array(self.mixing)
+
+    def _magnetic(self, degree: int) -> Array:
+        radius, mixing = self.shells.ball, self.channel_weights()
+        size = (degree + 2) ** 2
+        slopes = np.zeros((size, self.n_meg))
+        for block in blocks(len(self.coils), size):
+            table = outer_harmonics(self.coils[block] / radius, degree + 1).T.copy()
+            # ∇ raises the degree of an outer harmonic, by the transpose of the map
+            # that lowers the degree of an inner one.
+            for lower, normal in zip(
+                ladder.gradient(degree + 1), self.normals[block].T, strict=True
+            ):
+                weights = (mixing[:, block] * normal).tocsr()
+                (used,) = np.nonzero(np.diff(weights.indptr))
+                slopes[:, used] += lower @ (weights[used] @ table).T
+        n = degrees_and_orders(degree)[0][1:]
+        factor = -(2 * n + 1) / (2 * n + 3) / radius * self.meg_factor(n)
+        return slopes[1 : 1 + len(n)].T * factor
+
+    def _electric(self, degree: int) -> Array:
+        table = outer_harmonics(self.electrodes / self.shells.ball, degree)[1:]
+        n = np.arange(1, degree + 1)
+        return table.T * np.repeat(self.eeg_factor(n), 2 * n + 1, axis=1)
