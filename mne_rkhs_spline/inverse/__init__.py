@@ -1,0 +1,1 @@
+"""The MNE layer: from an Info and a covariance to source estimates."""

@@ -1,0 +1,94 @@
+"""What defines an operator, and the numbers that follow from it."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import mne
+import numpy as np
+
+from ..ball.arrays import Array
+from ..ball.spline import SplineSpace
+from ..ball.symbols import Kernel
+from ..solvers.rules import LambdaPath
+from ..solvers.tikhonov import Tikhonov
+from .limits import MAX_FUNCTIONALS, check_size
+from .messages import check_type
+from .physics import ForwardPhysics, SpherePhysics
+from .recording import check_nave, check_samples, match_channels
+from .sources import Sources
+from .sphere import Head
+
+
+@dataclass(frozen=True, eq=False)
+class Setup:
+    """All that defines an operator; the rest is computed from it."""
+
+    info: mne.Info
+    head: Head
+    sources: Sources
+    physics: SpherePhysics | ForwardPhysics
+    whitener: Array
+    noise_is_known: bool
+    kernel: Kernel
+    tol: float
+
+
+class Engine:
+    """An operator's numbers: the whitened splines and their decomposed Gram matrix.
+
+    The kernel is scaled so that the trace of G is its rank. Then λ is ``lambda2``.
+    """
+
+    def __init__(self, setup: Setup) -> None:
+        self.setup = setup
+        basis = setup.physics.basis(setup.kernel, setup.tol)
+        check_size(
+            len(basis) * setup.whitener.shape[1],
+            MAX_FUNCTIONALS,
+            "channels times basis functions",
+            "Use fewer channels, a smaller h or a larger tol.",
+        )
+        functionals = setup.whitener @ setup.physics.functionals(basis)
+        space = SplineSpace(basis, basis.weights(setup.kernel), functionals)
+        gram = space.gram()
+        if not np.trace(gram) > 0:
+            raise ValueError(
+                "These sensors see nothing of the sources with this kernel. Check "
+                "their positions and the kernel's weights."
+            )
+        self.scale = len(gram) / np.trace(gram)
+        self.space = replace(space, weights=self.scale * space.weights)
+        self.solver = Tikhonov.of(self.scale * gram)
+
+    @property
+    def normals(self) -> Array:
+        """The directions that ``pick_ori="normal"`` takes, shape (n_points, 3)."""
+        if isinstance(self.setup.physics, ForwardPhysics):
+            return self.setup.physics.normals
+        return self.setup.sources.normals
+
+    def read(self, evoked: mne.Evoked) -> Array:
+        """Return an evoked's checked data on the operator's channels."""
+        check_type(evoked, mne.Evoked, "evoked", "Pass one condition.")
+        check_nave(evoked.nave)
+        info = self.setup.info
+        return check_samples(evoked.data[match_channels(info, evoked.info)], info)
+
+    def path(self, power: Array, nave: float) -> LambdaPath:
+        """Return the path of λ for whitened data with this power by eigenvector."""
+        noise = 1 / nave if self.setup.noise_is_known else None
+        return LambdaPath.of_power(self.solver, power, noise)
+
+    def power(self, data: Array) -> Array:
+        """Return the mean square of whitened data along each eigenvector."""
+        return self.solver.power(self.setup.whitener @ data)
+
+    def currents(self, alpha: Array, rows: Array) -> Iterator[tuple[Array, Array]]:
+        """Yield (places in ``rows``, the currents of the columns of ``alpha``)."""
+        physics = self.setup.physics
+        for places, values in self.space.basis.evaluate_blocks(
+            self.space.spline(alpha).coefficients, physics.points[rows]
+        ):
+            if physics.shaping is not None:
+                values = physics.shaping[rows[places]] @ values
+            yield places, values

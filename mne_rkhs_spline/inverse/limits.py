@@ -1,0 +1,57 @@
+"""Limits of size, checked before anything of that size is allocated."""
+
+MAX_CHANNELS = 5_000
+MAX_POINTS = 2_000_000
+#: Numbers in one result: 16 GiB.
+MAX_OUTPUT = 2**31
+#: Channels times basis functions: 2 GiB.
+MAX_FUNCTIONALS = 2**28
+#: The radius of a head in m, from a small animal's to twice an adult's.
+HEAD_RADII = (0.02, 0.2)
+
+
+def check_size(size: float, limit: int, what: str, fix: str) -> None:
+    """Refuse a count beyond its limit."""
+    if not size <= limit:
+        raise ValueError(
+            f"Too many {what}: {size:,.0f}, and the limit is {limit:,}. {fix}"
+        )
+
+
+def check_points(count: float) -> None:
+    """Refuse too many grid points."""
+    check_size(count, MAX_POINTS, "grid points", "Use a coarser grid; pos is in mm.")
+
+
+def check_output(count: float) -> None:
+    """Refuse a result that is too large."""
+    check_size(
+        count,
+        MAX_OUTPUT,
+        f"numbers in the result ({count * 8 / 2**30:,.0f} GiB)",
+        "Use fewer samples, a label or a coarser grid; for epochs, pass "
+        "return_generator=True.",
+    )
+
+
+def check_head_size(radius: float, what: str) -> None:
+    """Refuse a radius that no head has, and guess the unit that it is in."""
+    low, high = HEAD_RADII
+    if low <= radius <= high:
+        return
+    guesses = {
+        "millimetres; divide them by 1000": 1e3,
+        "centimetres; divide them by 100": 1e2,
+        "decimetres or on a unit sphere; scale them to about 0.09": 10.0,
+        "metres divided by 10; multiply them by 10": 0.1,
+        "metres divided by 100; multiply them by 100": 1e-2,
+        "metres divided by 1000; multiply them by 1000": 1e-3,
+    }
+    fix = "Check the positions."
+    for guess, factor in guesses.items():
+        if 0.03 <= radius / factor <= 0.3:
+            fix = f"The positions are likely in {guess}."
+    raise ValueError(
+        f"{what} a radius of {radius:.3g} m, but a head's is from {low} to {high} m, "
+        f"and the unit must be metres. {fix}"
+    )

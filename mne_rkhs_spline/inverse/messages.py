@@ -1,0 +1,54 @@
+"""Logging, progress and the wording that errors share."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import AbstractContextManager, nullcontext
+from logging import INFO
+from time import monotonic
+from typing import Any, TypeAlias, TypeVar
+
+import mne
+from mne.utils import ProgressBar, logger
+
+Verbose: TypeAlias = bool | str | int | None
+T = TypeVar("T")
+
+
+def log_level(verbose: Verbose) -> AbstractContextManager[Any]:
+    """Set MNE's log level within a block; None leaves it alone."""
+    return nullcontext() if verbose is None else mne.use_log_level(verbose)
+
+
+def listed(names: Iterable[object], most: int = 40) -> str:
+    """Join names for a message, and count those that do not fit."""
+    words = [str(name) for name in names]
+    more = f" and {len(words) - most} more" if len(words) > most else ""
+    return ", ".join(words[:most]) + more
+
+
+def check_type(value: object, kind: type, name: str, hint: str = "") -> None:
+    """Raise a TypeError that names the argument, unless it is of this kind."""
+    if not isinstance(value, kind):
+        raise TypeError(
+            f"{name} must be an instance of {kind.__name__.removeprefix('Base')}, got "
+            f"{type(value).__name__}. {hint}".strip()
+        )
+
+
+def check_choice(value: object, allowed: Sequence[str | None], name: str) -> None:
+    """Raise a ValueError that lists what is allowed, unless the value is."""
+    if not (value is None or isinstance(value, str)) or value not in allowed:
+        raise ValueError(
+            f"{name} must be one of {listed(map(repr, allowed))}, got {value!r}."
+        )
+
+
+def progress(items: Iterable[T], total: int, message: str) -> Iterator[T]:
+    """Yield the items, with a bar once the loop has run for two seconds."""
+    start, bar = monotonic(), None
+    for done, item in enumerate(items, 1):
+        yield item
+        slow = monotonic() - start > 2 and done < total
+        if bar is None and slow and logger.isEnabledFor(INFO):
+            bar = ProgressBar(total, initial_value=done, mesg=message)
+        if bar is not None:
+            bar.update(done)

@@ -1,0 +1,42 @@
+"""The only module that imports private parts of MNE. Tests pin their behaviour."""
+
+from typing import Any
+
+import mne
+import numpy as np
+from mne.forward import _prep_meg_channels
+from mne.transforms import _get_trans
+from scipy import sparse
+
+from ..ball.arrays import Array
+
+
+def coil_integration(info: mne.Info) -> tuple[Array, Array, sparse.csr_array, Array]:
+    """Return integration points, normals, weights and each point's channel.
+
+    Points and normals are in head coordinates. The weights have a row for each head
+    channel, and include the compensation if ``info`` has reference channels.
+    """
+    prepared = _prep_meg_channels(info, accuracy="accurate", verbose="error")
+    coils = prepared["defs"]
+    points, normals, weights = (
+        np.concatenate([coil[key] for coil in coils]) for key in ("rmag", "cosmag", "w")
+    )
+    owner = np.repeat(np.arange(len(coils)), [len(coil["w"]) for coil in coils])
+    mixing = sparse.csr_array((weights, (owner, np.arange(len(owner)))))
+    if prepared["compensator"] is not None:
+        mixing = sparse.csr_array(prepared["compensator"]) @ mixing
+    if prepared["post_picks"] is not None:
+        mixing = mixing[prepared["post_picks"]]
+    return points, normals, mixing, np.array(prepared["info"]["ch_names"])[owner]
+
+
+def mri_to_head(trans: Any) -> mne.Transform:
+    """Return the MRI-to-head transform for anything that MNE takes as ``trans``."""
+    return _get_trans(trans, fro="mri", to="head")[0]
+
+
+def set_info(info: mne.Info, **entries: Any) -> None:
+    """Set entries that MNE locks, on an Info of our own."""
+    with info._unlock():
+        info.update(entries)
