@@ -70,8 +70,9 @@ class LambdaPath:
 
     @cached_property
     def norm(self) -> Array:
-        """The norm of α for each λ, likewise."""
-        return np.sqrt(self._gains**2 @ self.power)
+        """The norm that the filter penalises, likewise: the spline's, or that of α."""
+        weights = 1.0 if self.solver.squared else self.solver.values
+        return np.sqrt(self._gains**2 @ (weights * self.power))
 
     @cached_property
     def log_evidence(self) -> Array:
@@ -80,6 +81,8 @@ class LambdaPath:
         The data are Gaussian with covariance σ² (G/λ + I). An unknown σ² takes its
         most likely value.
         """
+        if self.solver.squared:
+            raise ValueError("The evidence belongs to the filter with squared=False.")
         spread = 1 + self.solver.values / self.lambdas[:, None]
         misfit = (self.power / spread).sum(axis=1)
         if self.noise is None:
@@ -111,10 +114,9 @@ class LambdaPath:
                 raise ValueError("The discrepancy rule needs the noise's variance.")
             return np.abs(self.residual - np.sqrt(self.noise * len(self.power)))
         if rule == "quasi-optimality":
-            # The change of α for a step in log λ; its constant factor is left out.
-            return self._past_plateau(
-                np.sqrt((self._gains * self._unfitted) ** 2 @ self.power)
-            )
+            # The spline's change for a step in log λ, less a constant factor.
+            change = (self._gains * self._unfitted) ** 2 * self.solver.values
+            return self._past_plateau(np.sqrt(change @ self.power))
         if rule == "gcv":
             return self.residual / self._unfitted.sum(axis=1)
         raise ValueError(f"The rule for λ must be one of {RULES}, got {rule!r}.")

@@ -1,0 +1,105 @@
+"""Sensors that need no file, and a recording simulated on them."""
+
+import mne
+import numpy as np
+from mne.transforms import apply_trans
+
+from ..ball import Sensors, Shells
+from ..ball.arrays import Array, directions
+from ..inverse.channels import is_eeg, positions
+from ..inverse.mne_private import set_info
+from ..inverse.sphere import make_head
+
+_SFREQ = 500.0
+
+
+def builtin_info() -> mne.Info:
+    """Return MNE's Neuromag helmet around its 74-electrode easycap-M1 montage."""
+    meg = mne.channels.read_meg_canonical_info("neuromag", verbose="error")
+    montage = mne.channels.make_standard_montage("easycap-M1", head_size=0.09)
+    eeg = mne.create_info(montage.ch_names, _SFREQ, "eeg").set_montage(montage)
+    info = mne.create_info(meg["ch_names"] + eeg["ch_names"], _SFREQ)
+    helmet = mne.Transform("meg", "head", mne.transforms.translation(0, 0, 0.04))
+    set_info(info, chs=meg["chs"] + eeg["chs"], dig=eeg["dig"], dev_head_t=helmet)
+    for number, ch in enumerate(info["chs"], 1):
+        ch["scanno"] = ch["logno"] = number
+    return info
+
+
+def point_sensors() -> tuple[Sensors, Sensors]:
+    """Return the built-in magnetometers and electrodes around the paper's head."""
+    info, shells = builtin_info(), Shells.paper()
+    centre = make_head("auto", info).centre
+    loc = np.array(
+        [info["chs"][pick]["loc"] for pick in mne.pick_types(info, meg="mag")]
+    )
+    coils = apply_trans(info["dev_head_t"], loc[:, :3]) - centre
+    electrodes = shells.scalp * directions(positions(info)[is_eeg(info)] - centre)
+    return Sensors(shells, coils, loc[:, 9:12]), Sensors(shells, electrodes=electrodes)
+
+
+def on_scalp(info: mne.Info, sphere: mne.bem.ConductorModel) -> mne.Info:
+    """Return an Info whose electrodes are where the spline puts them.
+
+    MNE's sphere forward leaves electrodes off the sphere, so it needs these.
+    """
+    info = info.copy()
+    for pick in np.flatnonzero(is_eeg(info)):
+        loc = info["chs"][pick]["loc"]
+        loc[:3] = sphere["r0"] + sphere.radius * directions(loc[:3] - sphere["r0"])
+        loc[3:6] = 0  # no reference electrode to subtract
+    return info
+
+
+def mne_forward(
+    info: mne.Info,
+    points: Array,
+    conductor: mne.bem.ConductorModel,
+    trans: object = None,
+) -> mne.Forward:
+    """Return MNE's own forward solution for points in head coordinates."""
+    src = mne.setup_volume_source_space(
+        pos=dict(rr=points, nn=np.tile([0.0, 0.0, 1.0], (len(points), 1))),
+        verbose="error",
+    )
+    src[0]["coord_frame"] = mne.io.constants.FIFF.FIFFV_COORD_HEAD
+    if conductor["is_sphere"]:
+        info = on_scalp(info, conductor)
+    compensated = bool(info.compensation_grade)
+    return mne.make_forward_solution(
+        info, trans, src, conductor, ignore_ref=not compensated, verbose="error"
+    )
+
+
+def simulate_visual_response(seed: int = 0) -> tuple[mne.Evoked, mne.Covariance]:
+    """Simulate a response to the right visual field, with MNE's own forward.
+
+    Parameters
+    ----------
+    seed : int
+        For the noise.
+
+    Returns
+    -------
+    evoked : mne.Evoked
+        306 MEG and 74 EEG channels from −100 to 300 ms, the mean of 60 trials. A
+        dipole of 25 nA·m at the left back of the head peaks at 90 ms.
+    noise_cov : mne.Covariance
+        The noise of one trial.
+    """
+    info, nave = builtin_info(), 60
+    head = make_head("auto", info)
+    dipole = head.centre + np.array([[-0.02, -0.06, 0.012]])
+    gain = mne_forward(info, dipole, head.conductor)["sol"]["data"]
+    times = np.arange(-50, 151) / _SFREQ
+    course = 25e-9 * np.exp(-(((times - 0.09) / 0.02) ** 2))
+    course -= 12e-9 * np.exp(-(((times - 0.16) / 0.03) ** 2))
+    cov = mne.make_ad_hoc_cov(
+        info, dict(grad=4e-12, mag=1.5e-13, eeg=3e-6), verbose="error"
+    )
+    noise = np.random.default_rng(seed).normal(size=(len(gain), len(times)))
+    data = np.outer(gain @ directions(np.array([1.0, -0.6, 0.3])), course)
+    data += np.sqrt(cov.data / nave)[:, None] * noise
+    name = "Right visual field (simulated)"
+    evoked = mne.EvokedArray(data, info, times[0], name, nave, verbose="error")
+    return evoked.set_eeg_reference(projection=True, verbose="error"), cov
