@@ -11,9 +11,9 @@ from ..ball.arrays import Array, blocks
 from .imaging import Imager
 from .limits import check_output
 from .messages import Verbose, check_choice, check_type, log_level, progress
-from .noise import covariance_matrix, projector
+from .noise import covariance_matrix
 from .operator import SplineInverse, engine_of
-from .recording import check_channels, check_samples, match_channels
+from .recording import check_channels, check_samples, match_channels, residual_evoked
 
 
 def apply_spline_inverse(
@@ -71,14 +71,11 @@ def apply_spline_inverse(
         imager.regularise(lambda2, lambda: engine.power(data))
         logger.info(f"Applying {method} to {evoked.comment!r}, nave {evoked.nave}")
         timing = float(evoked.times[0]), 1 / evoked.info["sfreq"]
+        imager.keep_arrows(data)
         stc = imager.estimate(imager.image(data), *timing)
         if not return_residual:
             return stc
-        names = inverse_operator.ch_names
-        removed = projector(inverse_operator.info["projs"], names)
-        residual = evoked.copy().pick(names)
-        residual.data = data - removed @ (removed.T @ data) - imager.explained(data)
-    return stc, residual
+        return stc, residual_evoked(evoked, engine.setup.info, imager.explained(data))
 
 
 def apply_spline_inverse_raw(
@@ -280,7 +277,7 @@ def apply_spline_inverse_cov(
         check_channels(made, cov["names"], cov["bads"], cov["projs"], "covariance")
         matrix = covariance_matrix(cov, made["ch_names"], "data covariance")
         imager = Imager(engine, method, pick_ori, label, nave)
-        rotation = engine.solver.vectors.T @ engine.setup.whitener
+        rotation = engine.rotation
         imager.regularise(
             lambda2, lambda: np.abs((rotation @ matrix * rotation).sum(1))
         )

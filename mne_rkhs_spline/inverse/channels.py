@@ -7,7 +7,7 @@ from mne.utils import logger, warn
 
 from ..ball.arrays import Array
 from .limits import MAX_CHANNELS, check_size
-from .messages import listed
+from .messages import check_type, listed
 
 
 def positions(info: mne.Info) -> Array:
@@ -37,6 +37,8 @@ def select_channels(
     info: mne.Info, noise_cov: mne.Covariance | None, forward: mne.Forward | None
 ) -> Array:
     """Return the indices of the usable MEG and EEG channels; name those left out."""
+    if noise_cov is not None:
+        check_type(noise_cov, mne.Covariance, "noise_cov", "See mne.read_cov.")
     names = np.array(info["ch_names"])
     used = np.zeros(len(names), dtype=bool)
     used[mne.pick_types(info, meg=True, eeg=True, ref_meg=False)] = True

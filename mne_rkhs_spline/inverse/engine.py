@@ -12,9 +12,8 @@ from ..ball.symbols import Kernel
 from ..solvers.rules import LambdaPath
 from ..solvers.tikhonov import Tikhonov
 from .limits import MAX_FUNCTIONALS, check_size
-from .messages import check_type
 from .physics import ForwardPhysics, SpherePhysics
-from .recording import check_nave, check_samples, match_channels
+from .recording import read_evoked
 from .sources import Sources
 from .sphere import Head
 
@@ -59,6 +58,8 @@ class Engine:
         self.scale = len(gram) / np.trace(gram)
         self.space = replace(space, weights=self.scale * space.weights)
         self.solver = Tikhonov.of(self.scale * gram)
+        #: Takes channels to their whitened parts along the eigenvectors of G.
+        self.rotation = self.solver.vectors.T @ setup.whitener
 
     @property
     def normals(self) -> Array:
@@ -69,15 +70,15 @@ class Engine:
 
     def read(self, evoked: mne.Evoked) -> Array:
         """Return an evoked's checked data on the operator's channels."""
-        check_type(evoked, mne.Evoked, "evoked", "Pass one condition.")
-        check_nave(evoked.nave)
-        info = self.setup.info
-        return check_samples(evoked.data[match_channels(info, evoked.info)], info)
+        return read_evoked(evoked, self.setup.info)
 
     def path(self, power: Array, nave: float) -> LambdaPath:
         """Return the path of λ for whitened data with this power by eigenvector."""
-        noise = 1 / nave if self.setup.noise_is_known else None
-        return LambdaPath.of_power(self.solver, power, noise)
+        return LambdaPath.of_power(self.solver, power, self.noise(nave))
+
+    def noise(self, nave: float) -> float | None:
+        """Return the whitened noise's variance; an ad hoc covariance has no scale."""
+        return 1 / nave if self.setup.noise_is_known else None
 
     def power(self, data: Array) -> Array:
         """Return the mean square of whitened data along each eigenvector."""

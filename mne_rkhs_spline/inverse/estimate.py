@@ -5,6 +5,7 @@ from inspect import signature
 from typing import Any, ClassVar
 
 import mne
+import numpy as np
 from mne.utils import logger
 
 from ..ball.arrays import Array
@@ -17,6 +18,7 @@ class _OnGrid:
     #: The plots are built on this layer, so the package's __init__ hands this in.
     draw: ClassVar[Callable[..., Any]]
     _sources: Sources
+    _arrows: tuple[Array, Array] | None
     unit: str
     lambda2: float | None
 
@@ -146,6 +148,7 @@ def make_estimate(
     timing: tuple[float, float],
     unit: str,
     lambda2: float | None,
+    arrows: Array | None = None,
 ) -> Any:
     """Wrap data in the class that suits the source space; timing is (tmin, tstep)."""
     kind = sources.src.kind
@@ -160,7 +163,28 @@ def make_estimate(
     stc.unit, stc.lambda2 = unit, lambda2
     if isinstance(stc, _OnGrid):
         stc._sources = sources
+        stc._arrows = None if arrows is None else (stc.times, arrows)
     return stc
+
+
+def known_directions(stc: Any, index: int) -> Array | None:
+    """Return the vectors behind the first magnitudes of a sample, if still true.
+
+    Arithmetic, filters and means leave the stored vectors behind, so they are used
+    only while their lengths are in proportion to the data.
+    """
+    if getattr(stc, "_arrows", None) is None:
+        return None
+    times, arrows = stc._arrows
+    vectors = arrows[..., np.abs(times - stc.times[index]).argmin()].astype(float)
+    stored, now = np.linalg.norm(vectors, axis=1), stc.data[: len(vectors), index]
+    if len(now) != len(stored) or not stored.any() or not now.max() > 0:
+        return None
+    return (
+        vectors
+        if np.allclose(stored / stored.max(), now / now.max(), atol=1e-5)
+        else None
+    )
 
 
 def set_plotter(draw: Callable[..., Any]) -> None:

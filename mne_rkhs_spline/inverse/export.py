@@ -40,7 +40,7 @@ def to_inverse_operator(engine: Engine) -> mne.minimum_norm.InverseOperator:
         eigen_leads=_named(leads, []),
         eigen_leads_weighted=True,
         sing=np.pad(sing, (0, size - rank)),
-        noise_cov=_prepared_covariance(setup.whitener, names),
+        noise_cov=prepared_covariance(setup.whitener, names),
         source_cov=_ones(len(leads), FIFF.FIFFV_MNE_SOURCE_COV),
         orient_prior=None
         if fixed
@@ -71,7 +71,7 @@ def _frames(engine: Engine) -> Array:
     return np.stack([np.cross(second, normals), second, normals], axis=1)
 
 
-def _prepared_covariance(whitener: Array, names: list[str]) -> mne.Covariance:
+def prepared_covariance(whitener: Array, names: list[str]) -> mne.Covariance:
     """Return the covariance from which MNE derives this very whitener."""
     deviations = 1 / np.linalg.norm(whitener, axis=1)
     vectors, spare = whitener * deviations[:, None], len(names) - len(whitener)

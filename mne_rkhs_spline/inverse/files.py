@@ -31,8 +31,13 @@ _TITLE = "mne_rkhs_spline"
 @contextmanager
 def staged(folder: Path) -> Iterator[Path]:
     """Yield a scratch folder, whose files move to ``folder`` if the block succeeds."""
-    with TemporaryDirectory(dir=folder, prefix=".writing-") as scratch:
+    folder = folder.resolve()
+    existing = next(each for each in (folder, *folder.parents) if each.exists())
+    if not existing.is_dir():
+        raise NotADirectoryError(f"{existing} is a file, not a folder to write into.")
+    with TemporaryDirectory(dir=existing, prefix=".writing-") as scratch:
         yield Path(scratch)
+        folder.mkdir(parents=True, exist_ok=True)
         for path in Path(scratch).iterdir():
             os.replace(path, folder / path.name)
 

@@ -14,6 +14,9 @@ from ..ball.arrays import Array, directions, lengths
 from .limits import check_points
 from .sphere import Head, make_head
 
+#: A shell's first points are a coarser shell. Plots draw arrows at this many.
+ARROWS = 642
+
 
 def setup_sphere_grid(
     sphere: Any, *, ico: int = 4, radius: float = 0.99, pos: float | None = None
@@ -57,7 +60,7 @@ def setup_sphere_grid(
         if not isinstance(ico, Integral) or ico < 0:
             raise ValueError(f"ico must be a whole number from 0, got {ico!r}.")
         check_points(10 * 4.0 ** min(ico, 100) + 2)
-        normals, triangles = _icosphere(ico)
+        normals, triangles = icosphere(ico)
         space = point_space(head.centre + reach * normals, normals)
         space.update(ntri=len(triangles), tris=triangles)
         space.update(nuse_tri=len(triangles), use_tris=triangles)
@@ -87,7 +90,7 @@ def point_space(points: Array, normals: Array) -> dict[str, Any]:
     )
 
 
-def _icosphere(subdivisions: int) -> tuple[Array, Array]:
+def icosphere(subdivisions: int) -> tuple[Array, Array]:
     """Return points and outward triangles, symmetric in each axis for speed."""
     golden = (1 + np.sqrt(5)) / 2
     corners = np.array(list(product([0], [-1, 1], [-golden, golden])))

@@ -11,8 +11,10 @@ from ..ball.arrays import Array, blocks, directions
 from ..solvers.rules import RULES
 from .engine import Engine
 from .estimate import make_estimate
+from .grid import ARROWS
 from .limits import check_output
 from .messages import check_choice, listed
+from .noise import colourer
 from .physics import SpherePhysics
 from .recording import check_nave
 
@@ -80,14 +82,14 @@ class Imager:
         if pick_ori == "normal":
             self._check_normals()
         self._pick_ori = pick_ori or ("normal" if engine.setup.physics.fixed else None)
+        self._rotation = engine.rotation
         self._kept: Array | None = None
+        self._arrows: Array | None = None
 
     def regularise(self, lambda2: float | str, power: Callable[[], Array]) -> None:
         """Set λ; ``power`` gives the data's power by eigenvector if a rule needs it."""
         self.lambda2 = resolve_lambda2(self._engine, lambda2, self._nave, power)
         self._gains = self._engine.solver.gains(self.lambda2)
-        # Eigenvectors of G as combinations of channels.
-        self._rotation = self._engine.solver.vectors.T @ self._engine.setup.whitener
 
     def shape(self, n_times: int) -> tuple[int, ...]:
         """Return the shape of the values for this many samples, if it is allowed."""
@@ -107,6 +109,14 @@ class Imager:
             for places, kernel in self._kernels():
                 self._kept[places] = _times(kernel, self._rotation)
 
+    def keep_arrows(self, data: Array) -> None:
+        """Have the next image of magnitudes on a shell keep a few vectors to plot."""
+        sources = self._engine.setup.sources
+        shell = sources.src.kind == "discrete" and sources.src[0]["ntri"]
+        if shell and self._pick_ori is None and np.isrealobj(data):
+            count = np.count_nonzero(self._vertices[0] < ARROWS)
+            self._arrows = np.empty((count, 3, data.shape[1]), dtype=np.float32)
+
     def image(self, data: Array, out: Array | None = None) -> Array:
         """Return the values for data of shape (n_channels, n_times)."""
         n_times = data.shape[1]
@@ -121,12 +131,14 @@ class Imager:
             if self._method == "spline" and n_times < len(data) and np.isrealobj(data):
                 # With few samples, their own coefficients are cheaper than a kernel.
                 for places, currents in self._currents(data):
-                    out[places] = self._combined(self._oriented(places, currents))
+                    self._store(
+                        out, places, slice(None), self._oriented(places, currents)
+                    )
                 return out
             kernels = self._kernels()
         for places, kernel in kernels:
             for span in blocks(n_times, kernel[..., 0].size):
-                out[places, ..., span] = self._combined(_times(kernel, data[:, span]))
+                self._store(out, places, span, _times(kernel, data[:, span]))
         return out
 
     def dtype(self, data: Array) -> type:
@@ -145,8 +157,7 @@ class Imager:
         """Return the sensor data of the estimated current."""
         solver, whitener = self._engine.solver, self._engine.setup.whitener
         kept = (solver.values * self._gains)[:, None] * (self._rotation @ data)
-        colourer = whitener.T / (whitener**2).sum(axis=1)  # its rows are orthogonal
-        return colourer @ (solver.vectors @ kept)
+        return colourer(whitener) @ (solver.vectors @ kept)
 
     def estimate(
         self, values: Array, tmin: float, tstep: float, power: bool = False
@@ -157,7 +168,13 @@ class Imager:
         vertices = [each.copy() for each in self._vertices]
         unit = f"({unit})²" if power else unit
         return make_estimate(
-            setup.sources, values, vertices, (tmin, tstep), unit, self.lambda2
+            setup.sources,
+            values,
+            vertices,
+            (tmin, tstep),
+            unit,
+            self.lambda2,
+            self._arrows,
         )
 
     def _currents(self, rotated: Array) -> Iterator[tuple[Array, Array]]:
@@ -187,6 +204,12 @@ class Imager:
         if self._pick_ori != "normal":
             return vectors
         return self._engine.normals[self._rows[places], None] @ vectors
+
+    def _store(self, out: Array, places: Any, span: slice, components: Array) -> None:
+        out[places, ..., span] = self._combined(components)
+        if self._arrows is not None:
+            few = places < len(self._arrows)
+            self._arrows[places[few], :, span] = components[few]
 
     def _combined(self, components: Array) -> Array:
         if self._pick_ori == "vector":

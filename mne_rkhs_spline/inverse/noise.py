@@ -28,6 +28,12 @@ def projector(projs: list[mne.Projection], names: list[str]) -> Array:
     return basis[:, strength > _SPAN_TOLERANCE * strength[0]]
 
 
+def projected(data: Array, info: mne.Info) -> Array:
+    """Return data of shape (n_channels, n_times) after all of an Info's projectors."""
+    removed = projector(info["projs"], info["ch_names"])
+    return data - removed @ (removed.T @ data)
+
+
 def removes_more(proj: mne.Projection, removed: Array, names: list[str]) -> bool:
     """Tell whether a projector reaches beyond a basis from :func:`projector`."""
     vectors = _vectors(proj, names)
@@ -35,11 +41,14 @@ def removes_more(proj: mne.Projection, removed: Array, names: list[str]) -> bool
     return bool((np.linalg.norm(rest, axis=1) > 4 * _SPAN_TOLERANCE).any())
 
 
-def complete_projectors(info: mne.Info, noise_cov: mne.Covariance | None) -> None:
-    """Add the covariance's projectors and an average reference to our own Info.
+def used_info(
+    info: mne.Info, picks: Array, noise_cov: mne.Covariance | None
+) -> mne.Info:
+    """Pick channels, and add the covariance's projectors and an average reference.
 
     Projecting out the mean makes every common EEG reference give the same result.
     """
+    info = mne.pick_info(info, picks, verbose="error")
     names, projs = info["ch_names"], list(info["projs"])
     for proj in [] if noise_cov is None else noise_cov["projs"]:
         if removes_more(proj, projector(projs, names), names):
@@ -55,6 +64,7 @@ def complete_projectors(info: mne.Info, noise_cov: mne.Covariance | None) -> Non
         data = dict(nrow=1, ncol=len(eeg), row_names=None, col_names=eeg, data=mean)
         projs.append(mne.Projection(data=data, desc="Average EEG reference", kind=kind))
     set_info(info, projs=projs, custom_ref_applied=FIFF.FIFFV_MNE_CUSTOM_REF_OFF)
+    return info
 
 
 def covariance_matrix(cov: mne.Covariance, names: list[str], what: str) -> Array:
@@ -96,8 +106,12 @@ def make_whitener(info: mne.Info, noise_cov: mne.Covariance | None, rank: Any) -
             "fewer projectors, or a higher rank."
         )
     logger.info(f"Whitener: rank {len(whitener)} of {len(names)} channels")
-    removed = projector(info["projs"], names)
-    return whitener - whitener @ removed @ removed.T
+    return projected(whitener.T, info).T
+
+
+def colourer(whitener: Array) -> Array:
+    """Return the pseudo-inverse of a whitener, whose rows are orthogonal."""
+    return whitener.T / (whitener**2).sum(axis=1)
 
 
 def _ranks(cov: mne.Covariance, info: mne.Info, rank: Any) -> dict[str, int]:

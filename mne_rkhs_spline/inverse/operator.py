@@ -11,16 +11,18 @@ from mne.utils import logger
 
 from ..ball.symbols import Kernel, KernelLike, as_kernel
 from ..ball.truncation import TOLERANCE
+from ..solvers.evidence import SymbolEvidence
 from ..solvers.rules import LambdaPath
 from .channels import is_eeg, select_channels
 from .engine import Engine, Setup
 from .export import to_inverse_operator
 from .files import read_setup, write_setup
 from .forward import read_forward
+from .grid import setup_sphere_grid
 from .messages import Verbose, check_type, log_level
-from .noise import complete_projectors, make_whitener
+from .noise import make_whitener, used_info
 from .physics import ForwardPhysics, SpherePhysics
-from .sensors import check_geometry, make_sensors
+from .sensors import check_geometry, kernel_from_spacing, make_sensors
 from .sources import make_sources
 from .sphere import make_head
 
@@ -31,10 +33,17 @@ class SplineInverse:
     Get one from :func:`make_spline_inverse` or :func:`read_spline_inverse`. As in
     MNE, ``inv["src"]``, ``inv["info"]``, ``inv["nsource"]``, ``inv["projs"]``,
     ``inv["source_nn"]`` and ``inv["mri_head_t"]`` can be read by key.
+
+    Attributes
+    ----------
+    tuning : SymbolEvidence | None
+        How :func:`tune_spline_inverse` chose the kernel. A file keeps the kernel, and
+        not this comparison.
     """
 
     def __init__(self, setup: Setup) -> None:
         self._engine = Engine(setup)
+        self.tuning: SymbolEvidence | None = None
 
     @property
     def src(self) -> mne.SourceSpaces:
@@ -174,6 +183,15 @@ def engine_of(inverse_operator: SplineInverse) -> Engine:
     return inverse_operator._engine
 
 
+def in_volume(inverse_operator: SplineInverse) -> SplineInverse:
+    """Return an operator on a sphere, moved to a volume of about 4000 points."""
+    setup = engine_of(inverse_operator).setup
+    grid = setup_sphere_grid(setup.head, pos=100 * setup.head.shells.ball)
+    sources = make_sources(grid, None, setup.head)
+    physics = replace(setup.physics, points=sources.points - setup.head.centre)
+    return SplineInverse(replace(setup, sources=sources, physics=physics))
+
+
 def make_spline_inverse(
     info: mne.Info,
     forward: mne.Forward | None = None,
@@ -182,7 +200,7 @@ def make_spline_inverse(
     sphere: Any = "auto",
     src: Any = None,
     trans: Any = None,
-    kernel: KernelLike = 0.85,
+    kernel: "KernelLike | str" = 0.85,
     rank: dict[str, int] | str | None = None,
     loose: float | dict[str, float] | str | None = None,
     depth: float | dict[str, Any] | None = None,
@@ -212,8 +230,9 @@ def make_spline_inverse(
         are dropped.
     trans : mne.transforms.Transform | path-like | "fsaverage" | None
         Between head and MRI. None takes ``src`` to be in head coordinates.
-    kernel : float | Symbol | Kernel
-        A number h in (0, 1) means the symbol hⁿ. A smaller h is smoother.
+    kernel : float | Symbol | Kernel | "spacing"
+        A number h in (0, 1) means the symbol hⁿ; a smaller h is smoother.
+        ``"spacing"`` takes h from the distance between sensors, for each modality.
     rank : dict | "info" | "full" | None
         As in :func:`mne.compute_rank`. None estimates it, up to the header's rank.
     loose : float | dict | "auto" | None
@@ -248,13 +267,16 @@ def make_spline_inverse(
             "sphere model has none: its current is a free, continuous field. Pass a "
             "forward, or leave them out; method='sLORETA' corrects for depth."
         )
-    if noise_cov is not None:
-        check_type(noise_cov, mne.Covariance, "noise_cov", "See mne.read_cov.")
-    kernel = as_kernel(kernel)
+    if not isinstance(kernel, str):
+        kernel = as_kernel(kernel)
+    elif kernel != "spacing":
+        raise ValueError(
+            "kernel must be a number h with 0 < h < 1, a sequence, a Symbol, a Kernel or "
+            f"'spacing', got {kernel!r}."
+        )
     with log_level(verbose):
         picks = select_channels(info, noise_cov, forward)
-        used = mne.pick_info(info, picks, verbose="error")
-        complete_projectors(used, noise_cov)
+        used = used_info(info, picks, noise_cov)
         physics: SpherePhysics | ForwardPhysics
         if forward is None:
             check_geometry(used)
@@ -268,6 +290,8 @@ def make_spline_inverse(
                 forward, used, sphere, loose, depth, fixed
             )
         whitener = make_whitener(used, noise_cov, rank)
+        if isinstance(kernel, str):
+            kernel = kernel_from_spacing(used, head)
         known = noise_cov is not None
         inverse_operator = SplineInverse(
             Setup(used, head, sources, physics, whitener, known, kernel, tol)

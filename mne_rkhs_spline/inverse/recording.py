@@ -9,13 +9,27 @@ from mne.utils import warn
 
 from ..ball.arrays import Array, lengths
 from .channels import is_eeg, positions
-from .messages import listed
-from .noise import projector, removes_more
+from .messages import check_type, listed
+from .noise import projected, projector, removes_more
 from .sensors import compensation_grade
 
 _MAKE_AGAIN = "Make the operator again from these data's info."
 # Sensors that moved less than this, in m, count as still.
 _STILL = 5e-4
+
+
+def read_evoked(evoked: mne.Evoked, made: mne.Info) -> Array:
+    """Return an evoked's checked data on the channels of ``made``."""
+    check_type(evoked, mne.Evoked, "evoked", "Pass one condition.")
+    check_nave(evoked.nave)
+    return check_samples(evoked.data[match_channels(made, evoked.info)], made)
+
+
+def residual_evoked(evoked: mne.Evoked, made: mne.Info, explained: Array) -> mne.Evoked:
+    """Return what is left of the projected data on the channels of ``made``."""
+    residual = evoked.copy().pick(made["ch_names"])
+    residual.data = projected(residual.data, made) - explained
+    return residual
 
 
 def match_channels(made: mne.Info, info: mne.Info) -> Array:

@@ -7,6 +7,8 @@ from mne.utils import logger, warn
 
 from ..ball.arrays import Array, directions, lengths
 from ..ball.sensors import Sensors
+from ..ball.symbols import Kernel
+from ..solvers.evidence import h_from_spacing
 from .channels import is_eeg, is_placed, of_kind, positions
 from .messages import listed
 from .mne_private import coil_integration, set_info
@@ -53,6 +55,16 @@ def make_sensors(info: mne.Info, picks: Array, head: Head) -> Sensors:
     points = points - head.centre
     _check_coils(lengths(points), owners, head)
     return Sensors(head.shells, points, normals, electrodes, mixing)
+
+
+def kernel_from_spacing(info: mne.Info, head: Head) -> Kernel:
+    """Return the kernel that is as wide as each modality's sensors are apart."""
+    check_geometry(info)
+    eeg, points = is_eeg(info), positions(info)
+    if not eeg.all():
+        points[~eeg] = mne.transforms.apply_trans(info["dev_head_t"], points[~eeg])
+    kinds = (kind for kind in (~eeg, eeg) if kind.any())
+    return Kernel(*(h_from_spacing(points[kind] - head.centre) for kind in kinds))
 
 
 def _electrodes(info: mne.Info, picks: Array, head: Head) -> Array:

@@ -86,7 +86,7 @@ class Sources:
         cortex = self.src[0]["type"] == "surf"
         if isinstance(label, mne.Label | mne.BiHemiLabel):
             if label.subject and label.subject != (
-                self.subject or cortex and label.subject
+                self.subject or (cortex and label.subject)
             ):
                 raise ValueError(
                     f"The label is from the cortex of {label.subject!r}, which the "

@@ -63,6 +63,12 @@ class LambdaPath:
         largest = (solver.vectors**2 @ solver.values).max()
         return cls(solver, power, largest * np.logspace(-15, 1, 500), noise)
 
+    @property
+    def rules(self) -> list[str]:
+        """The rules that this path can be scored by."""
+        unfit = dict(auto=self.solver.squared, discrepancy=self.noise is None)
+        return [rule for rule in RULES if not unfit.get(rule)]
+
     @cached_property
     def residual(self) -> Array:
         """The norm of Gα − d for each λ, as a root mean square over samples."""
@@ -135,6 +141,9 @@ class LambdaPath:
             In the unit of G.
         """
         if not isinstance(rule, str):
+            if not 0 <= rule < len(self.lambdas):
+                last = len(self.lambdas) - 1
+                raise ValueError(f"The index must be from 0 to {last}, got {rule}.")
             return float(self.lambdas[rule])
         score = self.score(rule)
         best, allowed = int(np.argmin(score)), np.flatnonzero(np.isfinite(score))

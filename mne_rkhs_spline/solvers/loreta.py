@@ -1,0 +1,57 @@
+"""Classic LORETA (Pascual-Marqui, Michel and Lehmann, 1994) on a cubic lattice."""
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+from scipy.spatial import KDTree
+
+from ..ball.arrays import Array
+from .tikhonov import Tikhonov
+
+
+def loreta(lead: Array, points: Array, data: Array, lambda2: float) -> Array:
+    """Minimise ‖d − Lj‖² + λ‖BWj‖².
+
+    B is the six-neighbour Laplacian, with no current outside the lattice, and W
+    weights each source by the norm of its three lead fields.
+
+    Parameters
+    ----------
+    lead : ndarray, shape (n_points, 3, n_data)
+        Whitened lead fields.
+    points : ndarray, shape (n_points, 3)
+        Part of a cubic lattice, in any orientation.
+    data : ndarray, shape (n_data, n_samples)
+        Whitened data.
+    lambda2 : float
+        λ on MNE's scale.
+
+    Returns
+    -------
+    moments : ndarray, shape (n_points, 3, n_samples)
+        In the unit of dipole that the lead fields are for.
+    """
+    solve = splu(_laplacian(points), permc_spec="MMD_AT_PLUS_A").solve
+    norms = np.linalg.norm(lead, axis=(1, 2))[:, None]
+    norms[norms < 1e-6 * norms.max()] = np.inf  # a source that no sensor sees
+    smoothed = solve(lead.reshape(len(lead), -1) / norms).reshape(-1, len(data))
+    gram = smoothed.T @ smoothed
+    alpha = Tikhonov.of(gram).solve(data, lambda2 * np.trace(gram) / len(gram))
+    moments = solve((smoothed @ alpha).reshape(len(lead), -1)) / norms
+    return moments.reshape(len(lead), 3, -1)
+
+
+def _laplacian(points: Array) -> sparse.csc_array:
+    tree = KDTree(points)
+    spacing = np.median(tree.query(points, k=2)[0][:, 1])
+    first, second = tree.query_pairs(1.05 * spacing, output_type="ndarray").T
+    neighbours = np.bincount(np.r_[first, second], minlength=len(points))
+    if neighbours.max() != 6 or neighbours.mean() < 3:
+        raise ValueError(
+            "LORETA needs sources on a cubic lattice, with up to six neighbours each; "
+            f"these have {neighbours.mean():.1f} on average. Use a volume source space."
+        )
+    links = sparse.coo_array(
+        (np.ones(len(first)), (first, second)), shape=(len(points),) * 2
+    )
+    return (6 * sparse.eye_array(len(points)) - links - links.T).tocsc()
