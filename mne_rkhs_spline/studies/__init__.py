@@ -1,1 +1,21 @@
-"""Studies."""
+"""The paper's experiments, and the comparison with other inverses."""
+
+from .cases import Case, add_noise, nrmse, paper_cases
+from .comparison import compare_inverses
+from .layouts import simulate_visual_response
+from .measures import resolution_metrics
+from .paper import paper_tables, plot_case
+from .summary import plot_comparison
+
+__all__ = [
+    "Case",
+    "add_noise",
+    "compare_inverses",
+    "nrmse",
+    "paper_cases",
+    "paper_tables",
+    "plot_case",
+    "plot_comparison",
+    "resolution_metrics",
+    "simulate_visual_response",
+]

@@ -7,9 +7,15 @@ from typing import Any
 import numpy as np
 from scipy.io import loadmat
 
-from ..ball import Field, Sensors, Shells, SplineSpace
-from ..ball import current_of_potential, scalar_splines
-from ..ball.arrays import Array, directions, lengths
+from ..ball import (
+    Field,
+    Sensors,
+    Shells,
+    SplineSpace,
+    current_of_potential,
+    scalar_splines,
+)
+from ..ball.arrays import Array, lengths
 from ..ball.quadrature import from_spherical
 from ..ball.symbols import Symbol
 from .layouts import point_sensors
@@ -66,9 +72,9 @@ class Case:
         h = 0.99 if self.noise == 2 else 0.85
         return scalar_splines(self.sensors, Symbol.power(h, -1), TOL)
 
-    def values(self, field: Field) -> Array:
-        """Return what the case compares on the paper's grid, (3600, 1 or 3, ...)."""
-        points = paper_grid(self.sensors.shells.ball)
+    def values(self, field: Field, points: Array | None = None) -> Array:
+        """Return A¹ or the current, (n_points, 1 or 3, ...); by default on the grid."""
+        points = paper_grid(self.sensors.shells.ball) if points is None else points
         if self.name in ("scalar", "basis"):
             return field.potential(points)[:, None]
         return field(points)

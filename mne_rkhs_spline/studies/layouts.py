@@ -10,6 +10,8 @@ from ..inverse.channels import is_eeg, positions
 from ..inverse.mne_private import set_info
 from ..inverse.sphere import make_head
 
+#: The head under the built-in sensors: centre and scalp radius, in m.
+SPHERE = (0.0, 0.0, 0.038, 0.09)
 _SFREQ = 500.0
 
 
@@ -29,7 +31,7 @@ def builtin_info() -> mne.Info:
 def point_sensors() -> tuple[Sensors, Sensors]:
     """Return the built-in magnetometers and electrodes around the paper's head."""
     info, shells = builtin_info(), Shells.paper()
-    centre = make_head("auto", info).centre
+    centre = make_head(SPHERE, None).centre
     loc = np.array(
         [info["chs"][pick]["loc"] for pick in mne.pick_types(info, meg="mag")]
     )
@@ -44,6 +46,7 @@ def on_scalp(info: mne.Info, sphere: mne.bem.ConductorModel) -> mne.Info:
     MNE's sphere forward leaves electrodes off the sphere, so it needs these.
     """
     info = info.copy()
+    info["dev_head_t"] = info["dev_head_t"] or mne.Transform("meg", "head")
     for pick in np.flatnonzero(is_eeg(info)):
         loc = info["chs"][pick]["loc"]
         loc[:3] = sphere["r0"] + sphere.radius * directions(loc[:3] - sphere["r0"])
@@ -65,9 +68,9 @@ def mne_forward(
     src[0]["coord_frame"] = mne.io.constants.FIFF.FIFFV_COORD_HEAD
     if conductor["is_sphere"]:
         info = on_scalp(info, conductor)
-    compensated = bool(info.compensation_grade)
+    plain = not (info.compensation_grade and info["comps"])
     return mne.make_forward_solution(
-        info, trans, src, conductor, ignore_ref=not compensated, verbose="error"
+        info, trans, src, conductor, ignore_ref=plain, verbose="error"
     )
 
 
@@ -88,7 +91,7 @@ def simulate_visual_response(seed: int = 0) -> tuple[mne.Evoked, mne.Covariance]
         The noise of one trial.
     """
     info, nave = builtin_info(), 60
-    head = make_head("auto", info)
+    head = make_head(SPHERE, None)
     dipole = head.centre + np.array([[-0.02, -0.06, 0.012]])
     gain = mne_forward(info, dipole, head.conductor)["sol"]["data"]
     times = np.arange(-50, 151) / _SFREQ

@@ -1,0 +1,101 @@
+"""The inverses under comparison, behind one call."""
+
+from functools import cached_property
+from time import perf_counter
+from typing import Any
+
+import mne
+import numpy as np
+from mne.minimum_norm import apply_inverse, make_inverse_operator
+
+from ..ball.arrays import Array
+from ..inverse.apply import apply_spline_inverse
+from ..inverse.export import prepared_covariance
+from ..inverse.operator import engine_of, make_spline_inverse
+from ..inverse.rivals import apply_loreta, apply_rofmp, apply_spline_l1
+from ..inverse.tuning import tune_spline_inverse
+from .layouts import mne_forward
+
+#: Those that use the spline's series, and those that use MNE's forward.
+ON_SERIES = ("spline", "spline-sLORETA", "spline-tuned", "spline-L1", "ROFMP")
+ON_FORWARD = ("MNE", "dSPM", "sLORETA", "eLORETA", "LORETA")
+METHODS = ON_SERIES + ON_FORWARD
+NONLINEAR = ("spline-tuned", "spline-L1", "ROFMP")
+UNITLESS = ("spline-sLORETA", "dSPM", "sLORETA")
+
+
+class Methods:
+    """Every inverse, for the same sensors, electrode positions, noise and grid.
+
+    ``points`` are a lattice with this ``step``, in head coordinates.
+    """
+
+    def __init__(
+        self,
+        info: mne.Info,
+        noise_cov: mne.Covariance,
+        sphere: Any,
+        points: Array,
+        step: float,
+    ) -> None:
+        start = perf_counter()
+        self.spline = make_spline_inverse(
+            info, None, noise_cov, sphere=sphere, src=points
+        )
+        self._series_seconds = perf_counter() - start
+        self.setup, self._volume = engine_of(self.spline).setup, step**3
+        names = self.spline.ch_names
+        # Reference channels stay, for MNE's forward to compensate with.
+        refs = mne.pick_types(
+            info, meg=False, ref_meg=bool(info.compensation_grade), exclude=()
+        )
+        picks = np.union1d(mne.pick_channels(info["ch_names"], names), refs).astype(int)
+        self.info = mne.pick_info(info, picks)
+        # The covariance that gives MNE the spline's very whitener and rank.
+        self._cov = mne.Covariance(
+            prepared_covariance(self.setup.whitener, names).data, names, [], [], 10**6
+        )
+
+    @cached_property
+    def _mne(self) -> tuple[mne.Forward, Any, float, float]:
+        """MNE's forward and operator, and the seconds that each took."""
+        conductor, start = self.spline.sphere, perf_counter()
+        forward = mne_forward(self.info, self.setup.sources.points, conductor)
+        middle = perf_counter()
+        operator = make_inverse_operator(
+            self.spline.info, forward, self._cov, loose=1.0
+        )
+        return forward, operator, middle - start, perf_counter() - middle
+
+    def run(
+        self, method: str, data: Array, lambda2: float
+    ) -> tuple[Array, Array, float]:
+        """Return vectors on the grid, the residual, and the seconds from Info on.
+
+        Vectors are in A/m² for every method that has a unit.
+        """
+        evoked = mne.EvokedArray(np.zeros_like(data), self.spline.info)
+        evoked.data = data
+        options: dict[str, Any] = dict(pick_ori="vector", return_residual=True)
+        before, scale = self._series_seconds, 1.0
+        if method in ON_FORWARD:
+            forward, operator, before, making = self._mne
+            scale = 1 / self._volume
+        start = perf_counter()
+        if method == "LORETA":
+            stc, residual = apply_loreta(evoked, forward, self._cov, lambda2, **options)
+        elif method in ON_FORWARD:
+            before += making
+            stc, residual = apply_inverse(evoked, operator, lambda2, method, **options)
+        elif method == "spline-tuned":
+            tuned = tune_spline_inverse(evoked, self.spline)
+            stc, residual = apply_spline_inverse(evoked, tuned, "auto", **options)
+        elif method in NONLINEAR:
+            apply = apply_rofmp if method == "ROFMP" else apply_spline_l1
+            stc, residual = apply(evoked, self.spline, lambda2, **options)
+        else:
+            name = method.removeprefix("spline-")
+            stc, residual = apply_spline_inverse(
+                evoked, self.spline, lambda2, name, **options
+            )
+        return scale * stc.data, residual.data, before + perf_counter() - start

@@ -1,0 +1,181 @@
+"""The paper's tables and figures, made again."""
+
+from pathlib import Path
+from time import perf_counter
+from typing import Any
+
+import mne
+import numpy as np
+
+from ..ball import Field, Sensors, gram_by_gauss, gram_by_qmc, scalar_splines
+from ..ball.symbols import Symbol
+from ..inverse.estimate import make_estimate
+from ..inverse.grid import setup_sphere_grid
+from ..inverse.messages import progress
+from ..inverse.sources import Sources
+from ..solvers import LambdaPath, Tikhonov, fit_self_tuned
+from ..viz.canvas import finish, new_figure, save
+from ..viz.choices import plot_kernel_shape, plot_l_curve
+from ..viz.maps import plot_spline_estimate
+from ..viz.sensors import plot_gram, plot_sphere_sensors
+from .cases import PRINTED, TOL, Case, nrmse
+
+_RULES = ("lcurve", "discrepancy", "quasi-optimality", "gcv")
+
+
+def paper_tables(cases: list[Case]) -> list[dict[str, Any]]:
+    """Compute the errors of the paper's tables.
+
+    Parameters
+    ----------
+    cases : list of Case
+        From :func:`paper_cases`.
+
+    Returns
+    -------
+    rows : list of dict
+        ``case``; ``noise`` in percent; ``paper``, the printed error; ``best``, the
+        least over λ with the tables' filter, and ``best_printed_filter`` likewise,
+        both chosen with the truth; ``rules``, each rule's error with the tables'
+        filter; and ``blind``, the error of
+        :func:`~mne_rkhs_spline.solvers.fit_self_tuned`, which never sees the truth.
+    """
+    rows, blind = [], {}
+    for case in progress(cases, len(cases), "Cases"):
+        space = case.splines()
+        path = _path(case, space.gram())
+        printed = Tikhonov(path.solver.values, path.solver.vectors)
+        truth, representers = (
+            case.values(case.truth),
+            case.values(space.spline(np.eye(len(case.data)))),
+        )
+        errors, plain = (
+            nrmse(
+                np.tensordot(representers, solver.solve(case.data, path.lambdas), 1),
+                truth,
+            )
+            for solver in (path.solver, printed)
+        )
+        if id(case.data) not in blind:
+            blind[id(case.data)] = fit_self_tuned(case.sensors, case.data)
+        rows.append(
+            dict(
+                case=case.name,
+                noise=case.noise,
+                paper=PRINTED[case.name][case.noise],
+                best=float(errors.min()),
+                best_chosen_with="the truth",
+                best_printed_filter=float(plain.min()),
+                rules={
+                    rule: float(errors[np.argmin(path.score(rule))]) for rule in _RULES
+                },
+                blind=float(case.error(blind[id(case.data)])),
+            )
+        )
+    return rows
+
+
+def format_tables(rows: list[dict[str, Any]]) -> str:
+    """Lay out the rows of :func:`paper_tables` as text."""
+    names = ["paper", "best*", "blind", "L-curve", "discrep.", "quasi-opt.", "GCV"]
+    lines = [f"{'case':<15}{'noise':>6}" + "".join(f"{name:>11}" for name in names)]
+    for row in rows:
+        errors = row["paper"], row["best"], row["blind"], *row["rules"].values()
+        cells = "".join(f"{error:>11.3g}" for error in errors)
+        lines.append(f"{row['case']:<15}{row['noise']:>4} %{cells}")
+    best, blind = (
+        np.array([r[key] / r["paper"] for r in rows]) for key in ("best", "blind")
+    )
+    return "\n".join(
+        [
+            *lines,
+            f"* λ chosen with the truth, as in the paper: at most {best.max():.3f} times the printed error.",
+            f"Blind, with no use of the truth: below the printed error in {(blind < 1).sum()} of "
+            f"{len(rows)} cases, and at most {blind.max():.2f} times it.",
+        ]
+    )
+
+
+def check_gram(sensors: Sensors) -> str:
+    """Time both integrals of the Gram matrix, and compare them with the series."""
+    series, lines = scalar_splines(sensors, Symbol.paper("scalar-data"), TOL).gram(), []
+    for name, integrate in ("Gauss", gram_by_gauss), ("Quasi-Monte Carlo", gram_by_qmc):
+        start = perf_counter()
+        gram = integrate(
+            sensors, progress=lambda items: progress(items, len(items), "Gram")
+        )
+        error = np.linalg.norm(gram - series) / np.linalg.norm(series)
+        lines.append(
+            f"{name}: {error:.1e} from the series in {perf_counter() - start:.0f} s"
+        )
+    return "\n".join(lines)
+
+
+def write_figures(cases: list[Case], folder: Path) -> None:
+    """Write the paper's figures as PNG files."""
+    meg, eeg, scalar = (
+        next(case for case in cases if (case.name, case.noise) == (name, 5))
+        for name in ("meg", "eeg", "scalar")
+    )
+    coils = meg.sensors.coils, meg.sensors.normals
+    both = Sensors(meg.sensors.shells, *coils, eeg.sensors.electrodes)
+    gram = scalar_splines(meg.sensors, Symbol.paper("scalar-data"), TOL).gram()
+    path = _path(scalar, scalar.splines().gram())
+    save(plot_sphere_sensors(both, show=False), folder / "sensors.png")
+    save(plot_kernel_shape(show=False), folder / "kernel.png")
+    save(plot_gram(gram, show=False), folder / "gram.png")
+    save(plot_l_curve(path, show=False), folder / "l_curve.png")
+    for case in meg, eeg, scalar:
+        save(plot_case(case, show=False), folder / f"{case.name}.png")
+
+
+def plot_case(
+    case: Case, estimate: Field | None = None, *, axes: Any = None, show: bool = True
+) -> Any:
+    """Plot a case's truth, an estimate, and their deviation on the sphere.
+
+    Parameters
+    ----------
+    case : Case
+        The case.
+    estimate : Field | None
+        None takes the paper's spline, with λ chosen with the truth.
+    axes : array of matplotlib.axes.Axes, shape (3, 4) | None
+        Where to draw.
+    show : bool
+        Whether to show the figure.
+
+    Returns
+    -------
+    fig : matplotlib.figure.Figure
+        A row for each, seen from four sides.
+    """
+    if estimate is None:
+        space = case.splines()
+        path = _path(case, space.gram())
+        alpha = path.solver.solve(case.data, path.lambdas[::5])
+        estimate = space.spline(alpha[:, np.argmin(case.error(space.spline(alpha)))])
+    grid = setup_sphere_grid((0.0, 0.0, 0.0, case.sensors.shells.scalp))
+    sources = Sources(grid, mne.Transform("mri", "head"))
+    truth, found = (
+        case.values(field, sources.points) for field in (case.truth, estimate)
+    )
+    if axes is None:
+        axes = new_figure((11, 8)).subplots(3, 4)
+    scalar = truth.shape[1] == 1
+    top = np.linalg.norm(truth, axis=1).max()
+    maps = {"Truth": truth, "Estimate": found, "Deviation": found - truth}
+    for row, (title, values) in zip(axes, maps.items(), strict=True):
+        data, unit = (values, "A¹ (A/m)") if scalar else (values[..., None], "A/m²")
+        stc = make_estimate(sources, data, sources.vertices(), (0.0, 1.0), unit, None)
+        clim = "auto" if title == "Deviation" else (-top * scalar, top)
+        fig = plot_spline_estimate(stc, clim=clim, title=title, axes=row, show=False)
+    fig.suptitle(
+        f"Case {case.name!r}, {case.noise} % noise: error {case.error(estimate):.3g}"
+    )
+    return finish(fig, show)
+
+
+def _path(case: Case, gram: Any) -> LambdaPath:
+    variance = float(np.mean((case.noise / 100 * case.data) ** 2))
+    return LambdaPath.of(Tikhonov.of(gram, squared=True), case.data, variance)

@@ -1,0 +1,1 @@
+"""Plots and the report. Matplotlib is imported only when something is drawn."""

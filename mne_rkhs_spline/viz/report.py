@@ -1,0 +1,168 @@
+"""A spline inverse's pages in an MNE report."""
+
+from collections.abc import Sequence
+from html import escape
+from typing import Any
+
+import mne
+import numpy as np
+
+from ..inverse.apply import apply_spline_inverse
+from ..inverse.current import fit_spline, time_index
+from ..inverse.messages import check_type
+from ..inverse.operator import SplineInverse, engine_of, in_volume
+from ..inverse.physics import SpherePhysics
+from ..inverse.recording import residual_evoked
+from .choices import plot_kernel_evidence, plot_l_curve
+from .maps import plot_spline_estimate
+from .sensors import plot_explained, plot_sphere_sensors
+
+_FRAMES = 12
+
+
+def add_spline_report(
+    report: mne.Report,
+    evoked: mne.Evoked,
+    inverse_operator: SplineInverse,
+    lambda2: float | str = 1 / 9,
+    *,
+    time: float | None = None,
+    section: str = "Spline inverse",
+    warnings: Sequence[str] | None = None,
+    script: str | None = None,
+) -> None:
+    """Add a spline inverse of evoked data to a report.
+
+    Parameters
+    ----------
+    report : mne.Report
+        It gets the sensors, the current, the standardised map over time, the
+        explained field, the choice of λ and the uncertainty.
+    evoked : mne.Evoked
+        The data.
+    inverse_operator : SplineInverse
+        The operator.
+    lambda2 : float | str
+        As in :func:`apply_spline_inverse`.
+    time : float | None
+        When to show the current, in s. None takes its peak.
+    section : str
+        The section's title.
+    warnings : sequence of str | None
+        Messages to list. None leaves that part out.
+    script : str | None
+        Python code that repeats the run. None leaves that part out.
+    """
+    import matplotlib.pyplot as plt
+
+    check_type(report, mne.Report, "report")
+    inv, physics = inverse_operator, engine_of(inverse_operator).setup.physics
+    on_sphere = isinstance(physics, SpherePhysics)
+
+    def add_text(title: str, html: str) -> None:
+        report.add_html(html, title, section=section, tags=("spline",))
+
+    def add(title: str, fig: Any, caption: Any) -> None:
+        report.add_figure(
+            fig,
+            title,
+            caption=caption,
+            section=section,
+            tags=("spline",),
+            image_format="png",
+        )
+        for each in fig if isinstance(fig, list) else [fig]:
+            plt.close(each)
+
+    stc, residual = apply_spline_inverse(evoked, inv, lambda2, return_residual=True)
+    lambda2, times = stc.lambda2, evoked.times
+    peak = (
+        np.abs(stc.data).max(axis=0).argmax()
+        if time is None
+        else time_index(times, time)
+    )
+    facts = (
+        f"{evoked.comment}, {evoked.nave} trials",
+        repr(inv),
+        f"lambda2 = {lambda2:.3g}",
+    )
+    add_text("Summary", _items(facts))
+    if warnings is not None:
+        add_text(
+            "Warnings", _items(warnings) if warnings else "<p>There were none.</p>"
+        )
+    if on_sphere:
+        add(
+            "Sensors and sphere",
+            plot_sphere_sensors(inv, show=False),
+            "The current lives in the grey ball.",
+        )
+    add(
+        "Current and time course",
+        plot_spline_estimate(stc, inv.src, initial_time=times[peak], show=False),
+        "The part of the current that the sensors can see. It is always largest on the "
+        "ball's surface, so it shows no depth.",
+    )
+
+    deep = in_volume(inv) if on_sphere else inv
+    standardised = apply_spline_inverse(evoked, deep, lambda2, "sLORETA")
+    frames = np.union1d(np.linspace(0, len(times) - 1, _FRAMES).astype(int), [peak])
+    frames = np.roll(frames, -np.searchsorted(frames, peak))  # the slider starts here
+    options = dict(clim=(0, np.abs(standardised.data).max() or 1), show=False)
+    add(
+        "Standardised map",
+        [
+            plot_spline_estimate(
+                standardised, deep.src, initial_time=times[k], **options
+            )
+            for k in frames
+        ],
+        [f"{1e3 * times[k]:z.0f} ms. This map does show depth." for k in frames],
+    )
+
+    measured = residual_evoked(evoked, inv.info, np.zeros(1))
+    add(
+        "Explained field",
+        plot_explained(measured, residual, show=False),
+        "What is left should look like noise.",
+    )
+    path = inv.lambda_path(evoked)
+    if path.power.any():
+        fig = plot_l_curve(
+            path, index=int(np.abs(path.lambdas - lambda2).argmin()), show=False
+        )
+        fig.axes[0].set_title(f"lambda2 = {lambda2:.3g}")
+        add(
+            "Choice of lambda2",
+            fig,
+            "The star is the value used; the other marks are the rules' choices.",
+        )
+    if inv.tuning is not None:
+        add(
+            "Choice of kernel",
+            plot_kernel_evidence(inv, show=False),
+            "The star is the best.",
+        )
+    if physics.shaping is None:
+        spread = fit_spline(evoked, inv, lambda2).std_estimate()
+        limits = spread.data.min(), spread.data.max()
+        views = "left", "front", "bottom", "top"
+        add(
+            "Uncertainty",
+            plot_spline_estimate(
+                spread,
+                inv.src,
+                views=views,
+                clim=limits,
+                title="Standard deviation",
+                show=False,
+            ),
+            "It grows where there are no sensors, as under the face. It covers only the "
+            "part of the current that MEG and EEG can see.",
+        )
+    if script is not None:
+        add_text("Script", f"<pre>{escape(script)}</pre>")
+
+
+def _items(lines: Sequence[str]) -> str:
+    return "<ul>" + "".join(f"<li>{escape(line)}</li>" for line in lines) + "</ul>"

@@ -1,0 +1,136 @@
+"""Plots of the sensors: where they are, how they overlap, what is explained."""
+
+from typing import Any
+
+import mne
+import numpy as np
+
+from ..ball.arrays import Array, lengths
+from ..ball.sensors import Sensors
+from ..inverse.operator import SplineInverse, engine_of
+from ..inverse.physics import SpherePhysics
+from .canvas import draw_head, finish, row_of_axes, view_axes
+
+_UNITS = dict(mag=("fT", 1e15), grad=("fT/cm", 1e13), eeg=("µV", 1e6))
+
+
+def plot_sphere_sensors(
+    sensors: SplineInverse | Sensors, *, axes: Any = None, show: bool = True
+) -> Any:
+    """Plot the sensors around the spherical head, from three sides.
+
+    Parameters
+    ----------
+    sensors : SplineInverse | Sensors
+        An operator on a sphere, or plain sensors.
+    axes : sequence of matplotlib.axes.Axes | None
+        Three axes.
+    show : bool
+        Whether to show the figure.
+
+    Returns
+    -------
+    fig : matplotlib.figure.Figure
+        Electrodes are shown where the model has them.
+    """
+    from matplotlib.patches import Circle
+
+    if isinstance(sensors, SplineInverse):
+        physics = engine_of(sensors).setup.physics
+        if not isinstance(physics, SpherePhysics):
+            raise ValueError("With a forward, use mne.viz.plot_alignment instead.")
+        sensors = physics.sensors
+    fig, axes = row_of_axes(axes, 3, (9.6, 3.8))
+    weights = abs(sensors.channel_weights())
+    # The strongest point of each channel, since references add far and weak ones.
+    coils = sensors.coils[weights.argmax(axis=1)] if sensors.n_meg else sensors.coils
+    ball, scalp = sensors.shells.ball, sensors.shells.scalp
+    extent = lengths(np.r_[coils, sensors.electrodes]).max()
+    for ax, view in zip(axes, ("right", "back", "top"), strict=True):
+        ax.add_patch(
+            Circle(
+                (0, 0), ball, color="0.88", label=f"Source ball, {1e3 * ball:.0f} mm"
+            )
+        )
+        draw_head(ax, view, scalp, view.capitalize(), extent)
+        ax.lines[0].set_label(f"Scalp, {1e3 * scalp:.0f} mm")
+        for points, marker, name in (
+            (coils, "C0s", "MEG"),
+            (sensors.electrodes, "C1o", "EEG"),
+        ):
+            x, y, depth = view_axes(view) @ points.T
+            near = depth > -0.2 * scalp
+            if len(points):
+                ax.plot(x[near], y[near], marker, ms=3, label=f"{len(points)} {name}")
+    axes[1].legend(
+        loc="upper center", bbox_to_anchor=(0.5, 0.02), ncols=2, frameon=False
+    )
+    return finish(fig, show)
+
+
+def plot_gram(gram: Array, *, axes: Any = None, show: bool = True) -> Any:
+    """Plot a Gram matrix and its eigenvalues.
+
+    Parameters
+    ----------
+    gram : ndarray, shape (n_channels, n_channels)
+        The matrix.
+    axes : sequence of matplotlib.axes.Axes | None
+        Two axes.
+    show : bool
+        Whether to show the figure.
+
+    Returns
+    -------
+    fig : matplotlib.figure.Figure
+        Both are scaled by their largest value.
+    """
+    fig, (left, right) = row_of_axes(axes, 2, (9.6, 4.0))
+    image = left.imshow(gram / np.abs(gram).max(), cmap="coolwarm", vmin=-1, vmax=1)
+    left.set(xlabel="Sensor", ylabel="Sensor")
+    fig.colorbar(image, ax=left, label="Entry / the largest")
+    values = np.abs(np.linalg.eigvalsh(gram)[::-1])
+    right.semilogy(np.arange(1, len(gram) + 1), values / values[0], ".")
+    right.set(xlabel="Eigenvalue's number", ylabel="Eigenvalue / the largest")
+    return finish(fig, show)
+
+
+def plot_explained(
+    measured: mne.Evoked, residual: mne.Evoked, *, axes: Any = None, show: bool = True
+) -> Any:
+    """Plot the measured field against the explained one, for each channel type.
+
+    Parameters
+    ----------
+    measured, residual : mne.Evoked
+        On the same channels, after the same projectors.
+    axes : sequence of matplotlib.axes.Axes | None
+        One for each channel type.
+    show : bool
+        Whether to show the figure.
+
+    Returns
+    -------
+    fig : matplotlib.figure.Figure
+        Each curve is the root mean square over channels.
+    """
+    kinds = measured.get_channel_types(unique=True)
+    fig, axes = row_of_axes(axes, len(kinds), (max(3.4 * len(kinds), 6), 3.2))
+    for ax, kind in zip(axes, kinds, strict=True):
+        unit, scale = _UNITS[kind]
+        whole, left = (scale * each.get_data(kind) for each in (measured, residual))
+        curves = dict(Measured=whole, Explained=whole - left, Residual=left)
+        for (name, data), style in zip(
+            curves.items(), ("k-", "C0-", "C1--"), strict=True
+        ):
+            ax.plot(
+                1e3 * measured.times, np.sqrt((data**2).mean(axis=0)), style, label=name
+            )
+        ax.set(
+            xlabel="Time (ms)",
+            ylabel=f"RMS ({unit})",
+            title=kind.upper(),
+            ylim=(0, None),
+        )
+    axes[0].legend(frameon=False, fontsize="small")
+    return finish(fig, show)
