@@ -3,8 +3,8 @@
 from collections.abc import Callable, Mapping
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy.special import binom, eval_jacobi
 
 from . import ladder
 from .arrays import Array, as_ball_points, as_points, directions, lengths
@@ -106,7 +106,7 @@ def ball_basis(
         lengths(unit),
         _radial_power(kind, degrees_and_orders(degree)[0])[:, None],
     )
-    radial = r**power * eval_jacobi(m, 0, power + 0.5, 2 * r**2 - 1)
+    radial = r**power * scipy.special.eval_jacobi(m, 0, power + 0.5, 2 * r**2 - 1)
     radial *= np.sqrt((4 * m + 2 * power + 3) / radius**3)
     return radial[..., None] * vector_harmonics(kind, unit, degree)
 
@@ -158,7 +158,11 @@ def _check_symbol(kind: int, symbol: Callable[[Array, Array], Array]) -> None:
     power, weights = _radial_power(kind, n), symbol(m.astype(float), n.astype(float))
     if (weights < 0).any():
         raise ValueError(f"The weights of type {kind} must not be negative.")
-    bound = (4 * m + 2 * power + 3) * (2 * n + 1) * binom(m + power + 0.5, m) ** 2
+    bound = (
+        (4 * m + 2 * power + 3)
+        * (2 * n + 1)
+        * scipy.special.binom(m + power + 0.5, m) ** 2
+    )
     check_summable(np.bincount(m + n, weights * bound))
 
 

@@ -1,8 +1,7 @@
 """Rules of integration over the ball."""
 
 import numpy as np
-from scipy.optimize import brentq
-from scipy.special import roots_legendre
+import scipy
 
 from .arrays import Array
 
@@ -25,7 +24,10 @@ def gauss_ball(radius: float, n_radial: int, n_polar: int) -> tuple[Array, Array
     weights : ndarray, shape (n_points,)
         In m³.
     """
-    (r, dr), (t, dt) = roots_legendre(n_radial), roots_legendre(n_polar)
+    (r, dr), (t, dt) = (
+        scipy.special.roots_legendre(n_radial),
+        scipy.special.roots_legendre(n_polar),
+    )
     r, dr = radius * (r + 1) / 2, radius * dr / 2
     phi = np.pi * (np.arange(2 * n_polar) + 0.5) / n_polar
     weights = np.einsum("r,t,p->rtp", dr * r**2, dt, np.full(len(phi), np.pi / n_polar))
@@ -48,7 +50,9 @@ def kronecker(indices: Array, dimension: int) -> Array:
     points : ndarray, shape (n_points, dimension)
         The fractional parts of k·φ⁻¹, …, k·φ⁻ᵈ, where φ^(d+1) = φ + 1.
     """
-    phi = brentq(lambda x: x ** (dimension + 1) - x - 1, 1, 2, xtol=1e-15)
+    phi = scipy.optimize.brentq(
+        lambda x: x ** (dimension + 1) - x - 1, 1, 2, xtol=1e-15
+    )
     return np.outer(indices, phi ** -np.arange(1.0, dimension + 1)) % 1
 
 

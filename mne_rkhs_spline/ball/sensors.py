@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from . import ladder
-from .arrays import Array, as_points, blocks, lengths
+from .arrays import BLOCK, Array, as_points, blocks, lengths
 from .basis import Basis
 from .harmonics import degrees_and_orders, outer_harmonics
 from .shells import Shells
@@ -16,6 +16,9 @@ from .symbols import KernelLike, as_kernel
 from .truncation import TERMS, TOLERANCE, needed_degree, within_limit
 
 MU0 = 4e-7 * np.pi
+# The terms' bounds add up in step, as real terms do not. On recorded sensors they
+# overstate a spline's error 30 times or more, so a part of that is taken back.
+_SLACK = 8.0
 
 
 def _nowhere() -> Array:
@@ -95,7 +98,7 @@ class Sensors:
         """Return the degrees that the MEG and the EEG series need, however high."""
         kernel = as_kernel(kernel)
         return [
-            needed_degree(symbol(TERMS) * sizes, tol, resolved=isqrt(count) + 1)
+            needed_degree(symbol(TERMS) * sizes, tol, _SLACK, resolved=isqrt(count) + 1)
             for symbol, sizes, count in zip(
                 (kernel.meg, kernel.eeg),
                 self.term_sizes(self.shells.ball),
@@ -178,17 +181,21 @@ class Sensors:
     def _magnetic(self, degree: int) -> Array:
         radius, mixing = self.shells.ball, self.channel_weights()
         size = (degree + 2) ** 2
-        slopes = np.zeros((size, self.n_meg))
-        for block in blocks(len(self.coils), size):
-            table = outer_harmonics(self.coils[block] / radius, degree + 1).T.copy()
-            # ∇ raises the degree of an outer harmonic, by the transpose of the map
-            # that lowers the degree of an inner one.
-            for lower, normal in zip(
-                ladder.gradient(degree + 1), self.normals[block].T, strict=True
-            ):
-                weights = (mixing[:, block] * normal).tocsr()
-                (used,) = np.nonzero(np.diff(weights.indptr))
-                slopes[:, used] += lower @ (weights[used] @ table).T
+        sums = np.zeros((self.n_meg, 3, size))
+        # Small blocks touch few channels, so their weights can be dense.
+        for block in blocks(len(self.coils), max(size, BLOCK // 256)):
+            weights = mixing[:, block].toarray()
+            (used,) = np.nonzero(weights.any(axis=1))
+            weights = weights[used, None] * self.normals[block].T
+            table = outer_harmonics(self.coils[block] / radius, degree + 1)
+            sums[used] += (weights.reshape(-1, table.shape[1]) @ table.T).reshape(
+                -1, 3, size
+            )
+        # ∇ raises the degree of an outer harmonic, by the transpose of the map that
+        # lowers the degree of an inner one.
+        slopes = sum(
+            lower @ sums[:, i].T for i, lower in enumerate(ladder.gradient(degree + 1))
+        )
         n = degrees_and_orders(degree)[0][1:]
         factor = -(2 * n + 1) / (2 * n + 3) / radius * self.meg_factor(n)
         return slopes[1 : 1 + len(n)].T * factor

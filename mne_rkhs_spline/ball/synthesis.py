@@ -31,14 +31,18 @@ def synthesise(coefficients: Array, points: Array) -> Iterator[tuple[Array, Arra
     signs = hadamard(len(classes), dtype=float)
     order = np.argsort(seed_of, kind="stable")
     starts = np.searchsorted(seed_of[order], np.arange(len(seeds) + 1))
-    for block in blocks(len(seeds), max(len(classes) * n_sums, (degree + 1) ** 2 // 2)):
+    for block in blocks(len(seeds), (degree + 1) ** 2 // 2):
         table = solid_harmonics(seeds[block], degree)
-        sums = np.empty((len(classes), table.shape[1], n_sums))
-        for rows, part, out in zip(classes, by_class, sums, strict=True):
-            np.matmul(table[rows].T, part, out=out)
-        sums = (signs @ sums.reshape(len(signs), -1)).reshape(sums.shape)
-        indices = order[starts[block.start] : starts[block.stop]]
-        yield indices, sums[image_of[indices], seed_of[indices] - block.start]
+        # Products in smaller pieces stay in the processor's cache.
+        for piece in blocks(table.shape[1], 3 * len(classes) * n_sums):
+            sums = np.empty((len(classes), piece.stop - piece.start, n_sums))
+            for rows, part, out in zip(classes, by_class, sums, strict=True):
+                np.matmul(table[rows, piece].T, part, out=out)
+            if len(classes) > 1:
+                sums = (signs @ sums.reshape(len(signs), -1)).reshape(sums.shape)
+            first, last = block.start + piece.start, block.start + piece.stop
+            indices = order[starts[first] : starts[last]]
+            yield indices, sums[image_of[indices], seed_of[indices] - first]
 
 
 def analyse(values: Array, points: Array, degree: int) -> Array:

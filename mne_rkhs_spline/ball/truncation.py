@@ -12,17 +12,20 @@ TOLERANCE = 1e-4
 TERMS = np.arange(1, MAX_TERMS + 1)
 
 
-def needed_degree(sizes: Array, tol: float, resolved: int = 0) -> int:
+def needed_degree(
+    sizes: Array, tol: float, slack: float = 1.0, resolved: int = 0
+) -> int:
     """Return the least degree that leaves out at most ``tol`` of a series.
 
-    ``sizes`` bounds the terms of the degrees in ``TERMS``. With little
-    regularisation, an inverse lifts the degrees that the sensors resolve to the size
-    of the first. So the tolerance is a share of what lies beyond ``resolved``.
+    ``sizes`` bounds the terms of the degrees in ``TERMS``, ``slack`` times over. With
+    little regularisation, an inverse lifts the degrees that the sensors resolve to the
+    size of the first. So the tolerance is a share of what lies beyond ``resolved``.
     """
     if not 1e-16 <= tol < 1:
         raise ValueError(f"tol must be from 1e-16 to below 1, got {tol}.")
     tails = np.cumsum(sizes[::-1])[::-1]
-    return int(np.count_nonzero(tails > tol * max(tails[resolved], 1e-3 * tails[0])))
+    allowed = min(slack * tol, 0.5) * max(tails[resolved], 1e-3 * tails[0])
+    return int(np.count_nonzero(tails > allowed))
 
 
 def within_limit(degree: int) -> int:

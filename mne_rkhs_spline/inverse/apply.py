@@ -1,5 +1,7 @@
 """Applying an operator to evoked, raw and epoched data, and to a covariance."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -147,7 +149,8 @@ def apply_spline_inverse_raw(
 
         imager.regularise(lambda2, lambda: _mean_power(inverse_operator, read()))
         imager.expect(last - first)
-        values, done = None, 0
+        values: Array | None = None
+        done = 0
         for data in read():
             if values is None:
                 n_times = data.shape[1] if time_func else last - first

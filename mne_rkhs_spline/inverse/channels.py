@@ -1,5 +1,7 @@
 """Which channels an operator uses."""
 
+from __future__ import annotations
+
 import mne
 import numpy as np
 from mne.io.constants import FIFF

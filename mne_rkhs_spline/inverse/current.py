@@ -1,5 +1,7 @@
 """The fitted current as a continuous field, with its uncertainty."""
 
+from __future__ import annotations
+
 from copy import copy
 from typing import Any
 
@@ -88,7 +90,7 @@ class SplineCurrent:
             self._centred(points, len(self.times))
         )
 
-    def part(self, modality: str) -> "SplineCurrent":
+    def part(self, modality: str) -> SplineCurrent:
         """Return the part of a joint current that one modality sees.
 
         Parameters

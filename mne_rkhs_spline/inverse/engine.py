@@ -1,12 +1,14 @@
 """What defines an operator, and the numbers that follow from it."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import mne
 import numpy as np
 
-from ..ball.arrays import Array
+from ..ball.arrays import Array, blocks
 from ..ball.spline import SplineSpace
 from ..ball.symbols import Kernel
 from ..solvers.rules import LambdaPath
@@ -16,6 +18,9 @@ from .physics import ForwardPhysics, SpherePhysics
 from .recording import read_evoked
 from .sources import Sources
 from .sphere import Head
+
+#: The largest array that is kept for reuse, in numbers: 96 MiB.
+KEPT = 3 * 2**22
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +45,7 @@ class Engine:
 
     def __init__(self, setup: Setup) -> None:
         self.setup = setup
+        self._leads: Array | None = None
         basis = setup.physics.basis(setup.kernel, setup.tol)
         check_size(
             len(basis) * setup.whitener.shape[1],
@@ -60,6 +66,9 @@ class Engine:
         self.solver = Tikhonov.of(self.scale * gram)
         #: Takes channels to their whitened parts along the eigenvectors of G.
         self.rotation = self.solver.vectors.T @ setup.whitener
+
+    def __getstate__(self) -> dict[str, object]:
+        return dict(self.__dict__, _leads=None)
 
     @property
     def normals(self) -> Array:
@@ -83,6 +92,24 @@ class Engine:
     def power(self, data: Array) -> Array:
         """Return the mean square of whitened data along each eigenvector."""
         return self.solver.power(self.setup.whitener @ data)
+
+    def leads(self, rows: Array, keep: bool) -> Iterator[tuple[Array, Array]]:
+        """Yield (places in ``rows``, lead fields along the eigenvectors of G).
+
+        They do not depend on λ, so with ``keep`` a small whole grid's are stored.
+        """
+        setup, rank = self.setup, len(self.rotation)
+        if self._leads is not None:
+            for block in blocks(len(rows), 12 * rank):
+                yield np.arange(block.start, block.stop), self._leads[rows[block]]
+            return
+        keep = keep and len(rows) == len(setup.sources) and 3 * len(rows) * rank <= KEPT
+        kept = np.empty((len(rows) * keep, 3, rank))
+        for places, lead in setup.physics.leads(self.rotation, rows, setup.tol):
+            if keep:
+                kept[places] = lead
+            yield places, lead
+        self._leads = kept if keep else None
 
     def currents(self, alpha: Array, rows: Array) -> Iterator[tuple[Array, Array]]:
         """Yield (places in ``rows``, the currents of the columns of ``alpha``)."""

@@ -1,12 +1,15 @@
 """Source estimates that carry their grid."""
 
-from collections.abc import Callable
+from __future__ import annotations
+
 from inspect import signature
-from typing import Any, ClassVar
+from typing import Any
 
 import mne
 import numpy as np
 from mne.utils import logger
+
+import mne_rkhs_spline
 
 from ..ball.arrays import Array
 from .sources import Sources
@@ -15,12 +18,12 @@ from .sources import Sources
 class _OnGrid:
     """What the scalar and the vector estimate add to MNE's volume estimates."""
 
-    #: The plots are built on this layer, so the package's __init__ hands this in.
-    draw: ClassVar[Callable[..., Any]]
     _sources: Sources
     _arrows: tuple[Array, Array] | None
     unit: str
     lambda2: float | None
+    times: Array
+    vertices: list[Array]
 
     @property
     def src(self) -> mne.SourceSpaces:
@@ -49,7 +52,8 @@ class _OnGrid:
         fig : matplotlib.figure.Figure
             The figure.
         """
-        viz = mne.viz
+        # The plots are built on this layer, so they are reached by their public name.
+        draw, viz = mne_rkhs_spline.plot_spline_estimate, mne.viz
         theirs = {
             name
             for function in (
@@ -58,12 +62,10 @@ class _OnGrid:
                 viz.plot_volume_source_estimates,
             )
             for name in signature(function).parameters
-        } - set(signature(_OnGrid.draw).parameters)
+        } - set(signature(draw).parameters)
         if skipped := sorted(theirs & set(options)):
             logger.info(f"There is no MRI to plot on, so {skipped} are skipped")
-        return _OnGrid.draw(
-            self, **{k: v for k, v in options.items() if k not in theirs}
-        )
+        return draw(self, **{k: v for k, v in options.items() if k not in theirs})
 
     def as_volume(self, src: Any = None, *args: Any, **kwargs: Any) -> Any:
         """Export as a NIfTI image, as MNE does; ``src`` defaults to the grid."""
@@ -95,7 +97,7 @@ class _OnGrid:
                 "Only a volume can be exported as an image. Make the operator with "
                 "src=setup_sphere_grid(sphere, pos=5.0)."
             )
-        src, vertices = self.src.copy(), self.vertices  # type: ignore[attr-defined]
+        src, vertices = self.src.copy(), self.vertices
         for space, numbers in zip(src, vertices, strict=True):  # a label has fewer
             space["inuse"][:] = 0
             space["inuse"][numbers] = 1
@@ -185,8 +187,3 @@ def known_directions(stc: Any, index: int) -> Array | None:
         if np.allclose(stored / stored.max(), now / now.max(), atol=1e-5)
         else None
     )
-
-
-def set_plotter(draw: Callable[..., Any]) -> None:
-    """Tell estimates how to plot themselves."""
-    _OnGrid.draw = draw

@@ -1,5 +1,7 @@
 """The spline in the form of MNE's own inverse operator."""
 
+from __future__ import annotations
+
 from copy import deepcopy
 from typing import Any
 
@@ -27,7 +29,7 @@ def to_inverse_operator(engine: Engine) -> mne.minimum_norm.InverseOperator:
     sing = np.sqrt(solver.values)
     alpha = solver.vectors / np.where(sing > 0, sing, np.inf)
     # MNE keeps a component for each channel; those beyond the rank are zero.
-    leads = np.zeros((n_points, frames.shape[1], size))
+    leads: Array = np.zeros((n_points, frames.shape[1], size))
     for rows, currents in engine.currents(alpha, np.arange(n_points)):
         leads[rows, :, :rank] = frames[rows] @ currents
     leads = leads.reshape(-1, size)

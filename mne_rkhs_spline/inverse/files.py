@@ -1,5 +1,7 @@
 """Operator files: HDF5, with a format version and a checksum."""
 
+from __future__ import annotations
+
 import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager

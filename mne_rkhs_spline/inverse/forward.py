@@ -1,12 +1,14 @@
 """Real head geometry: sensor functionals from an MNE forward solution."""
 
+from __future__ import annotations
+
 from numbers import Real
 from typing import Any
 
 import mne
 import numpy as np
+import scipy
 from mne.io.constants import FIFF
-from scipy.spatial import KDTree
 
 from ..ball.arrays import Array, lengths
 from ..ball.shells import Shells
@@ -122,6 +124,7 @@ def _shares(src: mne.SourceSpaces) -> tuple[Array, str]:
     """Return the area or volume that each source stands for, and the current's unit."""
     flat = all(space["ntri"] for space in src)
     shares = []
+    share: Array | float
     for space in src:
         points = space["rr"][space["vertno"]]
         if space["ntri"]:
@@ -129,7 +132,7 @@ def _shares(src: mne.SourceSpaces) -> tuple[Array, str]:
         elif "src_mri_t" in space:
             share = abs(np.linalg.det(space["src_mri_t"]["trans"]))
         else:  # loose points: a cube of their usual spacing, or 1 mm for one alone
-            gaps = KDTree(points).query(points, k=2)[0][:, 1]
+            gaps = scipy.spatial.KDTree(points).query(points, k=2)[0][:, 1]
             gaps = gaps[np.isfinite(gaps) & (gaps > 0)]
             share = np.median(gaps) ** 3 if len(gaps) else 1e-9
         shares.append(np.broadcast_to(share, len(points)))
@@ -144,5 +147,5 @@ def _patch_areas(space: dict[str, Any]) -> Array:
     # Nodes that the forward dropped keep their patches, so no neighbour swells.
     dropped = [] if space["use_tris"] is None else space["use_tris"]
     nodes = np.union1d(space["vertno"], dropped).astype(int)
-    owner = KDTree(space["rr"][nodes]).query(space["rr"])[1]
+    owner = scipy.spatial.KDTree(space["rr"][nodes]).query(space["rr"])[1]
     return np.bincount(owner, at_vertex, len(nodes))[np.isin(nodes, space["vertno"])]

@@ -1,14 +1,16 @@
 """Grids in the source ball, as MNE source spaces."""
 
+from __future__ import annotations
+
 from itertools import product
 from numbers import Integral, Real
 from typing import Any
 
 import mne
 import numpy as np
+import scipy
 from mne.io.constants import FIFF
 from scipy import sparse
-from scipy.spatial import ConvexHull
 
 from ..ball.arrays import Array, directions, lengths
 from .limits import check_points
@@ -49,7 +51,7 @@ def setup_sphere_grid(
     """
     if not (isinstance(radius, Real) and 0 < float(radius) <= 1):
         raise ValueError(
-            f"radius is a share of the source ball's, above 0 and up to 1; got {radius}."
+            f"radius is a share of the ball's, above 0 and up to 1; got {radius}."
         )
     if isinstance(sphere, mne.Info):
         head = make_head("auto", sphere)
@@ -95,7 +97,7 @@ def icosphere(subdivisions: int) -> tuple[Array, Array]:
     golden = (1 + np.sqrt(5)) / 2
     corners = np.array(list(product([0], [-1, 1], [-golden, golden])))
     points = directions(np.concatenate([np.roll(corners, k, axis=1) for k in range(3)]))
-    faces = ConvexHull(points).simplices.astype(np.int64)
+    faces = scipy.spatial.ConvexHull(points).simplices.astype(np.int64)
     inward = np.linalg.det(points[faces]) < 0
     faces[inward] = faces[inward, ::-1]
     for _ in range(subdivisions):

@@ -9,7 +9,7 @@ from mne.utils import logger
 
 from ..ball.arrays import Array, blocks, directions
 from ..solvers.rules import RULES
-from .engine import Engine
+from .engine import KEPT, Engine
 from .estimate import make_estimate
 from .grid import ARROWS
 from .limits import check_output
@@ -19,8 +19,6 @@ from .physics import SpherePhysics
 from .recording import check_nave
 
 METHODS = ("spline", "MNE", "dSPM", "sLORETA")
-# The largest kernel that is kept for reuse, in numbers: 128 MiB.
-_KEPT_KERNEL = 2**24
 # Weaker directions of a lead field, such as MEG's radial one, count as unseen.
 _UNSEEN = 1e-10
 
@@ -52,9 +50,9 @@ def check_lambda2(lambda2: object) -> None:
         )
 
 
-def standardiser(lead: Array) -> Array:
-    """Return S^(-1/2) for S = lead·leadᵀ at each point, on the directions seen."""
-    strength, axes = np.linalg.eigh(lead @ lead.mT)
+def inverse_root(grams: Array) -> Array:
+    """Return S^(-1/2) for a stack of small Gram matrices, on the directions seen."""
+    strength, axes = np.linalg.eigh(grams)
     seen = strength > _UNSEEN * strength[..., -1:]
     return axes / np.sqrt(np.where(seen, strength, np.inf))[..., None, :] @ axes.mT
 
@@ -104,7 +102,7 @@ class Imager:
             self._rotation.shape[1],
         )
         size = len(self._rows), width, n_channels
-        if n_times > 2 * n_channels and np.prod(size) <= _KEPT_KERNEL:
+        if n_times > 2 * n_channels and np.prod(size) <= KEPT:
             self._kept = np.empty(size)
             for places, kernel in self._kernels():
                 self._kept[places] = _times(kernel, self._rotation)
@@ -123,8 +121,9 @@ class Imager:
         if out is None:
             out = np.empty(self.shape(n_times), self.dtype(data))
         kernels: Iterator[tuple[Any, Array]]
+        places: Any
         if self._kept is not None:
-            pieces = blocks(len(self._rows), 3 * min(n_times, 2048))
+            pieces = blocks(len(self._rows), 12 * min(n_times, 512))
             kernels = ((piece, self._kept[piece]) for piece in pieces)
         else:
             data = self._rotation @ data
@@ -183,16 +182,13 @@ class Imager:
 
     def _kernels(self) -> Iterator[tuple[Array, Array]]:
         """Yield (places, the map from rotated data to the method's components)."""
-        setup = self._engine.setup
         if self._method == "sLORETA":
-            root = np.sqrt(self._gains)
             # MNE's scale, a z-score under the model; λ = 0 has no such scale.
-            scale = root * np.sqrt(self._nave * (self.lambda2 or 1.0))
-            mix = root[:, None] * self._rotation
-            for places, lead in setup.physics.leads(mix, self._rows, setup.tol):
-                kernel = self._oriented(places, standardiser(lead)) @ lead
-                kernel *= scale
-                yield places, kernel
+            scale = np.sqrt(self._nave * (self.lambda2 or 1.0))
+            for places, lead in self._engine.leads(self._rows, keep=self._kept is None):
+                filters = lead * self._gains
+                whitening = scale * inverse_root(filters @ lead.mT)
+                yield places, self._oriented(places, whitening) @ filters
             return
         for places, kernel in self._currents(np.eye(len(self._gains))):
             if self._method == "dSPM":
@@ -233,8 +229,8 @@ class Imager:
             across = np.cross(self._engine.normals, directions(physics.points))
             if np.abs(across).max() < 1e-5:
                 raise ValueError(
-                    "The normals of this grid are radial, and MEG sees no radial current "
-                    "in a sphere, so pick_ori='normal' would be zero everywhere. Use "
+                    "The normals of this grid are radial, and MEG sees no radial "
+                    "current in a sphere, so pick_ori='normal' would be zero. Use "
                     "None or 'vector', add EEG, or pass a cortex as src."
                 )
 

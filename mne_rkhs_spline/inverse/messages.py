@@ -1,5 +1,7 @@
 """Logging, progress and the wording that errors share."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from logging import INFO

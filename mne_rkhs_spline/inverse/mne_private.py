@@ -1,5 +1,7 @@
 """The only module that imports private parts of MNE. Tests pin their behaviour."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import mne

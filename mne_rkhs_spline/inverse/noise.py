@@ -1,5 +1,7 @@
 """Projectors, the EEG reference, rank and whitening."""
 
+from __future__ import annotations
+
 from copy import deepcopy
 from typing import Any
 
@@ -126,6 +128,8 @@ def _ranks(cov: mne.Covariance, info: mne.Info, rank: Any) -> dict[str, int]:
         diagonal = cov.copy().as_diag()
         return mne.compute_rank(diagonal, rank, info=info, verbose="error")
     ranks = mne.compute_rank(cov, rank, info=info, verbose="error")
+    if not info["proc_history"] and cov["nfree"] >= len(cov.data):
+        return ranks  # the header has nothing to add, and asking takes time
     header = mne.compute_rank(cov, "info", info=info, verbose="error")
     for kind, most in header.items():
         if rank is None or (isinstance(rank, dict) and kind not in rank):

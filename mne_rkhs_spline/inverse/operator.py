@@ -1,5 +1,7 @@
 """The spline inverse operator, and the functions that make and read one."""
 
+from __future__ import annotations
+
 from copy import deepcopy
 from dataclasses import replace
 from os import PathLike
@@ -105,7 +107,7 @@ class SplineInverse:
             f"{len(setup.sources)} points ({self.src.kind})>"
         )
 
-    def copy(self) -> "SplineInverse":
+    def copy(self) -> SplineInverse:
         """Return a copy of the operator.
 
         Returns
@@ -115,7 +117,7 @@ class SplineInverse:
         """
         return deepcopy(self)
 
-    def with_kernel(self, kernel: KernelLike) -> "SplineInverse":
+    def with_kernel(self, kernel: KernelLike) -> SplineInverse:
         """Return the operator for another kernel, on the same sensors and grid.
 
         Parameters
@@ -200,7 +202,7 @@ def make_spline_inverse(
     sphere: Any = "auto",
     src: Any = None,
     trans: Any = None,
-    kernel: "KernelLike | str" = 0.85,
+    kernel: KernelLike | str = 0.85,
     rank: dict[str, int] | str | None = None,
     loose: float | dict[str, float] | str | None = None,
     depth: float | dict[str, Any] | None = None,
@@ -271,8 +273,8 @@ def make_spline_inverse(
         kernel = as_kernel(kernel)
     elif kernel != "spacing":
         raise ValueError(
-            "kernel must be a number h with 0 < h < 1, a sequence, a Symbol, a Kernel or "
-            f"'spacing', got {kernel!r}."
+            "kernel must be a number h with 0 < h < 1, a sequence, a Symbol, a Kernel "
+            f"or 'spacing', got {kernel!r}."
         )
     with log_level(verbose):
         picks = select_channels(info, noise_cov, forward)

@@ -5,17 +5,19 @@ with (G + λI)⁻¹, that a dipole there can explain. Its maximum is thus a leas
 fit, which Gauss–Newton steps find for all samples at once.
 """
 
+from __future__ import annotations
+
 from numbers import Integral
 from typing import Any
 
 import mne
 import numpy as np
-from scipy.spatial import KDTree
+import scipy
 
 from ..ball.arrays import Array, blocks, directions, lengths
 from .engine import Engine
 from .grid import setup_sphere_grid
-from .imaging import resolve_lambda2, standardiser
+from .imaging import inverse_root, resolve_lambda2
 from .limits import check_output
 from .messages import Verbose, log_level, progress
 from .operator import SplineInverse, engine_of
@@ -120,7 +122,10 @@ class _Search:
             self.candidates = grid["rr"][grid["vertno"]] - setup.head.centre
         else:
             check_output(physics.lead.size)
-            tree, table = KDTree(physics.points), physics.lead @ self._mix.T
+            tree, table = (
+                scipy.spatial.KDTree(physics.points),
+                physics.lead @ self._mix.T,
+            )
             self._lead_at = lambda points: table[tree.query(points)[1]]
             self.candidates = physics.points
         self._scanned = _orthonormal(self._lead_at(self.candidates))
@@ -138,7 +143,7 @@ class _Search:
             better = trial_misfit < misfit
             places[better], misfit[better] = trial[better], trial_misfit[better]
         lead = self._lead(places)
-        scale = standardiser(lead)
+        scale = inverse_root(lead @ lead.mT)
         moments = (scale @ scale @ lead @ data[..., None]).reshape(places.shape)
         plain = np.where(self._root > 0, self._root, np.inf)
         left, whole = lengths(_residual(lead, data) / plain), lengths(data / plain)
@@ -216,7 +221,7 @@ class _Search:
 
 
 def _orthonormal(lead: Array) -> Array:
-    return standardiser(lead) @ lead
+    return inverse_root(lead @ lead.mT) @ lead
 
 
 def _residual(lead: Array, data: Array) -> Array:

@@ -1,5 +1,7 @@
 """The checks that all data pass on their way into an operator."""
 
+from __future__ import annotations
+
 from numbers import Real
 
 import mne

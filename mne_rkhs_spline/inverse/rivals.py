@@ -1,5 +1,7 @@
 """Inverses to compare the spline with, which MNE lacks: ROFMP, L1 and LORETA."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from typing import Any
 

@@ -1,5 +1,7 @@
 """Real sensors: from an Info to coils and electrodes around the sphere."""
 
+from __future__ import annotations
+
 import mne
 import numpy as np
 from mne.io.constants import FIFF

@@ -1,5 +1,7 @@
 """The points at which an operator gives the current."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from functools import cached_property
 from os import PathLike
@@ -24,7 +26,7 @@ class Sources:
     src: mne.SourceSpaces
     mri_head_t: mne.Transform
 
-    def __deepcopy__(self, memo: dict[int, Any]) -> "Sources":
+    def __deepcopy__(self, memo: dict[int, Any]) -> Sources:
         return self  # never changed, and estimates are copied at every sum
 
     def __len__(self) -> int:

@@ -1,5 +1,7 @@
 """The spherical head: given by the user, or fitted to the digitisation."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -139,9 +141,9 @@ def _fit(info: mne.Info) -> tuple[Array, float]:
                 if lengths(centre[:2]) > _FARTHEST_CENTRE:
                     warn(
                         "The sphere fitted to the head shape suits the sensors, but is "
-                        f"doubtful: its centre is {1e3 * lengths(centre[:2]):.0f} mm from "
-                        "the axis between the ears. Check the fiducials and the head "
-                        f"shape. {PASS_A_SPHERE}"
+                        f"doubtful: its centre is {1e3 * lengths(centre[:2]):.0f} mm "
+                        "from the axis between the ears. Check the fiducials and the "
+                        f"head shape. {PASS_A_SPHERE}"
                     )
                 return centre, radius
             doubts.append(doubt)

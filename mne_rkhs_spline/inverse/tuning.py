@@ -1,5 +1,7 @@
 """An operator whose kernel the data choose."""
 
+from __future__ import annotations
+
 import mne
 from mne.utils import logger
 

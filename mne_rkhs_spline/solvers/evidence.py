@@ -5,9 +5,8 @@ from dataclasses import dataclass, replace
 from itertools import product
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy.spatial import KDTree
-from scipy.special import logsumexp, softmax
 
 from ..ball.arrays import Array, as_points, directions
 from ..ball.sensors import Sensors
@@ -52,9 +51,9 @@ class SymbolEvidence:
         h, p = self.h[rows], self.p[columns]
         return (
             f"symbol {self.symbol.name}; {len(h)} of "
-            f"{np.isfinite(self.log_evidence).sum()} candidates are within 3 of its log "
-            f"evidence per sample, with h from {h.min():g} to {h.max():g} and p from "
-            f"{p.min():g} to {p.max():g}"
+            f"{np.isfinite(self.log_evidence).sum()} candidates are within 3 of its "
+            f"log evidence per sample, with h from {h.min():g} to {h.max():g} and p "
+            f"from {p.min():g} to {p.max():g}"
         )
 
 
@@ -94,14 +93,18 @@ def weigh_symbols(
             continue
         solver = Tikhonov.of(replace(space, weights=symbol(degrees)).gram())
         path = LambdaPath.of(solver, data, noise)
-        evidence[i, j] = logsumexp(n_samples * path.log_evidence)
+        evidence[i, j] = scipy.special.logsumexp(n_samples * path.log_evidence)
         # Symbols are averaged at the size that the data give each of them.
         if noise is None:
             sizes = solver.gains(path.lambdas) @ path.power / len(data)
         else:
             sizes = noise / path.lambdas
-        scaled[i, j] = softmax(n_samples * path.log_evidence) @ sizes * symbol.weights
-    probability = softmax(evidence)
+        scaled[i, j] = (
+            scipy.special.softmax(n_samples * path.log_evidence)
+            @ sizes
+            * symbol.weights
+        )
+    probability = scipy.special.softmax(evidence)
     mean = np.tensordot(probability * (probability > 1e-6), scaled, axes=2)
     i, j = divmod(int(np.argmax(evidence)), len(_P))
     name = Symbol.power(_H[i], _P[j]).name
@@ -169,7 +172,7 @@ def h_from_spacing(points: ArrayLike) -> float:
         In (0, 1).
     """
     sites = directions(as_points(points))
-    chords = KDTree(sites).query(sites, k=8)[0]
+    chords = scipy.spatial.KDTree(sites).query(sites, k=8)[0]
     nearest = np.where(chords > 0.01, chords, np.inf).min(axis=1)
     spacing = 2 * np.arcsin(min(np.median(nearest) / 2, 1.0))
     # Half height at the angle θ means 4h sin²(θ/2) = (2^(2/3) − 1)(1 − h)².

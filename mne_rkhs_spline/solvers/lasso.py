@@ -1,7 +1,7 @@
 """Least squares with an L1 penalty, solved exactly."""
 
 import numpy as np
-from scipy.optimize import nnls
+import scipy
 
 from ..ball.arrays import Array
 
@@ -39,6 +39,8 @@ def lasso(design: Array, data: Array, penalty: float) -> Array:
     signed = np.c_[design, -design] / reach
     excess = signed.T @ data / size - penalty / (size * reach)
     target = np.r_[np.zeros(len(data)), 1.0]
-    weights = nnls(np.r_[-signed, excess[None]], target, maxiter=50 * len(excess))[0]
+    weights = scipy.optimize.nnls(
+        np.r_[-signed, excess[None]], target, maxiter=50 * len(excess)
+    )[0]
     positive, negative = np.split(weights / (1 - excess @ weights), 2)
     return (positive - negative) * size / reach

@@ -1,9 +1,9 @@
 """Classic LORETA (Pascual-Marqui, Michel and Lehmann, 1994) on a cubic lattice."""
 
 import numpy as np
+import scipy
 from scipy import sparse
 from scipy.sparse.linalg import splu
-from scipy.spatial import KDTree
 
 from ..ball.arrays import Array
 from .tikhonov import Tikhonov
@@ -42,7 +42,7 @@ def loreta(lead: Array, points: Array, data: Array, lambda2: float) -> Array:
 
 
 def _laplacian(points: Array) -> sparse.csc_array:
-    tree = KDTree(points)
+    tree = scipy.spatial.KDTree(points)
     spacing = np.median(tree.query(points, k=2)[0][:, 1])
     first, second = tree.query_pairs(1.05 * spacing, output_type="ndarray").T
     neighbours = np.bincount(np.r_[first, second], minlength=len(points))

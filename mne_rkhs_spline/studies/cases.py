@@ -183,8 +183,9 @@ def read_mat(path: Path, variable: str) -> Any:
         return loadmat(str(path), simplify_cells=True)[variable]
     except Exception as error:  # a damaged file can fail in any way
         raise ValueError(
-            f"Cannot read {variable!r} from {path} ({error}). The folder must be a clone "
-            "of github.com/SarahLeweke/rkhs-splines, with its data and solution folders."
+            f"Cannot read {variable!r} from {path} ({error}). The folder must be a "
+            "clone of github.com/SarahLeweke/rkhs-splines, with its data and solution "
+            "folders."
         ) from error
 
 

@@ -1,5 +1,7 @@
 """A fair comparison of the spline with other inverses, on simulated sources."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from itertools import product
 from typing import Any

@@ -1,5 +1,7 @@
 """Sensors that need no file, and a recording simulated on them."""
 
+from __future__ import annotations
+
 import mne
 import numpy as np
 from mne.transforms import apply_trans

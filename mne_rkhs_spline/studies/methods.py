@@ -1,5 +1,7 @@
 """The inverses under comparison, behind one call."""
 
+from __future__ import annotations
+
 from functools import cached_property
 from time import perf_counter
 from typing import Any

@@ -1,5 +1,7 @@
 """The paper's tables and figures, made again."""
 
+from __future__ import annotations
+
 from pathlib import Path
 from time import perf_counter
 from typing import Any
@@ -89,9 +91,11 @@ def format_tables(rows: list[dict[str, Any]]) -> str:
     return "\n".join(
         [
             *lines,
-            f"* λ chosen with the truth, as in the paper: at most {best.max():.3f} times the printed error.",
-            f"Blind, with no use of the truth: below the printed error in {(blind < 1).sum()} of "
-            f"{len(rows)} cases, and at most {blind.max():.2f} times it.",
+            f"* λ chosen with the truth, as in the paper: at most "
+            f"{best.max():.3f} times the printed error.",
+            "Blind, with no use of the truth: below the printed error in "
+            f"{(blind < 1).sum()} of {len(rows)} cases, and at most {blind.max():.2f} "
+            "times it.",
         ]
     )
 

@@ -1,5 +1,7 @@
 """One recording from file to figures: the work behind ``demo`` and ``invert``."""
 
+from __future__ import annotations
+
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -48,8 +50,8 @@ def read_recording(job: Job) -> tuple[mne.Evoked, mne.Covariance | None, int]:
     else:
         choices = listed((f"{k}: {name!r}" for k, name in enumerate(names)), len(names))
         raise ValueError(
-            f"{job.file} has no condition {job.condition!r}. Give the name or number of "
-            f"one of these: {choices}."
+            f"{job.file} has no condition {job.condition!r}. Give the name or number "
+            f"of one of these: {choices}."
         )
     cov = None if job.cov is None else _read(mne.read_cov, job.cov, "a covariance")
     return evokeds[index], cov, index
@@ -117,11 +119,12 @@ def _script(job: Job, index: int, steps: list[tuple[str, tuple]]) -> str:
         f"evoked.{name}({', '.join(map(repr, values))})" for name, values in steps
     ]
     options = f"sphere={job.sphere!r}, kernel={job.kernel!r}"
+    how = f"{job.lambda2!r}, {job.method!r}"
     return "\n".join(
         [
             *lines,
             f"inv = make_spline_inverse(evoked.info, None, cov, {options})",
-            f"stc = apply_spline_inverse(evoked, inv, {job.lambda2!r}, {job.method!r}, 'vector')",
+            f"stc = apply_spline_inverse(evoked, inv, {how}, 'vector')",
             "stc.plot()",
         ]
     )

@@ -1,5 +1,7 @@
 """Source estimates on a shell, in slices, or at loose points."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from typing import Any
 
@@ -181,7 +183,7 @@ class _Scene:
             shown[order[:-50]] = False
         if self._arrows is not None and shown.any() and self._arrows.any():
             rows = np.flatnonzero(shown[: len(self._arrows)])
-            scale = lengths(self._arrows).max() / (0.17 * self._radius)
+            scale = lengths(self._arrows).max() / (0.26 * self._radius)
             ax.quiver(
                 x[rows],
                 y[rows],
@@ -194,7 +196,7 @@ class _Scene:
                 color="white",
                 edgecolor="0.1",
                 linewidth=0.3,
-                width=0.006,
+                width=0.007,
             )
         draw_head(ax, view, self._radius + (self._step or 0) / 2, title)
         return drawn

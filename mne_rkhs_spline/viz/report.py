@@ -1,5 +1,7 @@
 """A spline inverse's pages in an MNE report."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from html import escape
 from typing import Any
@@ -108,12 +110,12 @@ def add_spline_report(
     standardised = apply_spline_inverse(evoked, deep, lambda2, "sLORETA")
     frames = np.union1d(np.linspace(0, len(times) - 1, _FRAMES).astype(int), [peak])
     frames = np.roll(frames, -np.searchsorted(frames, peak))  # the slider starts here
-    options = dict(clim=(0, np.abs(standardised.data).max() or 1), show=False)
+    clim = 0, np.abs(standardised.data).max() or 1
     add(
         "Standardised map",
         [
             plot_spline_estimate(
-                standardised, deep.src, initial_time=times[k], **options
+                standardised, deep.src, initial_time=times[k], clim=clim, show=False
             )
             for k in frames
         ],
@@ -157,8 +159,8 @@ def add_spline_report(
                 title="Standard deviation",
                 show=False,
             ),
-            "It grows where there are no sensors, as under the face. It covers only the "
-            "part of the current that MEG and EEG can see.",
+            "It grows where there are no sensors, as under the face. It covers only "
+            "the part of the current that MEG and EEG can see.",
         )
     if script is not None:
         add_text("Script", f"<pre>{escape(script)}</pre>")

@@ -1,5 +1,7 @@
 """Plots of the sensors: where they are, how they overlap, what is explained."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import mne

@@ -1,0 +1,89 @@
+"""What tests and benchmarks share."""
+
+from pathlib import Path
+
+import mne
+import numpy as np
+
+from mne_rkhs_spline.studies.layouts import mne_forward
+
+DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+SAMPLE = DATA / "mne_data" / "MNE-sample-data"
+AUDVIS = SAMPLE / "MEG" / "sample" / "sample_audvis"
+
+
+def error(found, expected):
+    """Relative distance in the Frobenius norm."""
+    assert np.shape(found) == np.shape(expected)
+    return np.linalg.norm(np.subtract(found, expected)) / np.linalg.norm(expected)
+
+
+def read_sample(condition="Right visual"):
+    evoked = mne.read_evokeds(f"{AUDVIS}-ave.fif", condition, baseline=(None, 0))
+    return evoked, mne.read_cov(f"{AUDVIS}-cov.fif")
+
+
+def sample_bem(ico=3):
+    model = mne.make_bem_model("sample", ico, subjects_dir=SAMPLE / "subjects")
+    return mne.make_bem_solution(model)
+
+
+def write_cortex(subjects_dir):
+    """Store nilearn's fsaverage5 as a FreeSurfer subject."""
+    import nibabel
+    from nilearn.datasets import fetch_surf_fsaverage
+
+    files, folder = fetch_surf_fsaverage(), Path(subjects_dir, "fsaverage", "surf")
+    folder.mkdir(parents=True, exist_ok=True)
+    for hemi, side in ("lh", "left"), ("rh", "right"):
+        for name, source in ("white",) * 2, ("sphere",) * 2, ("sphere.reg", "sphere"):
+            surface = nibabel.load(files[f"{source}_{side}"]).agg_data()
+            mne.write_surface(folder / f"{hemi}.{name}", *surface, overwrite=True)
+
+
+def points_of(src):
+    return np.concatenate([space["rr"][space["vertno"]] for space in src])
+
+
+def peak_of(stc, src=None, **window):
+    """The peak's position in mm."""
+    vertex, _ = stc.get_peak(**window)
+    return 1e3 * (src or stc.src)[0]["rr"][vertex]
+
+
+def ball_points(rng, count, inner, outer):
+    """Random points at radii from inner to outer."""
+    points = rng.normal(size=(count, 3))
+    radii = rng.uniform(inner, outer, (count, 1))
+    return radii * points / np.linalg.norm(points, axis=1, keepdims=True)
+
+
+def upper_dipoles(rng, count, inner, outer):
+    """Positions in the upper half, and tangential unit moments."""
+    points = ball_points(rng, count, inner, outer)
+    points[:, 2] = np.abs(points[:, 2])
+    moments = np.cross(points, rng.normal(size=(count, 3)))
+    return points, moments / np.linalg.norm(moments, axis=1, keepdims=True)
+
+
+def mne_lead(info, points, conductor, names, trans=None):
+    """MNE's lead fields, shape (n_points, 3, n_channels)."""
+    forward = mne_forward(info, points, conductor, trans)
+    forward = mne.pick_channels_forward(forward, names, ordered=True)
+    return forward["sol"]["data"].T.reshape(-1, 3, len(names))
+
+
+def evoked_of(inv, data, nave=1):
+    evoked = mne.EvokedArray(np.zeros(np.shape(data)), inv.info, nave=nave)
+    evoked.data = np.array(data)
+    return evoked
+
+
+def at_snr(inv, cov, clean, snr, rng):
+    """Add noise of this covariance, at a whitened SNR for each sample."""
+    whitener, _, colourer = mne.cov.compute_whitener(
+        cov, inv.info, pca=True, return_colorer=True
+    )
+    clean = snr * clean / np.sqrt(((whitener @ clean) ** 2).mean(axis=0))
+    noise = colourer @ rng.normal(size=(len(whitener), clean.shape[1]))
+    return evoked_of(inv, clean + noise)
