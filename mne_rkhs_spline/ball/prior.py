@@ -18,9 +18,9 @@ def prior_variance(
     series. It converges more slowly than any representer's.
     """
     unit = as_ball_points(points, radius)
-    n = TERMS[: needed_degree(symbol(TERMS) * TERMS, 1e-14)]
+    n = TERMS[: needed_degree(symbol(TERMS) * TERMS**2, 1e-14)]
     r2 = (unit**2).sum(axis=1)
-    terms = symbol(n) / (4 * np.pi * radius**3)
+    terms = symbol(n) * (2 * n + 1) / (4 * np.pi * radius**3)
     if modality == "meg":
         radial, tangential = 0 * r2, r2 * polyval(r2, terms * (2 * n + 3))
     else:
