@@ -158,11 +158,9 @@ def _check_symbol(kind: int, symbol: Callable[[Array, Array], Array]) -> None:
     power, weights = _radial_power(kind, n), symbol(m.astype(float), n.astype(float))
     if (weights < 0).any():
         raise ValueError(f"The weights of type {kind} must not be negative.")
-    bound = (
-        (4 * m + 2 * power + 3)
-        * (2 * n + 1)
-        * scipy.special.binom(m + power + 0.5, m) ** 2
-    )
+    # The radial polynomial's square is at most 2m + 1. The paper's binomial bound
+    # grows exponentially, and would refuse symbols such as 0.9^(m+n).
+    bound = (4 * m + 2 * power + 3) * (2 * n + 1) * (2 * m + 1)
     check_summable(np.bincount(m + n, weights * bound))
 
 
