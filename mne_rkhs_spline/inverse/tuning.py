@@ -15,8 +15,8 @@ def tune_spline_inverse(
 ) -> SplineInverse:
     """Tune an operator's kernel to some data, by their evidence.
 
-    The candidates are the symbols hⁿ·nᵖ that fall fast enough to be summed. Apply
-    the result with ``lambda2="auto"``, since λ is part of the same fit.
+    The candidates are the symbols hⁿ·nᵖ that peak by degree 10 and can be summed.
+    Apply the result with ``lambda2="auto"``, since λ is part of the same fit.
 
     Parameters
     ----------

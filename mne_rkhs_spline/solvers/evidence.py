@@ -25,6 +25,9 @@ SEARCH_KERNEL = 0.9
 # A candidate's own series must have converged by this degree. Left alone, the
 # evidence of real data runs on to symbols that are not summable.
 _ROUGHEST = 128
+# Nor may it still rise at this degree. Such a symbol describes noise that the
+# covariance understates, and moves the peak of a real response.
+_LATEST_PEAK = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,7 +92,8 @@ def weigh_symbols(
     scaled = np.zeros((*evidence.shape, len(TERMS)))
     for i, j in progress(list(product(range(len(_H)), range(len(_P))))):
         symbol = Symbol.power(_H[i], _P[j])
-        if needed_degree(symbol.weights, TOLERANCE) > _ROUGHEST:
+        rough = needed_degree(symbol.weights, TOLERANCE) > _ROUGHEST
+        if rough or TERMS[symbol.weights.argmax()] > _LATEST_PEAK:
             continue
         solver = Tikhonov.of(replace(space, weights=symbol(degrees)).gram())
         path = LambdaPath.of(solver, data, noise)
