@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from math import isqrt
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -193,7 +194,7 @@ class Sensors:
             )
         # ∇ raises the degree of an outer harmonic, by the transpose of the map that
         # lowers the degree of an inner one.
-        slopes = sum(
+        slopes: Any = sum(
             lower @ sums[:, i].T for i, lower in enumerate(ladder.gradient(degree + 1))
         )
         n = degrees_and_orders(degree)[0][1:]

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from math import isqrt
+from typing import Any
 
 import numpy as np
 from scipy.linalg import hadamard
@@ -53,9 +54,7 @@ def analyse(values: Array, points: Array, degree: int) -> Array:
     return total
 
 
-def _fold(
-    points: Array, degree: int
-) -> tuple[Array, Array, Array, list[Array] | list[slice]]:
+def _fold(points: Array, degree: int) -> tuple[Array, Array, Array, list[Any]]:
     """Return seed points, each point's seed and mirror image, and parity classes."""
     points = np.round(points / _RESOLUTION) * _RESOLUTION
     seeds, seed_of = np.unique(np.abs(points), axis=0, return_inverse=True)

@@ -12,10 +12,19 @@ from mne.utils import logger
 from ..ball.arrays import Array, blocks
 from .imaging import Imager
 from .limits import check_output
-from .messages import Verbose, check_choice, check_type, log_level, progress
+from .messages import (
+    Verbose,
+    check_choice,
+    check_mne_options,
+    check_type,
+    log_level,
+    progress,
+)
 from .noise import covariance_matrix
 from .operator import SplineInverse, engine_of
 from .recording import check_channels, check_samples, match_channels, residual_evoked
+
+_MNE_OPTIONS = ("prepared", "method_params", "use_cps")
 
 
 def apply_spline_inverse(
@@ -28,6 +37,7 @@ def apply_spline_inverse(
     label: Any = None,
     return_residual: bool = False,
     verbose: Verbose = None,
+    **mne_options: Any,
 ) -> Any:
     """Apply a spline inverse operator to evoked data.
 
@@ -56,6 +66,8 @@ def apply_spline_inverse(
         Whether to return the data that the current leaves unexplained.
     verbose : bool | str | int | None
         MNE's log level during the call.
+    **mne_options : dict
+        MNE's ``prepared``, ``method_params`` and ``use_cps=True``; they have no effect.
 
     Returns
     -------
@@ -65,6 +77,7 @@ def apply_spline_inverse(
     residual : mne.Evoked
         With ``return_residual``: on the operator's channels, after its projectors.
     """
+    check_mne_options(mne_options, _MNE_OPTIONS)
     engine = engine_of(inverse_operator)
     with log_level(verbose):
         data = engine.read(evoked)
@@ -94,6 +107,7 @@ def apply_spline_inverse_raw(
     buffer_size: int | None = None,
     *,
     verbose: Verbose = None,
+    **mne_options: Any,
 ) -> Any:
     """Apply a spline inverse operator to raw data, which are read in blocks.
 
@@ -120,12 +134,15 @@ def apply_spline_inverse_raw(
         Samples in a block. None chooses by the number of channels.
     verbose : bool | str | int | None
         MNE's log level during the call.
+    **mne_options : dict
+        MNE's ``prepared``, ``method_params`` and ``use_cps=True``; they have no effect.
 
     Returns
     -------
     stc : SplineEstimate | VectorSplineEstimate | mne.SourceEstimate
         Data of shape (n_points[, 3], n_times).
     """
+    check_mne_options(mne_options, _MNE_OPTIONS)
     engine = engine_of(inverse_operator)
     check_type(raw, mne.io.BaseRaw, "raw")
     first, last, _ = slice(start, stop).indices(raw.n_times)
@@ -172,6 +189,7 @@ def apply_spline_inverse_epochs(
     return_generator: bool = False,
     *,
     verbose: Verbose = None,
+    **mne_options: Any,
 ) -> Any:
     """Apply a spline inverse operator to each epoch.
 
@@ -193,12 +211,15 @@ def apply_spline_inverse_epochs(
         Whether to compute and hold one epoch at a time.
     verbose : bool | str | int | None
         MNE's log level during the call.
+    **mne_options : dict
+        MNE's ``prepared``, ``method_params`` and ``use_cps=True``; they have no effect.
 
     Returns
     -------
     stcs : list | generator
         An estimate for each epoch, with data of shape (n_points[, 3], n_times).
     """
+    check_mne_options(mne_options, _MNE_OPTIONS)
     engine = engine_of(inverse_operator)
     check_type(epochs, mne.BaseEpochs, "epochs")
     n_epochs, n_times = len(epochs.events), len(epochs.times)
@@ -241,6 +262,7 @@ def apply_spline_inverse_cov(
     *,
     label: Any = None,
     verbose: Verbose = None,
+    **mne_options: Any,
 ) -> Any:
     """Apply a spline inverse operator to a data covariance, for source power.
 
@@ -264,12 +286,15 @@ def apply_spline_inverse_cov(
         As in :func:`apply_spline_inverse`.
     verbose : bool | str | int | None
         MNE's log level during the call.
+    **mne_options : dict
+        MNE's ``prepared``, ``method_params`` and ``use_cps=True``; they have no effect.
 
     Returns
     -------
     stc : SplineEstimate | mne.SourceEstimate
         Data of shape (n_points, 1), in the square of the method's unit.
     """
+    check_mne_options(mne_options, _MNE_OPTIONS)
     engine = engine_of(inverse_operator)
     check_type(cov, mne.Covariance, "cov")
     check_type(info, mne.Info, "info")

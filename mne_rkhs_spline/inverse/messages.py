@@ -44,6 +44,17 @@ def check_choice(value: object, allowed: Sequence[str | None], name: str) -> Non
         )
 
 
+def check_mne_options(options: dict[str, Any], allowed: Sequence[str]) -> None:
+    """Let through those of MNE's keywords that change nothing for a spline."""
+    if unknown := [name for name in options if name not in allowed]:
+        raise TypeError(f"Unexpected keyword arguments: {listed(unknown)}.")
+    if not options.get("use_cps", True):
+        raise ValueError(
+            "use_cps=False is not supported: normals follow the patch statistics if "
+            "the source space has them. To do without, make it with add_dist=False."
+        )
+
+
 def progress(items: Iterable[T], total: int, message: str) -> Iterator[T]:
     """Yield the items, with a bar once the loop has run for two seconds."""
     start, bar = monotonic(), None

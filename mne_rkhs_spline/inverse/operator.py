@@ -21,7 +21,7 @@ from .export import to_inverse_operator
 from .files import read_setup, write_setup
 from .forward import read_forward
 from .grid import setup_sphere_grid
-from .messages import Verbose, check_type, log_level
+from .messages import Verbose, check_mne_options, check_type, log_level
 from .noise import make_whitener, used_info
 from .physics import ForwardPhysics, SpherePhysics
 from .sensors import check_geometry, kernel_from_spacing, make_sensors
@@ -209,6 +209,7 @@ def make_spline_inverse(
     fixed: bool | str = "auto",
     tol: float = TOLERANCE,
     verbose: Verbose = None,
+    **mne_options: Any,
 ) -> SplineInverse:
     """Make a spline inverse operator.
 
@@ -247,6 +248,8 @@ def make_spline_inverse(
         The share of the current that the series may leave out.
     verbose : bool | str | int | None
         MNE's log level during the call.
+    **mne_options : dict
+        MNE's ``use_cps=True``, which is always so here.
 
     Returns
     -------
@@ -257,6 +260,7 @@ def make_spline_inverse(
     --------
     apply_spline_inverse, fit_spline, tune_spline_inverse
     """
+    check_mne_options(mne_options, ["use_cps"])
     check_type(info, mne.Info, "info", "Pass evoked.info.")
     if forward is not None:
         hint = "Pass None for the sphere model; the covariance comes third."

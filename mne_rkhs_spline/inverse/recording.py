@@ -90,7 +90,7 @@ def check_same_setup(made: mne.Info, info: mne.Info, what: str) -> None:
             raise ValueError(
                 f"The data have compensation grade {grades[1]}, but {what} was made at "
                 f"grade {grades[0]}. Call apply_gradient_compensation({grades[0]}) on "
-                f"the data, or make {what} again."
+                f"the raw data, or make {what} again."
             )
         if made["dev_head_t"] is not None and info["dev_head_t"] is not None:
             before[~eeg] = apply_trans(made["dev_head_t"], before[~eeg])

@@ -34,9 +34,8 @@ def pursuit_dictionary(space: SplineSpace, centres: Array) -> Array:
             kernels = solid_harmonics(
                 np.concatenate([h * centres for h in _WIDTHS]), degree
             )[1:]
-            low = np.eye(
-                len(kernels), np.count_nonzero(basis.degrees[family] <= _BASIS_DEGREE)
-            )
+            n_low = int((basis.degrees[family] <= _BASIS_DEGREE).sum())
+            low = np.eye(len(kernels), n_low)
             padding = (family.start, len(basis) - family.stop), (0, 0)
             atoms.append(np.pad(np.c_[low, kernels], padding))
     return np.hstack(atoms) * (space.weights > 0)[:, None]

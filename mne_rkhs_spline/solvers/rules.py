@@ -151,7 +151,7 @@ class LambdaPath:
             end = "smallest" if best == allowed[0] else "largest"
             warnings.warn(
                 f"The rule {rule!r} chose the {end} λ of its range, so it found no "
-                "optimum. Check the noise covariance, or use another rule or a number.",
+                "optimum. Check the noise covariance, or use a number or another rule.",
                 RuntimeWarning,
                 stacklevel=2,
             )
