@@ -4,12 +4,17 @@ from pathlib import Path
 
 import mne
 import numpy as np
+from mne.minimum_norm import apply_inverse, make_inverse_operator
 
+from mne_rkhs_spline import apply_spline_inverse, fit_spline, make_spline_inverse
+from mne_rkhs_spline.ball import Field, SplineSpace
+from mne_rkhs_spline.inverse.operator import engine_of
 from mne_rkhs_spline.studies.layouts import mne_forward
 
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 SAMPLE = DATA / "mne_data" / "MNE-sample-data"
 AUDVIS = SAMPLE / "MEG" / "sample" / "sample_audvis"
+TRANS = f"{AUDVIS}_raw-trans.fif"
 
 
 def error(found, expected):
@@ -21,6 +26,12 @@ def error(found, expected):
 def read_sample(condition="Right visual"):
     evoked = mne.read_evokeds(f"{AUDVIS}-ave.fif", condition, baseline=(None, 0))
     return evoked, mne.read_cov(f"{AUDVIS}-cov.fif")
+
+
+def read_recording(name):
+    stem = DATA / "recordings" / name
+    cov = mne.read_cov(f"{stem}-cov.fif".replace("_cm-", "-"))
+    return mne.read_evokeds(f"{stem}-ave.fif", 0, verbose="error"), cov
 
 
 def sample_bem(ico=3):
@@ -87,3 +98,44 @@ def at_snr(inv, cov, clean, snr, rng):
     clean = snr * clean / np.sqrt(((whitener @ clean) ** 2).mean(axis=0))
     noise = colourer @ rng.normal(size=(len(whitener), clean.shape[1]))
     return evoked_of(inv, clean + noise)
+
+
+def coverage(inv, kernel, points, rng, snr=3):
+    """The share of 95 % intervals that hold currents drawn from a kernel's process."""
+    setup = engine_of(inv).setup
+    space = SplineSpace.of(setup.physics.sensors, kernel, 1e-13)
+    series = np.sqrt(space.weights)[:, None] * rng.normal(size=(len(space.basis), 200))
+    clean = space.measure(Field(space.basis, series))[setup.physics.order]
+    scale = snr / np.sqrt(((setup.whitener @ clean) ** 2).mean())
+    noise = np.linalg.pinv(setup.whitener) @ rng.normal(size=(inv.rank, 200))
+    current = fit_spline(evoked_of(inv, scale * clean + noise), inv, "auto")
+    truth = Field(space.basis, scale * series)(points - setup.head.centre)
+    return np.mean(abs(current(points) - truth) < 1.96 * current.std(points)[..., None])
+
+
+def bem_peak_errors(bem, rng):
+    """Mean errors in mm for EEG dipoles at SNR 3, each method at its best lambda2."""
+    evoked, cov = read_sample()
+    info = evoked.pick("eeg", exclude="bads").info
+    src = mne.setup_volume_source_space(pos=8.0, bem=bem, add_interpolator=False)
+    forward = mne.make_forward_solution(info, TRANS, src, bem, mindist=5.0)
+    inv, points = make_spline_inverse(info, forward, cov), forward["source_rr"]
+    rows = rng.choice(len(points), 1000)
+    lead = forward["sol"]["data"].reshape(len(inv.ch_names), -1, 3)[:, rows]
+    noisy = at_snr(inv, cov, (lead * rng.normal(size=(1000, 3))).sum(axis=2), 3, rng)
+
+    def best(apply, operator, method):
+        peaks = [
+            points[apply(noisy, operator, lambda2, method).data.argmax(axis=0)]
+            for lambda2 in (1, 1 / 3, 1 / 9)
+        ]
+        return 1e3 * np.linalg.norm(peaks - points[rows], axis=2).mean(axis=1).min()
+
+    theirs = [
+        make_inverse_operator(inv.info, forward, cov, depth=d) for d in (None, 0.8)
+    ]
+    return dict(
+        spline=best(apply_spline_inverse, inv, "sLORETA"),
+        sLORETA=min(best(apply_inverse, each, "sLORETA") for each in theirs),
+        eLORETA=best(apply_inverse, theirs[0], "eLORETA"),
+    )

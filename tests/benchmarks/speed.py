@@ -238,7 +238,9 @@ def main(cases):
                 print(f"| {words} | {threads} | {cells} |", flush=True)
     code = (
         "import time; from mne.minimum_norm import apply_inverse;"
-        "t = time.perf_counter(); import mne_rkhs_spline; print([time.perf_counter() - t])"
+        "t = time.perf_counter(); "
+        "from mne_rkhs_spline import apply_spline_inverse, make_spline_inverse;"
+        "print([time.perf_counter() - t])"
     )
     print(f"Import, after mne.minimum_norm: {in_new_process(['-c', code], 1)[0]:.3f} s")
 

@@ -1,0 +1,128 @@
+"""Figures of accuracy: python tests/benchmarks/accuracy.py [case ...]."""
+
+import sys
+from dataclasses import replace
+from pathlib import Path
+from time import perf_counter
+
+import mne
+import numba  # noqa: F401  (MNE is at its fastest with it)
+import numpy as np
+
+import mne_rkhs_spline as ours
+from mne_rkhs_spline import ball, solvers, studies
+from mne_rkhs_spline.inverse.operator import engine_of
+
+sys.path.insert(0, str(Path(__file__).parents[1]))
+import support
+
+
+def millimetres(found, truth):
+    return 1e3 * np.linalg.norm(found - truth, axis=-1)
+
+
+def peaks(rng):
+    """Dipoles on the sample's MEG, in its noise at SNR 3, beside mne.fit_dipole."""
+    evoked, cov = support.read_sample()
+    inv = ours.make_spline_inverse(evoked.pick("meg").info, None, cov)
+
+    def fields(points, moments):
+        lead = support.mne_lead(inv.info, points, inv.sphere, inv.ch_names)
+        return np.einsum("pik,pi->kp", lead, moments)
+
+    points, moments = support.upper_dipoles(rng, 200, 0.035, 0.072)
+    points += inv.sphere["r0"]
+    noisy = support.at_snr(inv, cov, fields(points, moments), 3, rng)
+    mne.fit_dipole(noisy.copy().crop(0, 0), cov, inv.sphere)  # compiles MNE's code
+    for name, fit in {
+        "find_spline_peaks, with making its operator": lambda: ours.find_spline_peaks(
+            noisy, ours.make_spline_inverse(noisy.info, None, cov)
+        ),
+        "mne.fit_dipole": lambda: mne.fit_dipole(noisy, cov, inv.sphere)[0],
+    }.items():
+        start = perf_counter()
+        error = millimetres(fit().pos, points).mean()
+        print(f"{name}: {error:.2f} mm, {perf_counter() - start:.2f} s")
+
+    points, moments = support.upper_dipoles(rng, 2000, 0.045, 0.07)
+    sides = [np.flatnonzero(sign * points[:, 0] > 0.03)[:100] for sign in (-1, 1)]
+    points += inv.sphere["r0"]
+    clean = sum(fields(points[side], moments[side]) for side in sides)
+    found = ours.find_spline_peaks(
+        support.at_snr(inv, cov, clean, 3, rng), inv, n_peaks=2
+    )
+    errors = millimetres([dipole.pos for dipole in found], points[sides])
+    within = (errors.max(axis=0) < 5).sum()
+    print(f"Two sources: {errors.mean():.2f} mm; both within 5 mm in {within} of 100")
+
+
+def coverage(rng):
+    """How often 95 % intervals hold the visible current, on the sample's sensors."""
+    evoked, cov = support.read_sample()
+    inv = ours.make_spline_inverse(evoked.info, None, cov)
+    points, setup = support.points_of(inv.src)[:642], engine_of(inv).setup
+    for h in 0.85, 0.6, 0.92:
+        print(f"Process with h = {h}: {support.coverage(inv, h, points, rng):.1%}")
+    basis = ball.Basis(setup.head.shells.ball, 80, 80)
+    for depth in 0.5, 0.8:
+        held = []
+        for x, q in zip(
+            *support.upper_dipoles(rng, 20, *[depth * basis.radius] * 2), strict=True
+        ):
+            lead = support.mne_lead(
+                inv.info, x[None] + setup.head.centre, inv.sphere, inv.ch_names
+            )
+            clean = (q @ lead[0])[:, None]
+            scale = 3 / np.sqrt(((setup.whitener @ clean) ** 2).mean())
+            current = ours.fit_spline(
+                support.at_snr(inv, cov, clean, 3, rng), inv, "auto"
+            )
+            visible = ball.Field(basis, basis.project(scale * q[None, :, None], x))
+            truth = visible(points - setup.head.centre)[..., 0]
+            inside = abs(current(points)[..., 0] - truth) < 1.96 * current.std(points)
+            peak = np.unravel_index(abs(truth).argmax(), truth.shape)
+            held.append([inside.mean(), inside[peak]])
+        whole, at_peak = np.mean(held, axis=0)
+        print(
+            f"Dipole at {depth} of the radius: {whole:.1%}; at its peak {at_peak:.0%}"
+        )
+
+
+def blind(rng):
+    """The self-tuned spline on fresh truths, against λ chosen with the truth."""
+    for name in "meg", "eeg":
+        case = next(
+            c for c in studies.paper_cases(support.DATA / "paper") if c.name == name
+        )
+        space, ratios = case.splines(), []
+        solver = solvers.Tikhonov.of(space.gram(), squared=True)
+        representers = case.values(space.spline(np.eye(len(case.data))))
+        wide = ball.SplineSpace.of(case.sensors, 0.9, 1e-8)
+        for noise in (1, 2, 5, 10) * 10:
+            points, moments = support.upper_dipoles(rng, 2, 0.03, 0.05)
+            truth = ball.Field(
+                wide.basis, wide.basis.project(moments[..., None], points)[:, 0]
+            )
+            data = studies.add_noise(wide.measure(truth), noise, rng)
+            alpha = solver.solve(data, solvers.LambdaPath.of(solver, data).lambdas)
+            best = studies.nrmse(
+                np.tensordot(representers, alpha, 1), case.values(truth)
+            ).min()
+            found = solvers.fit_self_tuned(case.sensors, data)
+            ratios.append(replace(case, truth=truth).error(found) / best)
+        wins = sum(ratio < 1 for ratio in ratios)
+        print(f"{name}: median ratio {np.median(ratios):.2f}, better in {wins} of 40")
+
+
+def bem(rng):
+    """Peak errors with the sample's three-layer BEM."""
+    for name, error in support.bem_peak_errors(support.sample_bem(4), rng).items():
+        print(f"{name}: {error:.2f} mm")
+
+
+if __name__ == "__main__":
+    mne.set_log_level("error")
+    for case in peaks, coverage, blind, bem:
+        if case.__name__ in sys.argv[1:] or len(sys.argv) == 1:
+            print(case.__doc__)
+            case(np.random.default_rng(0))

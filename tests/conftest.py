@@ -1,0 +1,116 @@
+import os
+
+import matplotlib
+import mne
+import numpy as np
+import pytest
+import support
+
+from mne_rkhs_spline import make_spline_inverse, setup_sphere_grid
+from mne_rkhs_spline.ball import Sensors, Shells
+from mne_rkhs_spline.studies import simulate_visual_response
+from mne_rkhs_spline.studies.layouts import SPHERE
+
+matplotlib.use("agg")
+mne.set_log_level("warning")
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    import matplotlib.pyplot as plt
+
+    plt.close("all")
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(0)
+
+
+@pytest.fixture
+def sensors(rng):
+    """20 magnetometers and 15 electrodes, at random."""
+    coils = support.ball_points(rng, 20, 0.1, 0.12)
+    electrodes = support.ball_points(rng, 15, 0.08, 0.085)
+    return Sensors(
+        Shells.paper(), coils, support.ball_points(rng, 20, 1, 1), electrodes
+    )
+
+
+@pytest.fixture(scope="session")
+def simulation():
+    return simulate_visual_response()
+
+
+@pytest.fixture
+def evoked(simulation):
+    """Nine samples about the peak of the built-in response."""
+    return simulation[0].copy().crop(0.082, 0.098)
+
+
+@pytest.fixture
+def cov(simulation):
+    return simulation[1].copy()
+
+
+def _operator(simulation, **grid):
+    evoked, cov = simulation
+    src = setup_sphere_grid(SPHERE, **grid)
+    return make_spline_inverse(evoked.info, None, cov, sphere=SPHERE, src=src)
+
+
+@pytest.fixture(scope="session")
+def inv(simulation):
+    return _operator(simulation, ico=2)
+
+
+@pytest.fixture(scope="session")
+def volume_inv(simulation):
+    return _operator(simulation, pos=12.0)
+
+
+@pytest.fixture(scope="session")
+def data():
+    """The folder of real recordings, which only CI must have."""
+    if not support.DATA.is_dir():
+        stop = pytest.fail if os.environ.get("CI") else pytest.skip
+        stop(f"The test data are not in {support.DATA}")
+    return support.DATA
+
+
+@pytest.fixture
+def sample(data):
+    return support.read_sample()
+
+
+@pytest.fixture
+def recording(data):
+    return support.read_recording
+
+
+@pytest.fixture(scope="session")
+def bem(data):
+    return support.sample_bem()
+
+
+@pytest.fixture(scope="session")
+def subjects_dir(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("subjects")
+    support.write_cortex(folder)
+    return folder
+
+
+@pytest.fixture(scope="session")
+def cortex(subjects_dir):
+    return mne.setup_source_space(
+        "fsaverage", "ico3", subjects_dir=subjects_dir, add_dist=False
+    )
+
+
+@pytest.fixture(scope="session")
+def cortex_forward(simulation, cortex):
+    sphere = mne.make_sphere_model((0.0, 0.01, 0.04), None)
+    return mne.make_forward_solution(
+        simulation[0].info, "fsaverage", cortex, sphere, eeg=False
+    )

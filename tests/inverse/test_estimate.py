@@ -1,0 +1,71 @@
+import pickle
+from copy import deepcopy
+
+import mne
+import nibabel
+import numpy as np
+import pytest
+from support import error, peak_of, points_of
+
+from mne_rkhs_spline import (
+    apply_spline_inverse,
+    plot_spline_estimate,
+    setup_sphere_grid,
+)
+from mne_rkhs_spline.studies.layouts import SPHERE
+
+
+@pytest.mark.parametrize("pick_ori", [None, "vector"])
+def test_estimates_keep_their_grid(evoked, inv, pick_ori):
+    stc = apply_spline_inverse(evoked, inv, pick_ori=pick_ori)
+    kind = mne.VolVectorSourceEstimate if pick_ori else mne.VolSourceEstimate
+    results = [
+        *(stc.copy(), stc.copy().crop(0.09), stc.mean(), stc.sum(), stc.bin(0.004)),
+        *(stc + stc, 2 * stc, stc / 2, -stc, abs(stc), stc**2, sum([stc, stc])),
+        *(deepcopy(stc), pickle.loads(pickle.dumps(stc)), stc.copy().resample(250)),
+    ]
+    assert all(isinstance(each, kind) for each in results)
+    if pick_ori:
+        results += [stc.magnitude(), stc.project("normal", inv.src)[0]]
+    for each in results:
+        assert np.array_equal(points_of(each.src), points_of(inv.src))
+        assert (each.unit, each.lambda2) == ("A/m²", 1 / 9)
+
+
+@pytest.mark.parametrize("name", ["a-vl.stc", "a-vl.h5"])
+def test_a_saved_estimate_is_read_by_mne_and_plotted(evoked, inv, name, tmp_path):
+    stc = apply_spline_inverse(evoked, inv)
+    stc.save(tmp_path / name, ftype=name.split(".")[1])
+    read = mne.read_source_estimate(tmp_path / name)
+    assert error(read.data, stc.data) < 1e-6
+    title = plot_spline_estimate(read, inv.src).get_suptitle()
+    assert title == stc.plot().get_suptitle()
+
+
+@pytest.mark.parametrize("label", [None, np.r_[1000:2500]])
+@pytest.mark.parametrize("dest", ["mri", "surf"])
+def test_the_brightest_voxel_is_the_peak(evoked, volume_inv, label, dest, tmp_path):
+    stc = apply_spline_inverse(evoked, volume_inv, method="sLORETA", label=label)
+    stc.save_as_volume(tmp_path / "map.nii.gz", dest=dest)
+    image = nibabel.load(tmp_path / "map.nii.gz")
+    *voxel, _ = np.unravel_index(image.get_fdata().argmax(), image.shape)
+    assert error(nibabel.affines.apply_affine(image.affine, voxel), peak_of(stc)) < 1e-6
+
+
+def test_a_shell_is_no_image(evoked, inv):
+    with pytest.raises(ValueError, match=r"pos=5\.0"):
+        apply_spline_inverse(evoked, inv).as_volume()
+
+
+@pytest.mark.parametrize(("grid", "most"), [(dict(ico=2), 25), (dict(pos=15.0), 15.01)])
+def test_adjacency_links_near_points(grid, most):
+    src = setup_sphere_grid(SPHERE, **grid)
+    points, links = 1e3 * points_of(src), mne.spatial_src_adjacency(src).tocoo()
+    assert links.shape == (len(points),) * 2
+    assert np.linalg.norm(points[links.row] - points[links.col], axis=1).max() < most
+    assert np.median(np.bincount(links.row[links.row != links.col])) == 6
+
+
+def test_the_default_grid_is_a_shell_just_inside_the_ball():
+    radii = np.linalg.norm(points_of(setup_sphere_grid(SPHERE)) - SPHERE[:3], axis=1)
+    assert radii == pytest.approx(np.full(2562, 0.99 * 0.09 * 71 / 85))

@@ -1,0 +1,128 @@
+import pickle
+from pathlib import Path
+
+import h5io
+import h5py
+import mne
+import numpy as np
+import pytest
+from mne import minimum_norm
+from support import error
+
+from mne_rkhs_spline import (
+    Kernel,
+    apply_spline_inverse,
+    make_spline_inverse,
+    read_spline_inverse,
+)
+
+KINDS = ["shell", "volume", "eeg", "cortex", "loose", "fixed", "sample", "ctf"]
+
+
+@pytest.fixture(params=KINDS)
+def case(request, evoked, cov):
+    """Evoked data, and an operator of each kind."""
+    kind, get = request.param, request.getfixturevalue
+    if kind in ("shell", "volume"):
+        return evoked, get("inv" if kind == "shell" else "volume_inv")
+    forward, options = None, {}
+    if kind == "eeg":
+        evoked, cov = evoked.pick("eeg"), None
+        options = dict(kernel=Kernel(lambda n: 0.5**n, [1, 0.5, 0.2]))
+    elif kind == "cortex":
+        options = dict(src=get("cortex"), trans="fsaverage", sphere=(0, 0, 0.04, 0.11))
+    elif kind == "sample":
+        evoked, cov = get("sample")
+    elif kind == "ctf":
+        evoked, cov = get("recording")("ctf151_somato")
+        options = dict(sphere=(0, 0, 0.04, 0.09))
+    else:
+        forward = get("cortex_forward")
+        options = dict(loose=0.2, depth=0.8) if kind == "loose" else dict(fixed=True)
+    with mne.use_log_level("error"):
+        inv = make_spline_inverse(evoked.info, forward, cov, **options)
+    return evoked.crop(tmax=evoked.times[8]), inv
+
+
+def test_operators_survive_files_pickles_and_copies(case, tmp_path):
+    evoked, inv = case
+    inv.save(tmp_path / "a-spline.h5")
+    read = read_spline_inverse(tmp_path / "a-spline.h5")
+    for method in "spline", "sLORETA":
+        expected = apply_spline_inverse(evoked, inv, method=method)
+        for other in read, pickle.loads(pickle.dumps(inv)), inv.copy():
+            stc = apply_spline_inverse(evoked, other, method=method)
+            assert error(stc.data, expected.data) < 1e-10
+            assert type(stc) is type(expected)
+            assert repr(other) == repr(inv)
+
+
+def test_mne_applies_the_exported_operator_as_we_do(case, tmp_path):
+    evoked, inv = case
+    minimum_norm.write_inverse_operator(tmp_path / "a-inv.fif", inv.to_mne())
+    read = minimum_norm.read_inverse_operator(tmp_path / "a-inv.fif")
+    orientations = [None]
+    if read["source_ori"] == mne.io.constants.FIFF.FIFFV_MNE_FREE_ORI:
+        orientations += ["vector"] + ["normal"] * (inv.src.kind == "surface")
+    for operator, tolerance in (inv.to_mne(), 1e-6), (read, 1e-4):
+        for method in "MNE", "dSPM":
+            for pick_ori in orientations:
+                arguments = 0.2, method, pick_ori
+                theirs = minimum_norm.apply_inverse(evoked, operator, *arguments)
+                ours = apply_spline_inverse(evoked, inv, *arguments)
+                assert error(theirs.data, ours.data) < tolerance
+
+
+def test_mnes_spectra_and_resolution_run_on_the_export(simulation, cortex_forward):
+    evoked, cov = simulation
+    inv = make_spline_inverse(evoked.info, cortex_forward, cov, fixed=True)
+    epochs, operator = mne.EpochsArray([evoked.data], evoked.info), inv.to_mne()
+    stc = apply_spline_inverse(evoked, inv)
+    power, _ = minimum_norm.source_induced_power(
+        epochs, operator, [20.0], method="MNE", n_cycles=2
+    )
+    expected = mne.time_frequency.tfr_array_morlet(
+        stc.data[None], 500.0, [20.0], 2, zero_mean=False, output="power"
+    )
+    assert error(power, expected[0]) < 1e-5
+    (psd,) = minimum_norm.compute_source_psd_epochs(epochs, operator, method="MNE")
+    assert np.isfinite(psd.data).all()
+    forward = mne.convert_forward_solution(cortex_forward, force_fixed=True)
+    matrix = minimum_norm.make_inverse_resolution_matrix(forward, operator, "MNE")
+    point = mne.EvokedArray(forward["sol"]["data"][:, [7]], inv.info)
+    assert error(matrix[:, [7]], apply_spline_inverse(point, inv).data) < 1e-4
+
+
+def test_a_failed_save_leaves_the_old_file_whole(inv, tmp_path, monkeypatch):
+    path = tmp_path / "a-spline.h5"
+    inv.save(path)
+    before = path.read_bytes()
+    with pytest.raises(FileExistsError, match="overwrite=True"):
+        inv.save(path)
+
+    def fill_the_disk(name, *args, **kwargs):
+        Path(name).write_text("half")
+        raise OSError("No space left")
+
+    monkeypatch.setattr(h5io, "write_hdf5", fill_the_disk)
+    with pytest.raises(OSError, match="No space"):
+        inv.save(path, overwrite=True)
+    assert path.read_bytes() == before
+    assert list(tmp_path.iterdir()) == [path]
+
+
+@pytest.mark.parametrize("fault", ["cut", "text", "foreign", "number", "newer"])
+def test_a_bad_file_is_refused_by_name(inv, fault, tmp_path):
+    path = tmp_path / "bad-spline.h5"
+    inv.save(path)
+    if fault in ("cut", "text"):
+        path.write_bytes(path.read_bytes()[:9000] if fault == "cut" else b"text")
+    elif fault == "foreign":
+        h5io.write_hdf5(str(path), dict(a=1), overwrite=True)
+    else:
+        key = "format_version" if fault == "newer" else "contents/key_whitener"
+        with h5py.File(path, "r+") as file:
+            file[f"mne_rkhs_spline/key_{key}"][0] = 99
+    cause = "version 99, newer" if fault == "newer" else "damaged"
+    with pytest.raises(ValueError, match=f"bad-spline.h5 .*{cause}"):
+        read_spline_inverse(path)

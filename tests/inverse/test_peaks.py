@@ -1,0 +1,75 @@
+import mne
+import numpy as np
+import pytest
+from support import at_snr, error, evoked_of, mne_lead, upper_dipoles
+
+from mne_rkhs_spline import (
+    apply_spline_inverse,
+    find_spline_peaks,
+    make_spline_inverse,
+)
+from mne_rkhs_spline.studies.layouts import SPHERE
+
+
+def simulate(inv, points, moments):
+    lead = mne_lead(inv.info, points, inv.sphere, inv.ch_names)
+    return np.einsum("pik,pi->kp", lead, moments)
+
+
+@pytest.mark.parametrize("lambda2", [1 / 9, 100])
+def test_noiseless_dipoles_are_found_with_their_moments(evoked, cov, lambda2, rng):
+    inv = make_spline_inverse(evoked.pick("meg").info, None, cov, sphere=SPHERE)
+    points, moments = upper_dipoles(rng, 30, 0.02, 0.073)
+    data = evoked_of(inv, simulate(inv, points + SPHERE[:3], 1e-8 * moments))
+    dipoles = find_spline_peaks(data, inv, lambda2)
+    assert isinstance(dipoles, mne.Dipole)
+    assert np.abs(dipoles.pos - SPHERE[:3] - points).max() < 2e-5
+    assert error(dipoles.amplitude[:, None] * dipoles.ori, 1e-8 * moments) < 1e-3
+    assert dipoles.gof.min() > 99.99
+
+
+def test_a_peak_is_the_maximum_of_the_standardised_field(evoked, cov, inv, rng):
+    evoked.crop(0.09, 0.09)
+    peak = find_spline_peaks(evoked, inv, 1 / 9).pos
+    src = np.r_[peak, peak + rng.normal(0, 0.001, (50, 3))]
+    near = make_spline_inverse(evoked.info, None, cov, sphere=SPHERE, src=src)
+    assert apply_spline_inverse(evoked, near, 1 / 9, "sLORETA").data.argmax() == 0
+
+
+def test_peaks_agree_with_mnes_dipole_fit(evoked, cov):
+    evoked.pick("meg").crop(0.09, 0.092)
+    inv = make_spline_inverse(evoked.info, None, cov, sphere=SPHERE)
+    ours, theirs = (
+        find_spline_peaks(evoked, inv),
+        mne.fit_dipole(evoked, cov, inv.sphere)[0],
+    )
+    assert np.abs(ours.pos - theirs.pos).max() < 5e-4
+    assert ours.gof == pytest.approx(theirs.gof, abs=0.3)
+    assert ours.amplitude == pytest.approx(theirs.amplitude, rel=0.03)
+
+
+def test_both_hemispheres_are_found_in_real_noise(sample, rng):
+    evoked, cov = sample
+    inv = make_spline_inverse(evoked.pick("meg").info, None, cov)
+    pair = inv.sphere["r0"] + [[-0.055, 0, 0.01], [0.055, 0.005, 0.01]]
+    clean = simulate(inv, pair, [[0, 0.5, 1], [0, 0.5, 1]]).sum(axis=1, keepdims=True)
+    noisy = at_snr(inv, cov, np.tile(clean, 10), 3, rng)
+    for dipole, truth in zip(
+        find_spline_peaks(noisy, inv, n_peaks=2), pair, strict=True
+    ):
+        assert np.linalg.norm(dipole.pos - truth, axis=1).max() < 0.005
+
+
+def test_with_a_forward_peaks_are_its_sources(evoked, cov, cortex_forward):
+    inv = make_spline_inverse(evoked.info, cortex_forward, cov)
+    data = evoked_of(inv, cortex_forward["sol"]["data"][:, [30, 901, 2000]])
+    expected = cortex_forward["source_rr"][[10, 300, 666]]
+    assert error(find_spline_peaks(data, inv).pos, expected) < 1e-6
+
+
+def test_silence_explains_nothing(evoked, inv):
+    dipoles = find_spline_peaks(evoked_of(inv, 0 * evoked.data), inv)
+    assert not dipoles.amplitude.any()
+    assert not dipoles.gof.any()
+    with pytest.raises(ValueError, match="from 1 to 8"):
+        find_spline_peaks(evoked, inv, n_peaks=0)

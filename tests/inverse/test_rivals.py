@@ -1,0 +1,38 @@
+import numpy as np
+import pytest
+from support import error, peak_of, points_of
+
+from mne_rkhs_spline import (
+    apply_loreta,
+    apply_rofmp,
+    apply_spline_inverse,
+    apply_spline_l1,
+)
+from mne_rkhs_spline.studies.layouts import mne_forward
+
+
+@pytest.mark.parametrize("apply", [apply_rofmp, apply_spline_l1])
+def test_sparse_splines_find_the_simulated_source(evoked, inv, apply):
+    stc, residual = apply(evoked, inv, return_residual=True)
+    spline = apply_spline_inverse(evoked, inv)
+    assert np.linalg.norm(peak_of(stc) - peak_of(spline)) < 25
+    assert residual.get_data("mag").std() < 0.5 * evoked.get_data("mag").std()
+    assert (
+        error(apply(evoked, inv, pick_ori="vector").magnitude().data, stc.data) < 1e-9
+    )
+
+
+def test_loreta_on_a_volume_forward(evoked, cov, volume_inv):
+    points = points_of(volume_inv.src) + 1e-5  # MNE's forward is NaN at the centre
+    forward = mne_forward(evoked.info, points, volume_inv.sphere)
+    stc, residual = apply_loreta(
+        evoked, forward, cov, 1e-3, pick_ori="vector", return_residual=True
+    )
+    assert np.linalg.norm(peak_of(stc.magnitude()) - [-20, -60, 50]) < 20
+    fitted = forward["sol"]["data"] @ stc.data.reshape(-1, 9)
+    assert error((evoked.data - residual.data)[:306], fitted[:306]) < 1e-5
+
+
+def test_loreta_refuses_a_cortex(evoked, cortex_forward):
+    with pytest.raises(ValueError, match="volume"):
+        apply_loreta(evoked, cortex_forward)

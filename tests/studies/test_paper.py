@@ -1,0 +1,61 @@
+import json
+
+import numpy as np
+import pytest
+from support import error
+
+from mne_rkhs_spline import Symbol
+from mne_rkhs_spline.ball import scalar_splines
+from mne_rkhs_spline.cli import main
+from mne_rkhs_spline.studies import add_noise, nrmse, paper_cases, paper_tables
+from mne_rkhs_spline.studies.cases import TOL, authors_sensors, read_mat
+
+
+def test_the_command_reproduces_the_tables(data, tmp_path, capsys):
+    assert main(["paper", "--data", str(data / "paper"), "--out", str(tmp_path)]) == 0
+    rows = json.loads((tmp_path / "tables.json").read_text())
+    best, blind = (
+        np.array([r[k] / r["paper"] for r in rows]) for k in ("best", "blind")
+    )
+    assert len(rows) == 26
+    assert best.max() <= 1.10
+    assert (blind < 1).sum() >= 19
+    assert blind.max() <= 2.5
+    (eeg,) = (r for r in rows if (r["case"], r["noise"]) == ("eeg", 0))
+    assert round(eeg["best"], 4) == 0.0133
+    assert "chosen with the truth" in capsys.readouterr().out
+    assert len(list(tmp_path.glob("*.png"))) == 7
+
+
+def test_the_authors_matrix_and_beta(data):
+    folder = data / "paper" / "solution"
+    meg, _ = authors_sensors(data / "paper")
+    gram = scalar_splines(meg, Symbol.paper("scalar-data"), TOL).gram()
+    assert np.linalg.cond(gram) == pytest.approx(6.4053e11, rel=1e-4)
+    assert (
+        error(1e30 * gram, read_mat(folder / "splineMat80_AIC.mat", "splineMat")) < 4e-4
+    )
+    beta = read_mat(folder / "deviceFile.mat", "device")["EEG"]["beta"]
+    assert meg.shells.beta(np.r_[1:1001]) == pytest.approx(beta, rel=1e-12, abs=0)
+
+
+def test_the_built_in_cases_need_no_file():
+    cases = [c for c in paper_cases() if c.name in ("meg", "eeg") and c.noise in (0, 5)]
+    for clean, noisy in np.reshape(paper_tables(cases), (2, 2)):
+        assert clean["best"] < noisy["best"] < 0.1
+        assert noisy["best"] <= min(noisy["rules"].values())
+
+
+def test_the_noise_grows_with_each_value(rng):
+    values = np.outer([1.0, -100.0], np.ones(20_000))
+    assert add_noise(values, 5, rng).std(axis=1) == pytest.approx([0.05, 5], rel=0.02)
+
+
+def test_the_error_measure_by_hand():
+    truth = np.array([[1.0, 0, 0], [0, 3.0, 0]])
+    assert nrmse(truth + np.array([0, 0.3, 0.4]), truth) == pytest.approx(0.5 / 2)
+
+
+def test_a_wrong_folder_is_refused(tmp_path):
+    with pytest.raises(ValueError, match=r"deviceFile\.mat.*clone"):
+        paper_cases(tmp_path)

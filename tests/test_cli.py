@@ -1,0 +1,91 @@
+import html
+import re
+import subprocess
+import sys
+
+import mne
+import numpy as np
+import pytest
+from support import AUDVIS, error
+
+from mne_rkhs_spline import read_spline_inverse
+from mne_rkhs_spline.cli import main
+
+
+def printed_peak(capsys):
+    found = re.search(r"at (\S+) ms, \((.*?)\) mm, \S+ A/m²", capsys.readouterr().out)
+    return float(found[1]), np.array(found[2].split(","), dtype=float)
+
+
+def test_the_demo_finds_its_source_and_its_script_repeats_it(tmp_path, capsys):
+    assert main(["demo", "--out", str(tmp_path / "new" / "out")]) == 0
+    time, place = printed_peak(capsys)
+    assert abs(time - 90) <= 4
+    assert np.linalg.norm(place - [-20, -60, 50]) < 15
+    folder = tmp_path / "new" / "out"
+    assert (folder / "estimate.png").stat().st_size > 10_000
+    assert read_spline_inverse(folder / "operator-spline.h5").rank == 379
+    page, names = (folder / "report.html").read_text(encoding="utf-8"), {}
+    assert not re.search(r"<(script|img|link)[^>]* (src|href)=.http", page)
+    exec(html.unescape(re.search(r"<pre>(from mne_r.*?)</pre>", page, re.S)[1]), names)
+    saved = mne.read_source_estimate(folder / "estimate-stc.h5")
+    assert error(names["stc"].data, saved.data) < 1e-9
+
+
+def test_invert_on_the_sample(data, tmp_path, capsys):
+    files = [f"{AUDVIS}-ave.fif", "--cov", f"{AUDVIS}-cov.fif", "--out", str(tmp_path)]
+    options = [
+        "--baseline",
+        "--tmin",
+        "0.08",
+        "--tmax",
+        "0.1",
+        "--picks",
+        "meg",
+        "--lambda2",
+        "auto",
+    ]
+    assert main(["invert", *files, "--condition", "Right visual", *options]) == 0
+    _, (x, y, _) = printed_peak(capsys)
+    assert x < 0
+    assert y < -30
+
+
+@pytest.fixture
+def folder(evoked, tmp_path, monkeypatch):
+    """A folder with a file of two conditions; the second holds a NaN."""
+    monkeypatch.chdir(tmp_path)
+    broken = evoked.copy()
+    broken.comment, broken.data[3, 3] = "broken", np.nan
+    mne.write_evokeds("two-ave.fif.gz", [evoked, broken])
+    (tmp_path / "text-ave.fif").write_text("not FIF")
+    return tmp_path
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("invert none-ave.fif", "no file none-ave.fif"),
+        ("invert text-ave.fif", "Cannot read evoked data"),
+        ("invert two-ave.fif.gz --cov two-ave.fif.gz", "Cannot read a covariance"),
+        ("invert two-ave.fif.gz --condition 2", "0: 'Right visual.*1: 'broken'"),
+        ("invert two-ave.fif.gz --condition 1", "NaN"),
+        ("invert two-ave.fif.gz --condition broken", "NaN"),
+        ("invert two-ave.fif.gz --lambda2=-1", "lambda2"),
+        ("invert two-ave.fif.gz --tmin 90", "tm"),
+        ("invert two-ave.fif.gz --sphere 0 0 40 90", "millimetres"),
+        ("invert two-ave.fif.gz --out text-ave.fif/a", "is a file"),
+        ("compare --cov text-ave.fif", "--cov needs"),
+        ("paper --data .", "clone"),
+    ],
+)
+def test_a_mistake_gives_one_message_and_no_output(folder, arguments, message, capsys):
+    before = set(folder.iterdir())
+    assert main(arguments.split()) == 1
+    assert re.fullmatch(f"error: .*{message}.*\n", capsys.readouterr().err)
+    assert set(folder.iterdir()) == before
+
+
+def test_the_mathematics_imports_no_mne():
+    code = "import sys, mne_rkhs_spline.solvers; sys.exit('mne' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", code]).returncode == 0
