@@ -130,12 +130,6 @@ class Basis:
         meg, eeg = n[self.meg], n[self.eeg]
         norms = np.sqrt(np.r_[(2 * meg + 3) / (meg * (meg + 1)), 1 / eeg])
         operators = ladder.rotation(self.degree), ladder.gradient(self.degree)
-        stacked = sparse.block_array(
-            [
-                [turn[:, 1 : 1 + len(meg)], slope[:, 1 : 1 + len(eeg)]]
-                for turn, slope in zip(*operators, strict=True)
-            ],
-            format="csr",
-        )
-        interleaved = np.arange(stacked.shape[0]).reshape(3, -1).T.ravel()
-        return stacked[interleaved] @ sparse.diags_array(norms / self.radius**1.5)
+        turn, slope = map(ladder.interleaved, operators)
+        families = turn[:, 1 : 1 + len(meg)], slope[:, 1 : 1 + len(eeg)]
+        return sparse.hstack(families) @ sparse.diags_array(norms / self.radius**1.5)

@@ -1,5 +1,7 @@
 """Real solid harmonics, by a recurrence in Cartesian coordinates."""
 
+from functools import cache
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -52,27 +54,7 @@ def solid_harmonics(points: ArrayLike, degree: int) -> Array:
     >>> (table[:, 0] * np.sqrt(4 * np.pi / 3)).round(3).tolist()
     [0.577, 0.0, 0.5, 0.0]
     """
-    # The gradient of an outer harmonic needs one degree beyond the series.
-    if not 0 <= degree <= MAX_DEGREE + 1:
-        raise ValueError(f"degree must be from 0 to {MAX_DEGREE + 1}, got {degree}.")
-    x, y, z = np.ascontiguousarray(as_points(points).T)
-    r2 = x * x + y * y + z * z
-    table = np.empty(((degree + 1) ** 2, len(x)))
-    table[0] = 1 / np.sqrt(4 * np.pi)
-    sectoral = np.full(len(x), 1 / np.sqrt(2 * np.pi), dtype=complex)
-    turn = x + 1j * y
-    for n in range(1, degree + 1):
-        row = table[n * n : (n + 1) ** 2]
-        j = np.arange(1 - n, n)[:, None]
-        np.multiply(table[(n - 1) ** 2 : n * n], z, out=row[1:-1])
-        if n > 1:
-            older = table[(n - 2) ** 2 : (n - 1) ** 2] * r2
-            older *= np.sqrt(((n - 1) ** 2 - j[1:-1] ** 2) / (4 * (n - 1) ** 2 - 1))
-            row[2:-2] -= older
-        row[1:-1] *= np.sqrt((4 * n * n - 1) / (n * n - j * j))
-        sectoral *= np.sqrt(1 + 0.5 / n) * turn
-        row[0], row[-1] = sectoral.imag, sectoral.real
-    return table
+    return _table(as_points(points), degree, 1.0)
 
 
 def outer_harmonics(points: ArrayLike, degree: int) -> Array:
@@ -92,6 +74,45 @@ def outer_harmonics(points: ArrayLike, degree: int) -> Array:
     """
     points = as_points(points)
     r2 = (points**2).sum(axis=1)
-    table = solid_harmonics(points / r2[:, None], degree)  # Kelvin's inversion
-    table /= np.sqrt(r2)
+    return _table(points / r2[:, None], degree, r2**-0.5)  # Kelvin's inversion
+
+
+def _table(points: Array, degree: int, scale: Array | float) -> Array:
+    """Return ``scale`` times the regular harmonics.
+
+    Orders ±j are the two parts of (x + iy)ʲ times one polynomial in z and r², so the
+    recurrence runs on those polynomials alone.
+    """
+    # The gradient of an outer harmonic needs one degree beyond the series.
+    if not 0 <= degree <= MAX_DEGREE + 1:
+        raise ValueError(f"degree must be from 0 to {MAX_DEGREE + 1}, got {degree}.")
+    x, y, z = np.ascontiguousarray(points.T)
+    r2, orders = x * x + y * y + z * z, np.arange(1, degree + 1)[:, None]
+    powers = np.cumprod(np.sqrt(1 + 0.5 / orders) * (x + 1j * y), axis=0)
+    powers *= scale / np.sqrt(2 * np.pi)
+    cosines, sines = powers.real.copy(), powers.imag.copy()
+    table = np.empty(((degree + 1) ** 2, len(x)))
+    table[0] = scale / np.sqrt(4 * np.pi)
+    last, before, work = np.ones((3, degree + 1, len(x)))
+    for n in range(1, degree + 1):
+        gain, damping = _recurrence(n)
+        np.multiply(before[: n - 1], r2, out=work[: n - 1])
+        work[: n - 1] *= damping
+        np.multiply(last[:n], z, out=before[:n])
+        before[: n - 1] -= work[: n - 1]
+        before[:n] *= gain
+        last, before, middle = before, last, n * (n + 1)
+        np.multiply(last[0], table[0], out=table[middle])
+        np.multiply(last[1 : n + 1], cosines[:n], out=table[middle + 1 :][:n])
+        np.multiply(last[1 : n + 1], sines[:n], out=table[middle - 1 :: -1][:n])
     return table
+
+
+@cache
+def _recurrence(n: int) -> tuple[Array, Array]:
+    """Return a and b of Q_nj = a (z Q_(n−1)j − b r² Q_(n−2)j), as columns over j."""
+    j = np.arange(n)[:, None]
+    return (
+        np.sqrt((4 * n * n - 1) / (n * n - j * j)),
+        np.sqrt(((n - 1) ** 2 - j[:-1] ** 2) / (4 * (n - 1) ** 2 - 1)),
+    )

@@ -5,6 +5,7 @@ values and no table of derivatives. They are simplest on complex harmonics, wher
 they step the order up or down by one, and are carried over to the real ones.
 """
 
+from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -34,6 +35,12 @@ def rotation(degree: int) -> Cartesian:
     up = _step(degree, 0, 1, 1j * np.sqrt((n - j) * (n + j + 1)))
     down = _step(degree, 0, -1, 1j * np.sqrt((n + j) * (n - j + 1)))
     return _real_cartesian(degree, up, down, _step(degree, 0, 0, 1j * j))
+
+
+def interleaved(parts: Sequence[sparse.csr_array]) -> sparse.csr_array:
+    """Stack the maps of x, y and z, so that row 3k + i is row k of map i."""
+    rows = np.arange(3 * parts[0].shape[0]).reshape(3, -1).T.ravel()
+    return sparse.vstack(parts, format="csr")[rows]
 
 
 def _step(degree: int, dn: int, dj: int, factor: Array) -> sparse.csr_array:

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, field
 from math import isqrt
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -121,25 +120,33 @@ class Sensors:
         )
         return n**2 * meg, n**3 * self.shells.beta(n) * eeg
 
-    def functionals(self, basis: Basis) -> Array:
+    def functionals(self, basis: Basis, mix: Array | None = None) -> Array:
         """Return what each channel reads from each basis function.
 
         Parameters
         ----------
         basis : Basis
             A basis on this head's ball.
+        mix : ndarray, shape (n_rows, n_channels) | None
+            A matrix to apply to the channels, such as a whitener.
 
         Returns
         -------
-        functionals : ndarray, shape (n_channels, n_basis)
+        functionals : ndarray, shape (n_channels or n_rows, n_basis)
             The matrix A, which takes a current's coefficients to T and V.
         """
-        matrix = np.zeros((len(self), len(basis)))
-        if basis.meg_degree and self.n_meg:
-            matrix[: self.n_meg, basis.meg] = self._magnetic(basis.meg_degree)
-        if basis.eeg_degree and len(self.electrodes):
-            matrix[self.n_meg :, basis.eeg] = self._electric(basis.eeg_degree)
-        return matrix
+        n_rows = len(self) if mix is None else len(mix)
+        matrix = np.zeros((len(basis), n_rows))
+        for family, channels, read, degree in (
+            (basis.meg, slice(self.n_meg), self._magnetic, basis.meg_degree),
+            (basis.eeg, slice(self.n_meg, None), self._electric, basis.eeg_degree),
+        ):
+            if degree and range(len(self))[channels]:
+                if mix is None:
+                    matrix[family, channels] = read(degree)
+                else:
+                    np.matmul(read(degree), mix[:, channels].T, out=matrix[family])
+        return matrix.T
 
     def lead_field(self, points: ArrayLike, tol: float = TOLERANCE) -> Array:
         """Return the channels' response to unit dipoles.
@@ -180,28 +187,29 @@ class Sensors:
         return sparse.csc_array(self.mixing)
 
     def _magnetic(self, degree: int) -> Array:
+        """Return the MEG block of Aᵀ."""
         radius, mixing = self.shells.ball, self.channel_weights()
-        size = (degree + 2) ** 2
-        sums = np.zeros((self.n_meg, 3, size))
-        # Small blocks touch few channels, so their weights can be dense.
-        for block in blocks(len(self.coils), max(size, BLOCK // 256)):
-            weights = mixing[:, block].toarray()
-            (used,) = np.nonzero(weights.any(axis=1))
-            weights = weights[used, None] * self.normals[block].T
-            table = outer_harmonics(self.coils[block] / radius, degree + 1)
-            sums[used] += (weights.reshape(-1, table.shape[1]) @ table.T).reshape(
-                -1, 3, size
-            )
-        # ∇ raises the degree of an outer harmonic, by the transpose of the map that
-        # lowers the degree of an inner one.
-        slopes: Any = sum(
-            lower @ sums[:, i].T for i, lower in enumerate(ladder.gradient(degree + 1))
-        )
         n = degrees_and_orders(degree)[0][1:]
         factor = -(2 * n + 1) / (2 * n + 3) / radius * self.meg_factor(n)
-        return slopes[1 : 1 + len(n)].T * factor
+        # ∇ raises the degree of an outer harmonic, by the transpose of the map that
+        # lowers the degree of an inner one.
+        gradient = ladder.interleaved(
+            [part.T for part in ladder.gradient(degree + 1)]
+        ).T
+        gradient = sparse.diags_array(factor) @ gradient[1 : 1 + len(n)]
+        matrix = np.zeros((self.n_meg, len(n)))
+        # Small blocks touch few channels, so their weights can be dense.
+        for block in blocks(len(self.coils), max(len(n), BLOCK // 192)):
+            weights = mixing[:, block].toarray()
+            (used,) = np.nonzero(weights.any(axis=1))
+            table = outer_harmonics(self.coils[block] / radius, degree + 1)
+            weights = self.normals[block, :, None] * weights[used].T[:, None]
+            sums = table @ weights.reshape(len(weights), -1)
+            matrix[used] += (gradient @ sums.reshape(3 * len(table), len(used))).T
+        return matrix.T
 
     def _electric(self, degree: int) -> Array:
+        """Return the EEG block of Aᵀ."""
         table = outer_harmonics(self.electrodes / self.shells.ball, degree)[1:]
         n = np.arange(1, degree + 1)
-        return table.T * np.repeat(self.eeg_factor(n), 2 * n + 1, axis=1)
+        return table * np.repeat(self.eeg_factor(n).T, 2 * n + 1, axis=0)

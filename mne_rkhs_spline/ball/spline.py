@@ -135,7 +135,7 @@ class SplineSpace:
 
     def spline(self, alpha: Array) -> Field:
         """Return the spline Σ α_k Φ_k, for ``alpha`` of shape (n_data, ...)."""
-        sums = np.tensordot(self.functionals, alpha, axes=(0, 0))
+        sums = np.tensordot(self.functionals.T, alpha, axes=1)
         sums *= self.weights.reshape(-1, *[1] * (sums.ndim - 1))
         return Field(self.basis, sums)
 

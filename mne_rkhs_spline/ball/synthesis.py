@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from math import isqrt
-from typing import Any
 
 import numpy as np
 from scipy.linalg import hadamard
@@ -24,26 +23,31 @@ def synthesise(coefficients: Array, points: Array) -> Iterator[tuple[Array, Arra
     parity classes at one point give the values at all its mirror images, and a
     symmetric grid costs an eighth of the products.
     """
-    degree = isqrt(len(coefficients)) - 1
-    seeds, seed_of, image_of, classes = _fold(points, degree)
-    by_class = [coefficients[rows] for rows in classes]
-    n_sums = coefficients.shape[1]
+    degree, n_sums = isqrt(len(coefficients)) - 1, coefficients.shape[1]
+    seeds, seed_of, image_of = _fold(points)
+    n_images = 8 if len(seeds) < len(points) else 1
+    parity = _parity(degree) % n_images
+    by_parity = np.argsort(parity, kind="stable") if n_images > 1 else slice(None)
+    edges = np.cumsum(np.bincount(parity, minlength=n_images))[:-1]
+    parts = np.split(coefficients[by_parity], edges)
     del coefficients  # the sorted copy is as large
-    signs = hadamard(len(classes), dtype=float)
-    order = np.argsort(seed_of, kind="stable")
+    signs = hadamard(n_images, dtype=float)
+    slot_of = n_images * seed_of + image_of
+    order = np.argsort(slot_of, kind="stable")
     starts = np.searchsorted(seed_of[order], np.arange(len(seeds) + 1))
     for block in blocks(len(seeds), (degree + 1) ** 2 // 2):
         table = solid_harmonics(seeds[block], degree)
         # Products in smaller pieces stay in the processor's cache.
-        for piece in blocks(table.shape[1], 3 * len(classes) * n_sums):
-            sums = np.empty((len(classes), piece.stop - piece.start, n_sums))
-            for rows, part, out in zip(classes, by_class, sums, strict=True):
-                np.matmul(table[rows, piece].T, part, out=out)
-            if len(classes) > 1:
-                sums = (signs @ sums.reshape(len(signs), -1)).reshape(sums.shape)
+        for piece in blocks(table.shape[1], 4 * n_images * n_sums):
+            sums = np.empty((piece.stop - piece.start, n_images, n_sums))
+            for k, rows in enumerate(np.split(table[by_parity, piece], edges)):
+                np.matmul(rows.T, parts[k], out=sums[:, k])
+            values = (signs @ sums if n_images > 1 else sums).reshape(-1, n_sums)
             first, last = block.start + piece.start, block.start + piece.stop
             indices = order[starts[first] : starts[last]]
-            yield indices, sums[image_of[indices], seed_of[indices] - first]
+            slots = slot_of[indices] - n_images * first
+            whole = np.array_equal(slots, np.arange(len(values)))
+            yield indices, values if whole else values[slots]
 
 
 def analyse(values: Array, points: Array, degree: int) -> Array:
@@ -54,14 +58,22 @@ def analyse(values: Array, points: Array, degree: int) -> Array:
     return total
 
 
-def _fold(points: Array, degree: int) -> tuple[Array, Array, Array, list[Any]]:
-    """Return seed points, each point's seed and mirror image, and parity classes."""
-    points = np.round(points / _RESOLUTION) * _RESOLUTION
-    seeds, seed_of = np.unique(np.abs(points), axis=0, return_inverse=True)
-    if 2 * len(seeds) > len(points):  # too few mirror images to pay
-        each = np.arange(len(points))
-        return points, each, np.zeros_like(each), [slice(None)]
+def _parity(degree: int) -> Array:
+    """Return for each harmonic the bits that tell if it is odd in x, y and z."""
     n, j = degrees_and_orders(degree)
-    parity = (j + (j < 0)) % 2 + 2 * (j < 0) + 4 * ((n + j) % 2)
-    classes = [np.flatnonzero(parity == each) for each in range(8)]
-    return seeds, seed_of.ravel(), (points < 0) @ np.array([1, 2, 4]), classes
+    return (j + (j < 0)) % 2 + 2 * (j < 0) + 4 * ((n + j) % 2)
+
+
+def _fold(points: Array) -> tuple[Array, Array, Array]:
+    """Return seed points, and for each point its seed and which mirror image it is."""
+    points = np.round(points / _RESOLUTION) * _RESOLUTION
+    folded = np.abs(points)
+    # Seeds on a mirror have fewer images. They go last, so the rest need no picking.
+    order = np.lexsort([*folded.T, ~folded.all(axis=1)])
+    new = np.diff(folded[order], axis=0, prepend=-1).any(axis=1)
+    if 2 * new.sum() > len(points):  # too few mirror images to pay
+        each = np.arange(len(points))
+        return points, each, np.zeros_like(each)
+    seed_of = np.empty_like(order)
+    seed_of[order] = np.cumsum(new) - 1
+    return folded[order[new]], seed_of, (points < 0) @ np.array([1, 2, 4])

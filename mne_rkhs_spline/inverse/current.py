@@ -229,7 +229,7 @@ class SplineCurrent:
         basis = Basis(short.radius, *degrees)
         weights = self._engine.scale * basis.weights(setup.kernel)
         return SplineSpace(
-            basis, weights, setup.whitener @ setup.physics.functionals(basis)
+            basis, weights, setup.physics.functionals(basis, setup.whitener)
         )
 
     def _on_grid(self, data: Array) -> Any:

@@ -45,7 +45,7 @@ class Engine:
 
     def __init__(self, setup: Setup) -> None:
         self.setup = setup
-        self._leads: Array | None = None
+        self._kept: dict[str, Array] = {}
         basis = setup.physics.basis(setup.kernel, setup.tol)
         check_size(
             len(basis) * setup.whitener.shape[1],
@@ -53,7 +53,7 @@ class Engine:
             "channels times basis functions",
             "Use fewer channels, a smaller h or a larger tol.",
         )
-        functionals = setup.whitener @ setup.physics.functionals(basis)
+        functionals = setup.physics.functionals(basis, setup.whitener)
         space = SplineSpace(basis, basis.weights(setup.kernel), functionals)
         gram = space.gram()
         if not np.trace(gram) > 0:
@@ -68,7 +68,7 @@ class Engine:
         self.rotation = self.solver.vectors.T @ setup.whitener
 
     def __getstate__(self) -> dict[str, object]:
-        return dict(self.__dict__, _leads=None)
+        return dict(self.__dict__, _kept={})
 
     @property
     def normals(self) -> Array:
@@ -93,23 +93,31 @@ class Engine:
         """Return the mean square of whitened data along each eigenvector."""
         return self.solver.power(self.setup.whitener @ data)
 
-    def leads(self, rows: Array, keep: bool) -> Iterator[tuple[Array, Array]]:
-        """Yield (places in ``rows``, lead fields along the eigenvectors of G).
+    def fields(
+        self, kind: str, rows: Array, keep: bool
+    ) -> Iterator[tuple[Array, Array]]:
+        """Yield (places in ``rows``, fields along the eigenvectors of G).
 
-        They do not depend on λ, so with ``keep`` a small whole grid's are stored.
+        They are the "leads" or the "representers". Neither depends on λ, so with
+        ``keep`` the last kind is stored, for a whole grid that is small enough.
         """
-        setup, rank = self.setup, len(self.rotation)
-        if self._leads is not None:
+        setup, rank, stored = self.setup, len(self.rotation), self._kept.get(kind)
+        if stored is not None:
             for block in blocks(len(rows), 12 * rank):
-                yield np.arange(block.start, block.stop), self._leads[rows[block]]
+                yield np.arange(block.start, block.stop), stored[rows[block]]
             return
-        keep = keep and len(rows) == len(setup.sources) and 3 * len(rows) * rank <= KEPT
-        kept = np.empty((len(rows) * keep, 3, rank))
-        for places, lead in setup.physics.leads(self.rotation, rows, setup.tol):
-            if keep:
-                kept[places] = lead
-            yield places, lead
-        self._leads = kept if keep else None
+        if kind == "leads":
+            pieces = setup.physics.leads(self.rotation, rows, setup.tol)
+        else:
+            pieces = self.currents(self.solver.vectors, rows)
+        if not (keep and len(rows) == len(setup.sources) <= KEPT / (3 * rank)):
+            yield from pieces
+            return
+        self._kept, stored = {}, np.empty((len(rows), 3, rank))
+        for places, values in pieces:
+            stored[places] = values
+            yield places, values
+        self._kept = {kind: stored}
 
     def currents(self, alpha: Array, rows: Array) -> Iterator[tuple[Array, Array]]:
         """Yield (places in ``rows``, the currents of the columns of ``alpha``)."""

@@ -129,7 +129,8 @@ class Imager:
             data = self._rotation @ data
             if self._method == "spline" and n_times < len(data) and np.isrealobj(data):
                 # With few samples, their own coefficients are cheaper than a kernel.
-                for places, currents in self._currents(data):
+                alpha = (self._engine.solver.vectors * self._gains) @ data
+                for places, currents in self._engine.currents(alpha, self._rows):
                     self._store(
                         out, places, slice(None), self._oriented(places, currents)
                     )
@@ -176,22 +177,16 @@ class Imager:
             self._arrows,
         )
 
-    def _currents(self, rotated: Array) -> Iterator[tuple[Array, Array]]:
-        alpha = (self._engine.solver.vectors * self._gains) @ rotated
-        return self._engine.currents(alpha, self._rows)
-
     def _kernels(self) -> Iterator[tuple[Array, Array]]:
         """Yield (places, the map from rotated data to the method's components)."""
-        if self._method == "sLORETA":
-            # MNE's scale, a z-score under the model; λ = 0 has no such scale.
-            scale = np.sqrt(self._nave * (self.lambda2 or 1.0))
-            for places, lead in self._engine.leads(self._rows, keep=self._kept is None):
-                filters = lead * self._gains
-                whitening = scale * inverse_root(filters @ lead.mT)
-                yield places, self._oriented(places, whitening) @ filters
-            return
-        for places, kernel in self._currents(np.eye(len(self._gains))):
-            if self._method == "dSPM":
+        kind = "leads" if self._method == "sLORETA" else "representers"
+        for places, fields in self._engine.fields(kind, self._rows, self._kept is None):
+            kernel = fields * self._gains
+            if self._method == "sLORETA":
+                # MNE's scale, a z-score under the model; λ = 0 has no such scale.
+                scale = np.sqrt(self._nave * (self.lambda2 or 1.0))
+                kernel = scale * inverse_root(kernel @ fields.mT) @ kernel
+            elif self._method == "dSPM":
                 noise = np.sqrt(np.einsum("pik,pik->p", kernel, kernel) / self._nave)
                 kernel /= np.where(noise > 0, noise, np.inf)[:, None, None]
             yield places, self._oriented(places, kernel)

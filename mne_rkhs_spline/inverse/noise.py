@@ -116,7 +116,7 @@ def colourer(whitener: Array) -> Array:
     return whitener.T / (whitener**2).sum(axis=1)
 
 
-def _ranks(cov: mne.Covariance, info: mne.Info, rank: Any) -> dict[str, int]:
+def _ranks(cov: mne.Covariance, info: mne.Info, rank: Any) -> Any:
     """Take MNE's rank of each modality, and cap its estimates by the header's."""
     if not (rank is None or isinstance(rank, dict) or rank in ("info", "full")):
         raise ValueError(
@@ -127,9 +127,9 @@ def _ranks(cov: mne.Covariance, info: mne.Info, rank: Any) -> dict[str, int]:
         # A diagonal has no leading directions to keep, and needs few samples.
         diagonal = cov.copy().as_diag()
         return mne.compute_rank(diagonal, rank, info=info, verbose="error")
-    ranks = mne.compute_rank(cov, rank, info=info, verbose="error")
     if not info["proc_history"] and cov["nfree"] >= len(cov.data):
-        return ranks  # the header has nothing to add, and asking takes time
+        return rank  # the header has nothing to add, and the whitener does the rest
+    ranks = mne.compute_rank(cov, rank, info=info, verbose="error")
     header = mne.compute_rank(cov, "info", info=info, verbose="error")
     for kind, most in header.items():
         if rank is None or (isinstance(rank, dict) and kind not in rank):

@@ -37,9 +37,9 @@ class SpherePhysics:
         """Return the basis that holds the kernel's splines."""
         return self.sensors.basis(kernel, tol)
 
-    def functionals(self, basis: Basis) -> Array:
-        """Return A, shape (n_channels, n_basis)."""
-        return self.sensors.functionals(basis)[self.order]
+    def functionals(self, basis: Basis, mix: Array) -> Array:
+        """Return ``mix`` times A, shape (len(mix), n_basis)."""
+        return self.sensors.functionals(basis, mix[:, np.argsort(self.order)])
 
     def lead_series(self, mix: Array, reach: float, tol: float) -> tuple[Basis, Array]:
         """Return the series of the lead fields of ``mix`` times the channels."""
@@ -53,15 +53,7 @@ class SpherePhysics:
                 "with a smaller radius for full accuracy."
             )
         basis = Basis(self.sensors.shells.ball, *(min(n, MAX_DEGREE) for n in degrees))
-        functionals = self.sensors.functionals(basis)
-        mix, n_meg = mix[:, np.argsort(self.order)], self.sensors.n_meg
-        series = np.empty((len(basis), len(mix)))
-        for channels, family in (
-            (slice(n_meg), basis.meg),
-            (slice(n_meg, None), basis.eeg),
-        ):
-            series[family] = functionals[channels, family].T @ mix[:, channels].T
-        return basis, series
+        return basis, self.functionals(basis, mix).T
 
     def leads(
         self, mix: Array, rows: Array, tol: float
@@ -99,10 +91,10 @@ class ForwardPhysics:
         )
         return Basis(self.radius, *map(within_limit, degrees))
 
-    def functionals(self, basis: Basis) -> Array:
-        """Return A, shape (n_channels, n_basis)."""
+    def functionals(self, basis: Basis, mix: Array) -> Array:
+        """Return ``mix`` times A, shape (len(mix), n_basis)."""
         lead = self.lead if self.shaping is None else self.shaping @ self.lead
-        return basis.project(lead * self.shares[:, None, None], self.points).T
+        return mix @ basis.project(lead * self.shares[:, None, None], self.points).T
 
     def leads(
         self, mix: Array, rows: Array, tol: float

@@ -10,6 +10,7 @@ import re
 import subprocess
 import sys
 from functools import partial
+from itertools import product
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from time import perf_counter
@@ -27,7 +28,8 @@ from mne_rkhs_spline.studies.layouts import mne_forward, on_scalp, point_sensors
 sys.path.insert(0, str(Path(__file__).parents[1]))
 from support import ball_points, points_of, read_sample, write_cortex
 
-REPEATS = 3
+# A case runs this often, but starts no round after this many seconds.
+REPEATS, PATIENCE = 5, 45
 
 
 class Peer:
@@ -207,42 +209,41 @@ def measure(case, name):
     print(json.dumps([seconds, peak - before - output]))
 
 
-def in_new_process(arguments, threads, **variables):
-    """Return the median of each printed figure; runs of over 20 s go once."""
+def medians(commands, threads, **variables):
+    """Return each command's median figures. They take turns, as machines drift."""
     env = dict(os.environ, **variables)
-    env |= {
-        f"{name}_NUM_THREADS": str(threads)
-        for name in ("OMP", "OPENBLAS", "MKL", "NUMBA")
-    }
-    runs = []
-    while len(runs) < REPEATS and not (runs and runs[0][0] > 20):
-        runs.append(
-            json.loads(subprocess.check_output([sys.executable, *arguments], env=env))
+    for name in "OMP", "OPENBLAS", "MKL", "NUMBA":
+        env[f"{name}_NUM_THREADS"] = str(threads)
+    rounds, start = [], perf_counter()
+    while len(rounds) < REPEATS and perf_counter() - start < PATIENCE:
+        printed = (
+            subprocess.check_output([sys.executable, *each], env=env)
+            for each in commands
         )
-    return np.median(runs, axis=0)
+        rounds.append([json.loads(text) for text in printed])
+    return np.median(rounds, axis=0)
 
 
 def main(cases):
     print("| Task | Threads | Spline (s) | MNE (s) | Ratio | Spline (MB) | MNE (MB) |")
     with TemporaryDirectory() as folder:
-        for case in cases or CASES:
+        for case, threads in product(cases or CASES, (1, 2)):
             words, _, paired = CASES[case]
-            for threads in 1, 2:
-                run = partial(in_new_process, threads=threads, BENCHMARK_FOLDER=folder)
-                fast, small = run([__file__, "--measure", case, "spline"])
-                cells = f"{fast:.2f} | | | {small:.0f} |"
-                if paired:
-                    slow, large = run([__file__, "--measure", case, "mne"])
-                    cells = f"{fast:.2f} | {slow:.2f} | {slow / fast:.1f} | "
-                    cells += f"{small:.0f} | {large:.0f}"
-                print(f"| {words} | {threads} | {cells} |", flush=True)
+            names = ["spline", "mne"][: 1 + paired]
+            commands = [[__file__, "--measure", case, name] for name in names]
+            (fast, small), *peer = medians(commands, threads, BENCHMARK_FOLDER=folder)
+            cells = f"{fast:.2f} | | | {small:.0f} |"
+            for slow, large in peer:
+                cells = f"{fast:.2f} | {slow:.2f} | {slow / fast:.1f} | "
+                cells += f"{small:.0f} | {large:.0f}"
+            print(f"| {words} | {threads} | {cells} |", flush=True)
     code = (
         "import time; from mne.minimum_norm import apply_inverse;"
         "t = time.perf_counter(); "
         "from mne_rkhs_spline import apply_spline_inverse, make_spline_inverse;"
         "print([time.perf_counter() - t])"
     )
-    print(f"Import, after mne.minimum_norm: {in_new_process(['-c', code], 1)[0]:.3f} s")
+    print(f"Import, after mne.minimum_norm: {medians([['-c', code]], 1)[0, 0]:.3f} s")
 
 
 if __name__ == "__main__":

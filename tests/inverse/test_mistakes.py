@@ -215,7 +215,7 @@ from mne_rkhs_spline.studies.layouts import SPHERE, builtin_info
 info = builtin_info()
 inv = ours.make_spline_inverse(info, src=ours.setup_sphere_grid(SPHERE, ico=6))
 long = mne.io.RawArray(np.broadcast_to(0.0, (380, 10**7)), info)
-many = mne.create_info(6000, 100.0, "eeg")
+many, tight = mne.create_info(6000, 100.0, "eeg"), (0, 0, 0.038, 0.115)
 size = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
 resource.setrlimit(resource.RLIMIT_AS, (size + 2**28,) * 2)
 for call in (
@@ -223,7 +223,7 @@ for call in (
     lambda: ours.setup_sphere_grid(SPHERE, ico=12),
     lambda: ours.setup_sphere_grid((0, 0, 0, 9.7), pos=1.0),
     lambda: ours.make_spline_inverse(many),
-    lambda: ours.make_spline_inverse(info, kernel=0.999, sphere=(0, 0, 0.038, 0.115)),
+    lambda: ours.make_spline_inverse(info, kernel=0.999, tol=1e-16, sphere=tight),
     lambda: ours.apply_spline_inverse_raw(long, inv),
 ):
     try:
