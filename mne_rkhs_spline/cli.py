@@ -133,7 +133,11 @@ def _parser() -> argparse.ArgumentParser:
 
     invert("file", type=Path, metavar="FILE", help="evoked data, such as NAME-ave.fif")
     invert("--condition", help="its name, or its number from 0 (default: 0)")
-    invert("--baseline", action="store_true", help="subtract the mean before time 0")
+    invert(
+        "--baseline",
+        action=argparse.BooleanOptionalAction,
+        help="subtract the mean before time 0 (default: if the offsets are large)",
+    )
     compare(
         "file",
         type=Path,

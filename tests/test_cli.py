@@ -32,23 +32,16 @@ def test_the_demo_finds_its_source_and_its_script_repeats_it(tmp_path, capsys):
     assert error(names["stc"].data, saved.data) < 1e-9
 
 
-def test_invert_on_the_sample(data, tmp_path, capsys):
+@pytest.mark.filterwarnings("default:The channels have large offsets")
+def test_invert_on_the_sample_as_it_is_stored(data, tmp_path, capsys):
     files = [f"{AUDVIS}-ave.fif", "--cov", f"{AUDVIS}-cov.fif", "--out", str(tmp_path)]
-    options = [
-        "--baseline",
-        "--tmin",
-        "0.08",
-        "--tmax",
-        "0.1",
-        "--picks",
-        "meg",
-        "--lambda2",
-        "auto",
-    ]
-    assert main(["invert", *files, "--condition", "Right visual", *options]) == 0
+    assert main(["invert", *files, "--condition", "Right visual"]) == 0
     _, (x, y, _) = printed_peak(capsys)
     assert x < 0
     assert y < -30
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "--no-baseline" in page
+    assert "evoked.apply_baseline" in page
 
 
 @pytest.fixture

@@ -75,7 +75,8 @@ def apply_spline_inverse(
         Data of shape (n_points[, 3], n_times). With an MRI's source space, MNE's own
         class for it. ``stc.lambda2`` is the value used.
     residual : mne.Evoked
-        With ``return_residual``: on the operator's channels, after its projectors.
+        With ``return_residual``: after the operator's projectors. Channels that the
+        operator does not use are left as they were.
     """
     check_mne_options(mne_options, _MNE_OPTIONS)
     engine = engine_of(inverse_operator)

@@ -191,7 +191,7 @@ class SplineCurrent:
             summed variances.
         """
         std = self.std(self._engine.setup.sources.points)
-        return self._on_grid(np.linalg.norm(std, axis=1, keepdims=True))
+        return self._on_grid(np.linalg.norm(std, axis=1, keepdims=True), "SD in ")
 
     def __repr__(self) -> str:
         return (
@@ -232,11 +232,11 @@ class SplineCurrent:
             basis, weights, setup.physics.functionals(basis, setup.whitener)
         )
 
-    def _on_grid(self, data: Array) -> Any:
+    def _on_grid(self, data: Array, prefix: str = "") -> Any:
         sources, unit = self._engine.setup.sources, self._engine.setup.physics.unit
         timing = float(self.times[0]), self._tstep
         return make_estimate(
-            sources, data, sources.vertices(), timing, unit, self.lambda2
+            sources, data, sources.vertices(), timing, prefix + unit, self.lambda2
         )
 
 

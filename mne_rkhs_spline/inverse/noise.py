@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from copy import deepcopy
+from numbers import Integral
 from typing import Any
 
 import mne
@@ -118,7 +119,10 @@ def colourer(whitener: Array) -> Array:
 
 def _ranks(cov: mne.Covariance, info: mne.Info, rank: Any) -> Any:
     """Take MNE's rank of each modality, and cap its estimates by the header's."""
-    if not (rank is None or isinstance(rank, dict) or rank in ("info", "full")):
+    counts = isinstance(rank, dict) and all(
+        isinstance(each, Integral) and int(each) > 0 for each in rank.values()
+    )
+    if not (rank is None or counts or rank in ("info", "full")):
         raise ValueError(
             "rank must be None, 'info', 'full' or a dict such as dict(meg=70), got "
             f"{rank!r}."

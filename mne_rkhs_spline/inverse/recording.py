@@ -28,9 +28,10 @@ def read_evoked(evoked: mne.Evoked, made: mne.Info) -> Array:
 
 
 def residual_evoked(evoked: mne.Evoked, made: mne.Info, explained: Array) -> mne.Evoked:
-    """Return what is left of the projected data on the channels of ``made``."""
-    residual = evoked.copy().pick(made["ch_names"])
-    residual.data = projected(residual.data, made) - explained
+    """Return what is left of the projected data; other channels stay, as in MNE."""
+    residual = evoked.copy()
+    picks = mne.pick_channels(evoked.ch_names, made["ch_names"], ordered=True)
+    residual.data[picks] = projected(evoked.data[picks], made) - explained
     return residual
 
 

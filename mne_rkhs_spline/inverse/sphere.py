@@ -21,7 +21,7 @@ _DEFAULT_CENTRE, _DEFAULT_RADIUS = (0.0, 0.0, 0.04), 0.09
 _FARTHEST_CENTRE = 0.04
 PASS_A_SPHERE = (
     "To choose the sphere, pass sphere=(x, y, z, radius) in metres, or "
-    "sphere=mne.make_sphere_model(r0, head_radius)."
+    "sphere=mne.make_sphere_model(r0, head_radius); the command takes --sphere."
 )
 
 
@@ -47,7 +47,7 @@ class Head:
         )
 
     def __str__(self) -> str:
-        centre = ", ".join(f"{1e3 * each:.1f}" for each in self.centre)
+        centre = ", ".join(f"{1e3 * each:z.1f}" for each in self.centre)
         return (
             f"centre ({centre}) mm, scalp {1e3 * self.shells.scalp:.1f} mm, "
             f"source ball {1e3 * self.shells.ball:.1f} mm"

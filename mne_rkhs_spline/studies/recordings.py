@@ -5,7 +5,7 @@ from __future__ import annotations
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -28,7 +28,7 @@ class Job:
     cov: Path | None = None
     condition: str = "0"
     picks: str | None = None
-    baseline: bool = False
+    baseline: bool | None = None
     tmin: float | None = None
     tmax: float | None = None
     sphere: Any = "auto"
@@ -61,7 +61,7 @@ def run(job: Job, folder: Path) -> str:
     """Write the estimate, its picture, the operator and a report; describe the peak."""
     with _collected_warnings() as messages:
         evoked, cov, index = read_recording(job)
-        steps = _steps(job)
+        steps = _steps(job, evoked)
         for name, arguments in steps:
             getattr(evoked, name)(*arguments)
         inv = make_spline_inverse(
@@ -92,9 +92,17 @@ def run(job: Job, folder: Path) -> str:
     )
 
 
-def _steps(job: Job) -> list[tuple[str, tuple]]:
+def _steps(job: Job, evoked: mne.Evoked) -> list[tuple[str, tuple]]:
     """Return the Evoked methods to call first. The script is written from them too."""
     steps: list[tuple[str, tuple]] = []
+    if job.baseline is None and _has_offsets(evoked):
+        warnings.warn(
+            "The channels have large offsets before time 0, so their means there are "
+            "subtracted. To keep them, pass --no-baseline.",
+            RuntimeWarning,
+            stacklevel=2,
+        )
+        job = replace(job, baseline=True)
     if job.baseline:
         steps.append(("apply_baseline", ((None, 0),)))
     if job.picks:
@@ -104,6 +112,17 @@ def _steps(job: Job) -> list[tuple[str, tuple]]:
     if (job.tmin, job.tmax) != (None, None):
         steps.append(("crop", (job.tmin, job.tmax)))
     return steps
+
+
+def _has_offsets(evoked: mne.Evoked) -> bool:
+    """Tell whether most MEG or most EEG channels lie off zero before time 0."""
+    before = evoked.data[:, evoked.times < 0]
+    if evoked.baseline is not None or before.shape[1] < 10:
+        return False
+    with np.errstate(invalid="ignore"):  # data that are not finite are refused later
+        off = abs(before.mean(axis=1)) > before.std(axis=1)
+    kinds = (mne.pick_types(evoked.info, **{kind: True}) for kind in ("meg", "eeg"))
+    return any(2 * off[picks].sum() > len(picks) for picks in kinds)
 
 
 def _script(job: Job, index: int, steps: list[tuple[str, tuple]]) -> str:

@@ -22,7 +22,10 @@ def new_figure(size: tuple[float, float]) -> Any:
     """Return an empty figure of this size in inches."""
     import matplotlib.pyplot as plt
 
-    return plt.figure(figsize=size, layout="constrained")
+    # MNE's report shears a figure that is a rounding error short of whole pixels.
+    return plt.figure(
+        figsize=tuple(np.ceil(np.multiply(size, 4)) / 4), layout="constrained"
+    )
 
 
 def row_of_axes(

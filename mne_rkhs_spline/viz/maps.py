@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from textwrap import shorten
 from typing import Any
 
 import mne
@@ -101,7 +102,7 @@ def plot_spline_estimate(
     if own:
         where = ", ".join(f"{each:z.0f}" for each in 1e3 * points[peak])
         when = f"{1e3 * stc.times[index]:z.0f} ms, " if len(stc.times) > 1 else ""
-        heading = f"{title}: " if title else ""
+        heading = f"{shorten(title, 70, placeholder=' …')}: " if title else ""
         fig.suptitle(f"{heading}{when}peak at ({where}) mm", parse_math=False)
     elif title:
         axes[0].set_title(
@@ -235,7 +236,9 @@ def _colours(values: Array, colormap: str, clim: Any) -> dict[str, Any]:
             limits = np.percentile(np.abs(values), limits)
         clim = -limits[-1] if signed else limits[0], limits[-1]
     elif isinstance(clim, str):
-        clim = -top if signed else 0.0, top
+        # A nearly even map, such as the uncertainty, shows nothing on a scale from 0.
+        even = top / 2 < values.min() < top
+        clim = -top if signed else values.min() * even, top
     if colormap in ("auto", "mne"):
         colormap = "coolwarm" if signed else "viridis"
     return dict(cmap=colormap, vmin=clim[0], vmax=clim[-1])
@@ -260,5 +263,6 @@ def _draw_time_course(
     ax.axvline(times[index], color="0.2", lw=0.8, ls=":")
     ax.set(xlabel="Time (ms)", ylabel=label)
     ax.margins(x=0)
-    ax.legend(frameon=False, fontsize="small", loc="upper left")
+    ax.legend(frameon=False, fontsize="small")
+    ax.set_ylim(bottom=min(0, ax.get_ylim()[0]))
     ax.spines[["top", "right"]].set_visible(False)

@@ -109,23 +109,29 @@ def add_spline_report(
     deep = in_volume(inv) if on_sphere else inv
     standardised = apply_spline_inverse(evoked, deep, lambda2, "sLORETA")
     frames = np.union1d(np.linspace(0, len(times) - 1, _FRAMES).astype(int), [peak])
-    frames = np.roll(frames, -np.searchsorted(frames, peak))  # the slider starts here
     clim = 0, np.abs(standardised.data).max() or 1
     add(
         "Standardised map",
+        plot_spline_estimate(
+            standardised, deep.src, initial_time=times[peak], show=False
+        ),
+        "This map does show depth.",
+    )
+    add(
+        "Standardised map over time",
         [
             plot_spline_estimate(
                 standardised, deep.src, initial_time=times[k], clim=clim, show=False
             )
             for k in frames
         ],
-        [f"{1e3 * times[k]:z.0f} ms. This map does show depth." for k in frames],
+        [f"{1e3 * times[k]:z.0f} ms" for k in frames],
     )
 
-    measured = residual_evoked(evoked, inv.info, np.zeros(1))
+    measured, used = residual_evoked(evoked, inv.info, np.zeros(1)), inv.ch_names
     add(
         "Explained field",
-        plot_explained(measured, residual, show=False),
+        plot_explained(measured.pick(used), residual.pick(used), show=False),
         "What is left should look like noise.",
     )
     path = inv.lambda_path(evoked)
@@ -147,7 +153,6 @@ def add_spline_report(
         )
     if physics.shaping is None:
         spread = fit_spline(evoked, inv, lambda2).std_estimate()
-        limits = spread.data.min(), spread.data.max()
         views = "left", "front", "bottom", "top"
         add(
             "Uncertainty",
@@ -155,8 +160,6 @@ def add_spline_report(
                 spread,
                 inv.src,
                 views=views,
-                clim=limits,
-                title="Standard deviation",
                 show=False,
             ),
             "It grows where there are no sensors, as under the face. It covers only "

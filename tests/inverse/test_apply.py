@@ -107,6 +107,18 @@ def test_the_residual_is_what_mnes_forward_leaves(evoked, inv):
         assert error(explained.get_data(kind), field.get_data(kind)) < 0.01
 
 
+def test_the_residual_keeps_the_channels_of_the_data(evoked, cov):
+    evoked.apply_proj().info["bads"] = [evoked.ch_names[3]]
+    inv = make_spline_inverse(evoked.info, None, cov)
+    evoked.reorder_channels(evoked.ch_names[::-1])
+    _, ours = apply_spline_inverse(evoked, inv, return_residual=True)
+    _, theirs = mne.minimum_norm.apply_inverse(
+        evoked, inv.to_mne(), return_residual=True
+    )
+    assert ours.ch_names == evoked.ch_names
+    assert ours.data == pytest.approx(theirs.data, rel=1e-5, abs=0)
+
+
 def test_lambda2_of_zero_interpolates(evoked, cov):
     inv = make_spline_inverse(evoked.pick("eeg").info, None, cov)
     _, residual = apply_spline_inverse(evoked, inv, 0, return_residual=True)

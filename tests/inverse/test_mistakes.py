@@ -199,7 +199,7 @@ def test_bad_options_are_refused_with_what_is_allowed(evoked, inv, option, allow
         *[(dict(kernel=each), "0 < h < 1") for each in (-0.5, 1, np.nan, "smooth")],
         (dict(sphere=(0, 0, 40, 90)), "millimetres"),
         (dict(sphere="fit"), "make_sphere_model"),
-        (dict(rank="half"), "'full'"),
+        *[(dict(rank=each), "'full'") for each in ("half", 60, dict(meg=0))],
         (dict(tol=0), "tol must be"),
         (dict(forward=np.eye(3)), "covariance comes third"),
     ],

@@ -1,3 +1,7 @@
+import re
+from base64 import b64decode
+from io import BytesIO
+
 import matplotlib.pyplot as plt
 import mne
 import numpy as np
@@ -40,6 +44,11 @@ def test_arrows_go_once_they_no_longer_hold(evoked, inv):
     stc = apply_spline_inverse(evoked, inv)
     assert arrows((2 * stc).crop(0.09).plot().axes[2])
     assert not arrows((stc**2).plot().axes[2])
+
+
+def test_the_uncertainty_shows_the_gap_under_the_face(evoked, inv):
+    spread = ours.fit_spline(evoked, inv).std_estimate()
+    assert spread.plot().axes[-1].get_ylim() == (spread.data.min(), spread.data.max())
 
 
 def test_a_volume_is_sliced_through_the_peak(evoked, volume_inv):
@@ -94,6 +103,10 @@ def test_a_report_keeps_the_users_text_as_text(evoked, cov, tmp_path):
     report.save(tmp_path / "report.html", open_browser=False)
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert "<script>a" not in page
+    images = re.findall(r'figure-img[^>]*base64,\s*([^"]*)"', page)
+    assert len(images) >= 6
+    for encoded in images:  # a sheared one has ink at its sides
+        assert plt.imread(BytesIO(b64decode(encoded)))[:, [0, -1], :3].min() > 0.9
     assert page.count("&lt;script&gt;a") == 3
     fig = apply_spline_inverse(evoked, inv).plot(title=text)
     fig.canvas.draw()
