@@ -12,7 +12,7 @@ from . import ladder
 from .arrays import Array, as_ball_points
 from .harmonics import MAX_DEGREE, degrees_and_orders
 from .symbols import Kernel
-from .synthesis import analyse, synthesise
+from .synthesis import analyse, by_parity, synthesise
 
 
 @dataclass(frozen=True)
@@ -125,11 +125,13 @@ class Basis:
 
     @cached_property
     def _to_cartesian(self) -> sparse.csr_array:
-        """The map to solid harmonics; row 3k + i is component i of harmonic k."""
+        """The map to harmonics by parity; row 3k + i is component i of the kth."""
         n = self.degrees
         meg, eeg = n[self.meg], n[self.eeg]
         norms = np.sqrt(np.r_[(2 * meg + 3) / (meg * (meg + 1)), 1 / eeg])
         operators = ladder.rotation(self.degree), ladder.gradient(self.degree)
         turn, slope = map(ladder.interleaved, operators)
         families = turn[:, 1 : 1 + len(meg)], slope[:, 1 : 1 + len(eeg)]
-        return sparse.hstack(families) @ sparse.diags_array(norms / self.radius**1.5)
+        rows = (3 * by_parity(self.degree)[:, None] + np.arange(3)).ravel()
+        scale = sparse.diags_array(norms / self.radius**1.5)
+        return sparse.hstack(families, format="csr")[rows] @ scale

@@ -45,7 +45,7 @@ def data_kernel(x: Array, z: Array, h: float, radius: float) -> Array:
 
 
 def magnetic_kernel(sensors: Sensors, points: ArrayLike) -> Array:
-    """Evaluate μ0 ν·∇_y K_m(x, y), which takes Δ(|x| A¹) to MEG data.
+    """Evaluate μ0 ν·∇_y K_m(x, y), which takes Δ(‖x‖ A¹) to MEG data.
 
     Parameters
     ----------

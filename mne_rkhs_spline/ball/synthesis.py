@@ -6,7 +6,7 @@ from math import isqrt
 import numpy as np
 from scipy.linalg import hadamard
 
-from .arrays import Array, blocks
+from .arrays import BLOCK, Array, blocks
 from .harmonics import degrees_and_orders, solid_harmonics
 
 # Points that agree to this share of the radius count as mirror images.
@@ -16,8 +16,9 @@ _RESOLUTION = 2.0**-44
 def synthesise(coefficients: Array, points: Array) -> Iterator[tuple[Array, Array]]:
     """Yield (indices, values) until every point has had its values.
 
-    ``coefficients`` has shape ((degree + 1)², n_sums), ``points`` lie in the unit
-    ball, and ``values`` has shape (len(indices), n_sums).
+    ``coefficients`` has shape ((degree + 1)², n_sums), with rows in the order of
+    :func:`by_parity`. ``points`` lie in the unit ball, and ``values`` has shape
+    (len(indices), n_sums).
 
     Each harmonic is even or odd in each of x, y and z. So the sums of the eight
     parity classes at one point give the values at all its mirror images, and a
@@ -26,21 +27,17 @@ def synthesise(coefficients: Array, points: Array) -> Iterator[tuple[Array, Arra
     degree, n_sums = isqrt(len(coefficients)) - 1, coefficients.shape[1]
     seeds, seed_of, image_of = _fold(points)
     n_images = 8 if len(seeds) < len(points) else 1
-    parity = _parity(degree) % n_images
-    by_parity = np.argsort(parity, kind="stable") if n_images > 1 else slice(None)
-    edges = np.cumsum(np.bincount(parity, minlength=n_images))[:-1]
-    parts = np.split(coefficients[by_parity], edges)
-    del coefficients  # the sorted copy is as large
+    edges = np.cumsum(np.bincount(_parity(degree), minlength=8))[: n_images - 1]
+    parts, sorting = np.split(coefficients, edges), by_parity(degree)
     signs = hadamard(n_images, dtype=float)
     slot_of = n_images * seed_of + image_of
     order = np.argsort(slot_of, kind="stable")
     starts = np.searchsorted(seed_of[order], np.arange(len(seeds) + 1))
-    for block in blocks(len(seeds), (degree + 1) ** 2 // 2):
-        table = solid_harmonics(seeds[block], degree)
-        # Products in smaller pieces stay in the processor's cache.
-        for piece in blocks(table.shape[1], 4 * n_images * n_sums):
+    for block in _table_blocks(len(seeds), degree):
+        table = solid_harmonics(seeds[block], degree)[sorting]
+        for piece in blocks(table.shape[1], 5 * n_images * n_sums):
             sums = np.empty((piece.stop - piece.start, n_images, n_sums))
-            for k, rows in enumerate(np.split(table[by_parity, piece], edges)):
+            for k, rows in enumerate(np.split(table[:, piece], edges)):
                 np.matmul(rows.T, parts[k], out=sums[:, k])
             values = (signs @ sums if n_images > 1 else sums).reshape(-1, n_sums)
             first, last = block.start + piece.start, block.start + piece.stop
@@ -53,9 +50,20 @@ def synthesise(coefficients: Array, points: Array) -> Iterator[tuple[Array, Arra
 def analyse(values: Array, points: Array, degree: int) -> Array:
     """Return Σ_p R_nj(x_p) values[p], the adjoint of :func:`synthesise`."""
     total = np.zeros(((degree + 1) ** 2, values.shape[1]))
-    for block in blocks(len(points), len(total) // 4):
+    for block in _table_blocks(len(points), degree):
         total += solid_harmonics(points[block], degree) @ values[block]
-    return total
+    return total[by_parity(degree)]
+
+
+def by_parity(degree: int) -> Array:
+    """Return the rows of a table of harmonics, sorted by their parity."""
+    return np.argsort(_parity(degree), kind="stable")
+
+
+def _table_blocks(count: int, degree: int) -> Iterator[slice]:
+    """Split points so that tables stay small, yet wide enough for fast products."""
+    size = (degree + 1) ** 2
+    return blocks(count, max(BLOCK // 256, size // 2))
 
 
 def _parity(degree: int) -> Array:

@@ -3,7 +3,6 @@
 import numpy as np
 import scipy
 from scipy import sparse
-from scipy.sparse.linalg import splu
 
 from ..ball.arrays import Array
 from .tikhonov import Tikhonov
@@ -31,7 +30,7 @@ def loreta(lead: Array, points: Array, data: Array, lambda2: float) -> Array:
     moments : ndarray, shape (n_points, 3, n_samples)
         In the unit of dipole that the lead fields are for.
     """
-    solve = splu(_laplacian(points), permc_spec="MMD_AT_PLUS_A").solve
+    solve = sparse.linalg.splu(_laplacian(points), permc_spec="MMD_AT_PLUS_A").solve
     norms = np.linalg.norm(lead, axis=(1, 2))[:, None]
     norms[norms < 1e-6 * norms.max()] = np.inf  # a source that no sensor sees
     smoothed = solve(lead.reshape(len(lead), -1) / norms).reshape(-1, len(data))

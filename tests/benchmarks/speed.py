@@ -28,8 +28,8 @@ from mne_rkhs_spline.studies.layouts import mne_forward, on_scalp, point_sensors
 sys.path.insert(0, str(Path(__file__).parents[1]))
 from support import ball_points, points_of, read_sample, write_cortex
 
-# A case runs this often, but starts no round after this many seconds.
-REPEATS, PATIENCE = 5, 45
+# A case runs the fewest rounds, and up to the most while it is within its seconds.
+FEWEST, MOST, SECONDS = 3, 7, 90
 
 
 class Peer:
@@ -215,7 +215,7 @@ def medians(commands, threads, **variables):
     for name in "OMP", "OPENBLAS", "MKL", "NUMBA":
         env[f"{name}_NUM_THREADS"] = str(threads)
     rounds, start = [], perf_counter()
-    while len(rounds) < REPEATS and perf_counter() - start < PATIENCE:
+    while len(rounds) < (MOST if perf_counter() - start < SECONDS else FEWEST):
         printed = (
             subprocess.check_output([sys.executable, *each], env=env)
             for each in commands
