@@ -7,14 +7,16 @@ import mne
 import numpy as np
 import pytest
 from mne import minimum_norm
-from support import error
+from support import error, points_of
 
 from mne_rkhs_spline import (
     Kernel,
     apply_spline_inverse,
     make_spline_inverse,
     read_spline_inverse,
+    setup_sphere_grid,
 )
+from mne_rkhs_spline.studies.layouts import SPHERE, mne_forward
 
 KINDS = ["shell", "volume", "eeg", "cortex", "loose", "fixed", "sample", "ctf"]
 
@@ -126,3 +128,25 @@ def test_a_bad_file_is_refused_by_name(inv, fault, tmp_path):
     cause = "version 99, newer" if fault == "newer" else "damaged"
     with pytest.raises(ValueError, match=f"bad-spline.h5 .*{cause}"):
         read_spline_inverse(path)
+
+
+def small_operator(evoked, cov, kind):
+    """The operators that the stored files of each format hold."""
+    info, forward = evoked.pick(evoked.ch_names[::32]).info, None
+    options = dict(src=setup_sphere_grid(SPHERE, ico=0), sphere=SPHERE)
+    if kind == "forward":
+        sphere = make_spline_inverse(info, **options).sphere
+        forward = mne_forward(info, points_of(options.pop("src")), sphere)
+        options["depth"] = 0.8
+    return make_spline_inverse(info, forward, cov, kernel=[1, 0.5, 0.2], **options)
+
+
+@pytest.mark.parametrize("kind", ["sphere", "forward"])
+def test_files_of_format_1_still_open(evoked, cov, kind):
+    made = small_operator(evoked, cov, kind)
+    read = read_spline_inverse(Path(__file__).parent / "files" / f"1-{kind}-spline.h5")
+    for method in "spline", "sLORETA":
+        stcs = [
+            apply_spline_inverse(evoked, inv, method=method) for inv in (read, made)
+        ]
+        assert error(stcs[0].data, stcs[1].data) < 1e-3  # MNE fits its EEG series anew
