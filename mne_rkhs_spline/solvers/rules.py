@@ -114,7 +114,7 @@ class LambdaPath:
         if rule == "auto":
             return -self.log_evidence
         if rule == "lcurve":
-            return self._past_plateau(self.residual * self.norm)
+            return self._corner(self.residual * self.norm)
         if rule == "discrepancy":
             if self.noise is None:
                 raise ValueError("The discrepancy rule needs the noise's variance.")
@@ -156,6 +156,21 @@ class LambdaPath:
                 stacklevel=2,
             )
         return float(self.lambdas[best])
+
+    def _corner(self, product: Array) -> Array:
+        """Return the L-curve's score: the product, or its steepness if need be.
+
+        With much noise the product has no minimum, only a shoulder on the far side
+        of its hump. The last such shoulder is then the corner.
+        """
+        score = self._past_plateau(product)
+        if np.isinf(score).any() or self.noise == 0 or not product.all():
+            return score
+        steepness, each = -np.gradient(np.log(product)), np.arange(len(product))
+        easing = np.flatnonzero((np.gradient(steepness) < 0) & (steepness > 0.01))
+        return (
+            np.where(each > easing[-1] - 2, steepness, np.inf) if len(easing) else score
+        )
 
     def _past_plateau(self, score: Array) -> Array:
         """Rule out the ends, where a score falls to zero whatever the data are.

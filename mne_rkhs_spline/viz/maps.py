@@ -103,7 +103,8 @@ def plot_spline_estimate(
         where = ", ".join(f"{each:z.0f}" for each in 1e3 * points[peak])
         when = f"{1e3 * stc.times[index]:z.0f} ms, " if len(stc.times) > 1 else ""
         heading = f"{shorten(title, 70, placeholder=' …')}: " if title else ""
-        fig.suptitle(f"{heading}{when}peak at ({where}) mm", parse_math=False)
+        word = "peak" if heading or when else "Peak"
+        fig.suptitle(f"{heading}{when}{word} at ({where}) mm", parse_math=False)
     elif title:
         axes[0].set_title(
             f"{title}\n{axes[0].get_title()}", fontsize="medium", parse_math=False

@@ -84,7 +84,7 @@ def test_a_generator_reads_one_epoch_at_a_time(evoked, inv):
 
 @pytest.mark.parametrize("rule", RULES)
 def test_a_rule_chooses_one_value_that_can_be_read_back(evoked, cov, inv, rule, rng):
-    # An L-curve has a corner only for a smooth and clear response.
+    # Quasi-optimality has a minimum only for a smooth and clear response.
     lead = mne_lead(inv.info, np.array([[0.02, 0, 0.06]]), inv.sphere, inv.ch_names)[0]
     evoked = at_snr(inv, cov, lead.T @ rng.normal(size=(3, 40)), 30, rng)
     stc = apply_spline_inverse(evoked, inv, rule)
@@ -93,6 +93,10 @@ def test_a_rule_chooses_one_value_that_can_be_read_back(evoked, cov, inv, rule, 
     raw = mne.io.RawArray(evoked.data, evoked.info)
     again = apply_spline_inverse_raw(raw, inv, rule, buffer_size=15)
     assert again.lambda2 == stc.lambda2
+
+
+def test_the_l_curve_finds_a_corner_in_ordinary_noise(simulation, inv):
+    assert 0.1 < apply_spline_inverse(simulation[0], inv, "lcurve").lambda2 < 3
 
 
 def test_the_residual_is_what_mnes_forward_leaves(evoked, inv):
