@@ -3,6 +3,7 @@
 import mne
 import numpy as np
 import pytest
+from scipy.spatial.transform import Rotation
 from support import SAMPLE, TRANS, bem_peak_errors, error, points_of
 
 from mne_rkhs_spline import (
@@ -92,6 +93,17 @@ def test_a_forward_tends_to_the_sphere_at_any_spacing(evoked, cov):
         stc = apply_spline_inverse(evoked, table, pick_ori="vector")
         assert stc.unit == "A/m²"
         assert error(stc.data, fit_spline(evoked, inv)(points)) < 0.1
+
+
+@pytest.mark.parametrize("corners", [1, 2, 4])
+def test_a_forward_gets_the_least_ball_about_its_sources(evoked, corners, rng):
+    tetrahedron = np.array([[1, 1, 1], [1, -1, -1], [-1, 1, -1], [-1, -1, 1]])
+    hull = 0.03 * Rotation.from_rotvec([1, 2, 3]).apply(tetrahedron[:corners])
+    inside = rng.dirichlet(np.arange(1, corners + 1), 20 * (corners - 1)) @ hull
+    sphere, info = mne.make_sphere_model((0, 0, 0), None), evoked.pick("mag").info
+    forward = mne_forward(info, SPHERE[:3] + np.r_[inside, hull], sphere)
+    centre = make_spline_inverse(info, forward).sphere["r0"]
+    assert centre == pytest.approx(SPHERE[:3] + hull.mean(axis=0), abs=1e-7)
 
 
 def test_a_surface_current_does_not_depend_on_the_spacing(evoked, cov, subjects_dir):

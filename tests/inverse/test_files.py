@@ -135,7 +135,8 @@ def small_operator(evoked, cov, kind):
     info, forward = evoked.pick(evoked.ch_names[::32]).info, None
     options = dict(src=setup_sphere_grid(SPHERE, ico=0), sphere=SPHERE)
     if kind == "forward":
-        sphere = make_spline_inverse(info, **options).sphere
+        # MEG alone, since MNE's approximation of EEG changes between releases.
+        info, sphere = evoked.pick("meg").info, mne.make_sphere_model(SPHERE[:3], None)
         forward = mne_forward(info, points_of(options.pop("src")), sphere)
         options["depth"] = 0.8
     return make_spline_inverse(info, forward, cov, kernel=[1, 0.5, 0.2], **options)
@@ -149,4 +150,4 @@ def test_files_of_format_1_still_open(evoked, cov, kind):
         stcs = [
             apply_spline_inverse(evoked, inv, method=method) for inv in (read, made)
         ]
-        assert error(stcs[0].data, stcs[1].data) < 1e-3  # MNE fits its EEG series anew
+        assert error(stcs[0].data, stcs[1].data) < 1e-5

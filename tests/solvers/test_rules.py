@@ -42,17 +42,26 @@ def test_scores_match_their_definitions(problem, squared):
         free = 40 - np.trace(gram @ solver.solve(np.eye(40), lam))
         expected.append(
             {
-                "lcurve": residual * norm,
+                "product": residual * norm,
                 "discrepancy": abs(residual - np.sqrt(data.size)),
                 "quasi-optimality": np.sqrt((change * (gram @ change)).sum()),
                 "gcv": residual / free,
             }
         )
     for rule in expected[0]:
-        ratio = path.score(rule)[some] / [each[rule] for each in expected]
+        score = path.residual * path.norm if rule == "product" else path.score(rule)
+        ratio = score[some] / [each[rule] for each in expected]
         ratio = ratio[np.isfinite(ratio)]  # the plateaus are ruled out
         assert len(ratio) > 1
         assert ratio == pytest.approx(ratio[0], rel=1e-4)
+
+
+def test_the_l_curves_corner_is_the_least_product_between_the_humps():
+    values = np.r_[1.0, np.full(30, 1e-6)]  # one clear direction, and noise
+    path = LambdaPath.of(Tikhonov.of(np.diag(values)), np.r_[1.0, np.full(30, 1e-3)])
+    between = (path.lambdas > 1e-6) & (path.lambdas < 1)
+    best = np.argmin((path.residual * path.norm)[between])
+    assert path.choose("lcurve") == path.lambdas[between][best]
 
 
 def test_the_evidence_is_a_gaussian_density(problem):
