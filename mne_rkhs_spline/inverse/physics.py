@@ -85,7 +85,7 @@ class ForwardPhysics:
     def basis(self, kernel: Kernel, tol: float) -> Basis:
         """Return both families: in a real head, each modality sees some of both."""
         # A sum over points does not damp high degrees, so the symbol alone must.
-        sizes = (lengths(self.points).max() / self.radius) ** (2 * TERMS)
+        sizes = (lengths(self.points).max() / self.radius) ** (2 * TERMS - 2)
         degrees = (
             needed_degree(w(TERMS) * sizes, tol) for w in (kernel.meg, kernel.eeg)
         )
