@@ -1,0 +1,47 @@
+"""Sphinx's settings. The build needs no network."""
+
+from pkgutil import resolve_name
+
+import mne
+from docutils import nodes
+
+import mne_rkhs_spline
+
+project = "mne-rkhs-spline"
+copyright = "2026, the mne-rkhs-spline developers"
+release = mne_rkhs_spline.__version__
+extensions = ["sphinx.ext.autodoc", "numpydoc", "sphinx_gallery.gen_gallery"]
+exclude_patterns = ["_build"]
+html_theme = "pydata_sphinx_theme"
+html_title = project
+html_sidebars = {"[!au]*": [], "api*": [], "uncertainty": []}
+autodoc_typehints = "none"
+numpydoc_show_class_members = False
+
+mne.set_log_level("warning")
+# Without the sample dataset, its examples are shown but not run.
+has_sample = (mne.datasets.sample.data_path(download=False) / "MEG").is_dir()
+sphinx_gallery_conf = dict(
+    examples_dirs="../examples",
+    gallery_dirs="auto_examples",
+    filename_pattern="plot_" if has_sample else r"plot_\w+(?<!_sample)\.py",
+    within_subsection_order="FileNameSortKey",
+    abort_on_example_error=True,
+    download_all_examples=False,
+    write_computation_times=False,
+)
+
+
+def link_to_mne(app, env, node, text):
+    """Link MNE's names to its manual. Intersphinx would warn when offline."""
+    name = node["reftarget"]
+    if not name.startswith("mne.") or node["reftype"] not in ("func", "class"):
+        return None
+    resolve_name(name)  # a misspelt name stops the build
+    address = f"https://mne.tools/stable/generated/{name}.html"
+    return nodes.reference("", "", text, internal=False, refuri=address)
+
+
+def setup(app):
+    """Register the links."""
+    app.connect("missing-reference", link_to_mne)
