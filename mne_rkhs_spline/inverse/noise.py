@@ -4,12 +4,14 @@ from __future__ import annotations
 
 from copy import deepcopy
 from numbers import Integral
+from threading import Lock
 from typing import Any
 
 import mne
 import numpy as np
 from mne.io.constants import FIFF
 from mne.utils import logger, warn
+from threadpoolctl import threadpool_limits
 
 from ..ball.arrays import Array
 from .channels import is_eeg
@@ -18,6 +20,10 @@ from .mne_private import set_info
 
 # MNE drops projection vectors that add less than this to the others' span.
 _SPAN_TOLERANCE = 1e-2
+# MNE's whitener takes turns between NumPy's BLAS and SciPy's, whose idle threads spin
+# against each other, so a small one is quicker on one thread. That limit is global, and
+# the lock keeps two callers from restoring each other's.
+_THREAD_LIMIT = Lock()
 
 
 def projector(projs: list[mne.Projection], names: list[str]) -> Array:
@@ -99,10 +105,16 @@ def make_whitener(info: mne.Info, noise_cov: mne.Covariance | None, rank: Any) -
             f"{listed(np.array(names)[np.diag(matrix) < 0])}. Compute it again."
         )
     cov = mne.Covariance(matrix, names, [], [], noise_cov["nfree"], verbose="error")
-    ranks = _ranks(cov, info, rank)
-    whitener, _ = mne.cov.compute_whitener(
-        cov, info, names, ranks, pca=True, on_rank_mismatch="ignore", verbose="error"
-    )
+    with _THREAD_LIMIT, threadpool_limits(1 if len(names) < 1000 else None, "blas"):
+        whitener, _ = mne.cov.compute_whitener(
+            cov,
+            info,
+            names,
+            _ranks(cov, info, rank),
+            pca=True,
+            on_rank_mismatch="ignore",
+            verbose="error",
+        )
     if not len(whitener):
         raise ValueError(
             "No data are left after the projectors and the rank. Use more channels, "

@@ -80,13 +80,10 @@ def again(name, method):
     return lambda: peer.apply(peer.evoked, inv, 1.0, method)
 
 
-def epochs(name, generator):
+def epochs(name):
     peer = Peer(name, ico=5)
     data = mne.EpochsArray(np.tile(peer.evoked.data, (200, 1, 1)), peer.evoked.info)
-    run = partial(
-        peer.apply_epochs, data, peer.make(), 1 / 9, "MNE", return_generator=generator
-    )
-    return (lambda: [stc.copy().crop(0, 0) for stc in run()]) if generator else run
+    return partial(peer.apply_epochs, data, peer.make(), 1 / 9, "MNE")
 
 
 def raw(name):
@@ -167,8 +164,7 @@ CASES = dict(
     again=("Another lambda2 on the shell", partial(again, method="MNE"), True),
     again_dspm=("The same with dSPM", partial(again, method="dSPM"), True),
     again_sloreta=("The same with sLORETA", partial(again, method="sLORETA"), True),
-    epochs=("200 epochs on the shell", partial(epochs, generator=False), True),
-    generator=("The same as a generator", partial(epochs, generator=True), True),
+    epochs=("200 epochs on the shell", epochs, True),
     raw=("10 min of raw from disk, 100-vertex label", raw, True),
     points=("100,000 points in a volume", partial(pipeline, pos=2.62), False),
     loose_10k=(
