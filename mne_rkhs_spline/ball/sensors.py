@@ -17,7 +17,7 @@ from .truncation import TERMS, TOLERANCE, needed_degree, within_limit
 
 MU0 = 4e-7 * np.pi
 # The terms' bounds add up in step, as real terms do not. On recorded sensors they
-# overstate a spline's error 30 times or more, so a part of that is taken back.
+# overstate a spline's error more than this many times, which is taken back.
 _SLACK = 8.0
 
 
