@@ -11,6 +11,8 @@ _BASIS_DEGREE = 8
 _WIDTHS = (0.5, 0.7, 0.85)
 # An atom with less than this share of its square norm left is used up.
 _SPENT = 1e-10
+# Rounding may spoil this share of a step's cost before the pursuit starts afresh.
+_DRIFT = 1e-3
 
 
 def pursuit_dictionary(space: SplineSpace, centres: Array) -> Array:
@@ -113,6 +115,9 @@ def _pursue(fit: Array, penalty: Array, slope: Array, n_steps: int) -> Array:
         fits[k] = fit[best] - earlier @ fits[:k]
         penalties[k] = penalty[best] - earlier @ penalties[:k]
         both = fits[k] + penalties[k]
+        # As the images run out, orthogonalising cancels ever more digits.
+        if not abs(both @ elements[k] - curve[best]) < _DRIFT * curve[best]:
+            break
         overlap = both - (elements[:k] @ both) @ taken[:k]
         amount = slope[best] / curve[best]
         change += amount * elements[k]

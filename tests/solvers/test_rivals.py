@@ -72,3 +72,14 @@ def test_rofmp_descends_to_the_tikhonov_minimiser(pursuit):
     assert (np.diff(costs) < 0).all()
     best = space.spline(Tikhonov.of(space.gram()).solve(data, 0.5)).coefficients
     assert error(rofmp(space, atoms, data, 0.5, n_steps=3000, restart=8), best) < 1e-5
+
+
+@pytest.mark.parametrize("lam", [0, 1e-6])
+def test_rofmp_stays_sound_with_more_steps_than_data(sensors, lam, rng):
+    whole = SplineSpace.of(sensors, 0.85)
+    rows = whole.functionals[20:]
+    space = SplineSpace(whole.basis, whole.weights, rows / np.linalg.norm(rows))
+    atoms = pursuit_dictionary(space, ball_points(rng, 100, 1, 1))
+    data = rng.normal(size=(15, 100))
+    left = data - space.functionals @ rofmp(space, atoms, data, lam)
+    assert (np.linalg.norm(left, axis=0) < np.linalg.norm(data, axis=0)).all()
