@@ -1,17 +1,17 @@
 from .ball.symbols import Kernel, Symbol
-from .inverse.apply import (
+from .head.grid import setup_sphere_grid
+from .methods.apply import (
     apply_spline_inverse,
     apply_spline_inverse_cov,
     apply_spline_inverse_epochs,
     apply_spline_inverse_raw,
 )
-from .inverse.current import SplineCurrent, fit_spline
-from .inverse.estimate import SplineEstimate, VectorSplineEstimate
-from .inverse.grid import setup_sphere_grid
-from .inverse.operator import SplineInverse, make_spline_inverse, read_spline_inverse
-from .inverse.peaks import find_spline_peaks
-from .inverse.rivals import apply_loreta, apply_rofmp, apply_spline_l1
-from .inverse.tuning import tune_spline_inverse
+from .methods.current import SplineCurrent, fit_spline
+from .methods.peaks import find_spline_peaks
+from .methods.rivals import apply_loreta, apply_rofmp, apply_spline_l1
+from .methods.tuning import tune_spline_inverse
+from .model.estimate import SplineEstimate, VectorSplineEstimate
+from .model.operator import SplineInverse, make_spline_inverse, read_spline_inverse
 from .viz.choices import plot_kernel_evidence, plot_kernel_shape, plot_l_curve
 from .viz.maps import plot_spline_estimate
 from .viz.report import add_spline_report

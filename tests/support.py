@@ -8,7 +8,7 @@ from mne.minimum_norm import apply_inverse, make_inverse_operator
 
 from mne_rkhs_spline import apply_spline_inverse, fit_spline, make_spline_inverse
 from mne_rkhs_spline.ball import Field, SplineSpace
-from mne_rkhs_spline.inverse.operator import engine_of
+from mne_rkhs_spline.model.operator import engine_of
 from mne_rkhs_spline.studies.layouts import mne_forward
 
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data"

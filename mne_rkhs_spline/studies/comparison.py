@@ -13,11 +13,11 @@ from scipy.spatial.transform import Rotation
 
 from ..ball import Basis
 from ..ball.arrays import Array, lengths
-from ..inverse.channels import is_eeg
-from ..inverse.messages import Verbose, log_level
-from ..inverse.noise import colourer, projected
-from ..inverse.operator import engine_of, make_spline_inverse
-from ..inverse.physics import SpherePhysics
+from ..base.messages import Verbose, log_level
+from ..head.physics import SpherePhysics
+from ..model.operator import engine_of, make_spline_inverse
+from ..recording.channels import is_eeg
+from ..recording.noise import colourer, projected
 from .layouts import mne_forward, simulate_visual_response
 from .measures import block_norms, interval, relative_error, resolution_metrics
 from .methods import METHODS, NONLINEAR, ON_SERIES, UNITLESS, Methods

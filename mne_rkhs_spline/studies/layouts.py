@@ -8,9 +8,9 @@ from mne.transforms import apply_trans
 
 from ..ball import Sensors, Shells
 from ..ball.arrays import Array, directions
-from ..inverse.channels import is_eeg, positions
-from ..inverse.mne_private import set_info
-from ..inverse.sphere import make_head
+from ..base.mne_private import set_info
+from ..head.sphere import make_head
+from ..recording.channels import is_eeg, positions
 
 #: The head under the built-in sensors: centre and scalp radius, in m.
 SPHERE = (0.0, 0.0, 0.038, 0.09)

@@ -11,11 +11,11 @@ import numpy as np
 from mne.minimum_norm import apply_inverse, make_inverse_operator
 
 from ..ball.arrays import Array
-from ..inverse.apply import apply_spline_inverse
-from ..inverse.export import prepared_covariance
-from ..inverse.operator import engine_of, make_spline_inverse
-from ..inverse.rivals import apply_loreta, apply_rofmp, apply_spline_l1
-from ..inverse.tuning import tune_spline_inverse
+from ..methods.apply import apply_spline_inverse
+from ..methods.rivals import apply_loreta, apply_rofmp, apply_spline_l1
+from ..methods.tuning import tune_spline_inverse
+from ..model.export import prepared_covariance
+from ..model.operator import engine_of, make_spline_inverse
 from .layouts import mne_forward
 
 #: Those that use the spline's series, and those that use MNE's forward.

@@ -11,10 +11,10 @@ import numpy as np
 
 from ..ball import Field, Sensors, gram_by_gauss, gram_by_qmc, scalar_splines
 from ..ball.symbols import Symbol
-from ..inverse.estimate import make_estimate
-from ..inverse.grid import setup_sphere_grid
-from ..inverse.messages import progress
-from ..inverse.sources import Sources
+from ..base.messages import progress
+from ..head.grid import setup_sphere_grid
+from ..head.sources import Sources
+from ..model.estimate import make_estimate
 from ..solvers import LambdaPath, Tikhonov, fit_self_tuned
 from ..viz.canvas import finish, new_figure, save
 from ..viz.choices import plot_kernel_shape, plot_l_curve

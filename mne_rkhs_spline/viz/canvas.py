@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..ball.arrays import Array
-from ..inverse.messages import check_choice
+from ..base.messages import check_choice
 
 # The directions to the right of the page, and up it, in head coordinates.
 _VIEWS = {

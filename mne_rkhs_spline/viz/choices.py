@@ -8,7 +8,7 @@ import numpy as np
 from ..ball.legendre import legendre_sum
 from ..ball.symbols import Symbol, SymbolLike
 from ..ball.truncation import TERMS, needed_degree
-from ..inverse.operator import SplineInverse
+from ..model.operator import SplineInverse
 from ..solvers.rules import LambdaPath
 from .canvas import finish, row_of_axes
 

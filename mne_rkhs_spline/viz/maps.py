@@ -10,10 +10,10 @@ import mne
 import numpy as np
 
 from ..ball.arrays import Array, lengths
-from ..inverse.current import time_index
-from ..inverse.estimate import known_directions
-from ..inverse.grid import ARROWS
-from ..inverse.sphere import fit_sphere
+from ..head.grid import ARROWS
+from ..head.sphere import fit_sphere
+from ..methods.current import time_index
+from ..model.estimate import known_directions
 from .canvas import draw_head, finish, new_figure, view_axes
 
 

@@ -9,12 +9,12 @@ from typing import Any
 import mne
 import numpy as np
 
-from ..inverse.apply import apply_spline_inverse
-from ..inverse.current import fit_spline, time_index
-from ..inverse.messages import check_type
-from ..inverse.operator import SplineInverse, engine_of, in_volume
-from ..inverse.physics import SpherePhysics
-from ..inverse.recording import residual_evoked
+from ..base.messages import check_type
+from ..head.physics import SpherePhysics
+from ..methods.apply import apply_spline_inverse
+from ..methods.current import fit_spline, time_index
+from ..model.operator import SplineInverse, engine_of, in_volume
+from ..recording.checks import residual_evoked
 from .choices import plot_kernel_evidence, plot_l_curve
 from .maps import plot_spline_estimate
 from .sensors import plot_explained, plot_sphere_sensors

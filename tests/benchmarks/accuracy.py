@@ -11,7 +11,7 @@ import numpy as np
 
 import mne_rkhs_spline as ours
 from mne_rkhs_spline import ball, solvers, studies
-from mne_rkhs_spline.inverse.operator import engine_of
+from mne_rkhs_spline.model.operator import engine_of
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 import support

@@ -22,7 +22,7 @@ from mne import minimum_norm as theirs
 
 import mne_rkhs_spline as ours
 from mne_rkhs_spline import ball, solvers
-from mne_rkhs_spline.inverse.mne_private import set_info
+from mne_rkhs_spline.base.mne_private import set_info
 from mne_rkhs_spline.studies.layouts import mne_forward, on_scalp, point_sensors
 
 sys.path.insert(0, str(Path(__file__).parents[1]))

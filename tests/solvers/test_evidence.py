@@ -6,7 +6,7 @@ from support import ball_points
 
 from mne_rkhs_spline import Symbol
 from mne_rkhs_spline.ball import Sensors, Shells, SplineSpace, legendre_sum
-from mne_rkhs_spline.inverse.grid import icosphere
+from mne_rkhs_spline.head.grid import icosphere
 from mne_rkhs_spline.solvers import fit_self_tuned, h_from_spacing, weigh_symbols
 
 

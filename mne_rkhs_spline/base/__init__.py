@@ -1,0 +1,1 @@
+"""What every layer on MNE shares: messages, limits, and private imports."""

@@ -1,0 +1,1 @@
+"""Where: the sphere, sensors, forward solutions and grids."""

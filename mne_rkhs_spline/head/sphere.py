@@ -1,0 +1,189 @@
+"""The spherical head: given by the user, or fitted to the digitisation."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import mne
+import numpy as np
+from mne.io.constants import FIFF
+from mne.utils import logger, warn
+
+from ..ball.arrays import Array, directions, lengths
+from ..ball.shells import Shells
+from ..base.limits import check_head_size
+from ..recording.channels import is_eeg, is_placed, of_kind, positions
+
+_DEFAULT_CENTRE, _DEFAULT_RADIUS = (0.0, 0.0, 0.04), 0.09
+# Real heads are centred within this of the z axis of head coordinates, in m.
+_FARTHEST_CENTRE = 0.04
+PASS_A_SPHERE = (
+    "To choose the sphere, pass sphere=(x, y, z, radius) in metres, or "
+    "sphere=mne.make_sphere_model(r0, head_radius); the command takes --sphere."
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Head:
+    """Concentric shells about a centre, which is in head coordinates (m)."""
+
+    centre: Array
+    shells: Shells
+    given: mne.bem.ConductorModel | None = None
+
+    @cached_property
+    def conductor(self) -> mne.bem.ConductorModel:
+        """The head as MNE's model. Making one takes a slow fit, so it waits."""
+        if self.given is not None:
+            return self.given
+        return mne.make_sphere_model(
+            self.centre,
+            self.shells.scalp,
+            relative_radii=np.divide(self.shells.radii, self.shells.scalp),
+            sigmas=self.shells.conductivities,
+            verbose="error",
+        )
+
+    def __str__(self) -> str:
+        centre = ", ".join(f"{1e3 * each:z.1f}" for each in self.centre)
+        return (
+            f"centre ({centre}) mm, scalp {1e3 * self.shells.scalp:.1f} mm, "
+            f"source ball {1e3 * self.shells.ball:.1f} mm"
+        )
+
+
+def make_head(sphere: Any, info: mne.Info | None) -> Head:
+    """Return the head that a ``sphere=`` argument stands for."""
+    if isinstance(sphere, mne.bem.ConductorModel):
+        head = _from_conductor(sphere, info)
+    elif isinstance(sphere, str) and sphere == "auto" and info is not None:
+        head = _paper_head(*_fit(info))
+    elif isinstance(sphere, tuple | list | np.ndarray) and np.shape(sphere) == (4,):
+        head = _paper_head(sphere[:3], sphere[3])
+    else:
+        raise TypeError(f"Cannot make a head from sphere={sphere!r}. {PASS_A_SPHERE}")
+    check_head_size(head.shells.scalp, "The sphere has")
+    if not lengths(head.centre) < 1:
+        raise ValueError(
+            f"The sphere's centre, {head.centre}, is over 1 m from the origin of head "
+            "coordinates. Give it in metres."
+        )
+    logger.info(f"Sphere: {head}")
+    return head
+
+
+def fit_sphere(points: Array) -> tuple[Array, float]:
+    """Return the centre and radius that fit points best, in the algebraic sense."""
+    mean = points.mean(axis=0)
+    shifted = points - mean
+    design = np.c_[2 * shifted, np.ones(len(points))]
+    solution = np.linalg.lstsq(design, (shifted**2).sum(axis=1))[0]
+    return mean + solution[:3], float(
+        np.sqrt(solution[3] + solution[:3] @ solution[:3])
+    )
+
+
+def check_unit(points: Array, what: str) -> None:
+    """Refuse points on a head whose spread shows that they are not in metres."""
+    if len(points) < 2:
+        return
+    spread = float(np.median(lengths(points - np.median(points, axis=0))))
+    # A small patch of sensors has a small spread, but is still far from the origin.
+    size = spread if spread > 0.02 else max(spread, float(np.median(lengths(points))))
+    if not 0.02 <= size <= 0.2:
+        fitted = fit_sphere(points)[1]
+        check_head_size(
+            fitted if size < fitted < 2 * size else size, f"The {what} give"
+        )
+
+
+def _paper_head(centre: Any, radius: float) -> Head:
+    check_head_size(radius, "The sphere has")
+    return Head(np.array(centre, dtype=float), Shells.paper(radius))
+
+
+def _from_conductor(model: mne.bem.ConductorModel, info: mne.Info | None) -> Head:
+    if not model["is_sphere"]:
+        raise ValueError(
+            "sphere must be a spherical model, not a BEM. For a BEM, compute its "
+            "forward solution and pass that as forward."
+        )
+    centre, layers = np.array(model["r0"], dtype=float), model["layers"]
+    if not layers:  # MNE's sphere for MEG has a centre only
+        return _paper_head(centre, _DEFAULT_RADIUS if info is None else _fit(info)[1])
+    radii, sigmas = (
+        tuple(float(one[key]) for one in layers) for key in ("rad", "sigma")
+    )
+    return Head(centre, Shells(radii, sigmas), model.copy())
+
+
+def _fit(info: mne.Info) -> tuple[Array, float]:
+    """Fit the head shape, or failing that more points, or fall back on a default."""
+    shape, digitised = (
+        _digitised(info, kind)
+        for kind in (FIFF.FIFFV_POINT_EXTRA, FIFF.FIFFV_POINT_EEG)
+    )
+    good = is_placed(info) & ~np.isin(info["ch_names"], info["bads"])
+    electrodes = positions(info)[good & is_eeg(info)]
+    coils = positions(info)[good & of_kind(info, FIFF.FIFFV_MEG_CH)]
+    if info["dev_head_t"] is not None:
+        coils = mne.transforms.apply_trans(info["dev_head_t"], coils)
+    check_unit(shape, "points of the head shape")
+    doubts = []
+    for points in (shape, np.r_[shape, digitised], digitised, electrodes):
+        points = points[~((points[:, 2] < 0) & (points[:, 1] > 0))]  # nose and chin
+        if len(points) >= 4:
+            centre, radius = fit_sphere(points)
+            doubt = _doubt(radius, points - centre, electrodes - centre, coils - centre)
+            if doubt is None:
+                if lengths(centre[:2]) > _FARTHEST_CENTRE:
+                    warn(
+                        "The sphere fitted to the head shape suits the sensors, but is "
+                        f"doubtful: its centre is {1e3 * lengths(centre[:2]):.0f} mm "
+                        "from the axis between the ears. Check the fiducials and the "
+                        f"head shape. {PASS_A_SPHERE}"
+                    )
+                return centre, radius
+            doubts.append(doubt)
+    cause = "There is no head shape to fit a sphere to"
+    if doubts:
+        cause = f"The sphere fitted to the head shape is doubtful: {doubts[-1]}"
+    centre, radius = np.array(_DEFAULT_CENTRE), _DEFAULT_RADIUS
+    if len(electrodes):
+        radius = float(np.median(lengths(electrodes - centre)))
+    warn(
+        f"{cause}. Using the centre (0, 0, 40) mm and a radius of {1e3 * radius:.0f} "
+        f"mm. {PASS_A_SPHERE}"
+    )
+    return centre, radius
+
+
+def _digitised(info: mne.Info, kind: int) -> Array:
+    points = np.array(
+        [
+            point["r"]
+            for point in info["dig"] or []
+            if point["kind"] == kind and point["coord_frame"] == FIFF.FIFFV_COORD_HEAD
+        ],
+        dtype=float,
+    ).reshape(-1, 3)
+    return points[np.isfinite(points).all(axis=1) & points.any(axis=1)]
+
+
+def _doubt(radius: float, points: Array, electrodes: Array, coils: Array) -> str | None:
+    """Say what is wrong with a fit; all positions are about its centre."""
+    if not 0.02 <= radius <= 0.13:
+        return f"its radius is {1e3 * radius:.0f} mm"
+    if lengths(directions(points).mean(axis=0)) > 0.7:
+        return "the points cover only one side of the head"
+    if np.linalg.svd(points - points.mean(axis=0), compute_uv=False)[2] < (
+        0.03 * radius * np.sqrt(len(points))
+    ):
+        return "the points lie in one plane"
+    if len(electrodes) and np.median(np.abs(lengths(electrodes) / radius - 1)) > 0.1:
+        return "it misses the electrodes"
+    if len(coils) and np.mean(lengths(coils) < 0.95 * radius) > 0.1:
+        return "it cuts through the MEG sensors"
+    return None

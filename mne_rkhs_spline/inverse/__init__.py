@@ -1,1 +1,0 @@
-"""The MNE layer: from an Info and a covariance to source estimates."""

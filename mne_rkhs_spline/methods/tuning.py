@@ -1,0 +1,48 @@
+"""An operator whose kernel the data choose."""
+
+from __future__ import annotations
+
+import mne
+from mne.utils import logger
+
+from ..base.messages import Verbose, log_level, progress
+from ..model.operator import SplineInverse, engine_of
+from ..solvers.evidence import SEARCH_KERNEL, weigh_symbols
+
+
+def tune_spline_inverse(
+    evoked: mne.Evoked, inverse_operator: SplineInverse, *, verbose: Verbose = None
+) -> SplineInverse:
+    """Tune an operator's kernel to some data, by their evidence.
+
+    The candidates are the symbols hⁿ·nᵖ that peak by degree 10 and can be summed.
+    Apply the result with ``lambda2="auto"``, since λ is part of the same fit.
+
+    Parameters
+    ----------
+    evoked : mne.Evoked
+        The data. All samples count, so crop them to the response.
+    inverse_operator : SplineInverse
+        It gives the sensors, noise and grid; its own kernel is not used.
+    verbose : bool | str | int | None
+        MNE's log level during the call.
+
+    Returns
+    -------
+    inverse_operator : SplineInverse
+        A new operator. Print its ``tuning`` to see what was chosen and how sharply,
+        or draw it with :func:`plot_kernel_evidence`.
+    """
+    with log_level(verbose):
+        data = engine_of(inverse_operator).read(evoked)
+        engine = engine_of(inverse_operator.with_kernel(SEARCH_KERNEL))
+        tuning = weigh_symbols(
+            engine.space,
+            engine.setup.whitener @ data,
+            engine.noise(evoked.nave),
+            progress=lambda items: progress(items, len(items), "Kernels"),
+        )
+        logger.info(f"The evidence chose the {tuning}")
+        tuned = inverse_operator.with_kernel(tuning.symbol)
+    tuned.tuning = tuning
+    return tuned

@@ -1,0 +1,1 @@
+"""From sensors to current: priors, the operator, filters, estimates and files."""

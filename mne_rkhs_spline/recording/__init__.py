@@ -1,0 +1,1 @@
+"""What was measured: channels, reference, noise, rank, and checks of data."""

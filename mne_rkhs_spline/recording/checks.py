@@ -1,0 +1,137 @@
+"""The checks that all data pass on their way into an operator."""
+
+from __future__ import annotations
+
+from numbers import Real
+
+import mne
+import numpy as np
+from mne.transforms import apply_trans
+from mne.utils import warn
+
+from ..ball.arrays import Array, lengths
+from ..base.messages import check_type, listed
+from .channels import compensation_grade, is_eeg, positions
+from .noise import projected, projector, removes_more
+
+_MAKE_AGAIN = "Make the operator again from these data's info."
+# Sensors that moved less than this, in m, count as still.
+_STILL = 5e-4
+
+
+def read_evoked(evoked: mne.Evoked, made: mne.Info) -> Array:
+    """Return an evoked's checked data on the channels of ``made``."""
+    check_type(evoked, mne.Evoked, "evoked", "Pass one condition.")
+    check_nave(evoked.nave)
+    return check_samples(evoked.data[match_channels(made, evoked.info)], made)
+
+
+def residual_evoked(evoked: mne.Evoked, made: mne.Info, explained: Array) -> mne.Evoked:
+    """Return what is left of the projected data; other channels stay, as in MNE."""
+    residual = evoked.copy()
+    picks = mne.pick_channels(evoked.ch_names, made["ch_names"], ordered=True)
+    residual.data[picks] = projected(evoked.data[picks], made) - explained
+    return residual
+
+
+def match_channels(made: mne.Info, info: mne.Info) -> Array:
+    """Return where the operator's channels lie in data that suit the operator."""
+    check_channels(made, info["ch_names"], info["bads"], info["projs"], "data")
+    check_same_setup(made, info, "the operator")
+    index = {name: place for place, name in enumerate(info["ch_names"])}
+    picks = np.array([index[name] for name in made["ch_names"]])
+    changed = [
+        ch["ch_name"]
+        for ch, pick in zip(made["chs"], picks, strict=True)
+        if (ch["kind"], ch["unit"])
+        != (info["chs"][pick]["kind"], info["chs"][pick]["unit"])
+    ]
+    if changed:
+        raise ValueError(
+            f"The channels {listed(changed)} have changed their type or unit since the "
+            "operator was made. Apply it to plain MEG and EEG."
+        )
+    return picks
+
+
+def check_channels(
+    made: mne.Info, names: list[str], bads: list[str], projs: list, what: str
+) -> None:
+    """Refuse data that lack a channel of the operator, or have lost a direction."""
+    used, present = made["ch_names"], set(names)
+    if missing := [name for name in used if name not in present]:
+        raise ValueError(
+            f"The operator needs channels that are missing from the {what}: "
+            f"{listed(missing)}. {_MAKE_AGAIN}"
+        )
+    if spoilt := [name for name in used if name in bads]:
+        raise ValueError(
+            f"The operator uses channels that are now marked bad in the {what}: "
+            f"{listed(spoilt)}. {_MAKE_AGAIN}"
+        )
+    removed = projector(made["projs"], used)
+    if new := [proj["desc"] for proj in projs if removes_more(proj, removed, used)]:
+        raise ValueError(
+            f"The operator was made without these projectors of the {what}: "
+            f"{listed(new)}. {_MAKE_AGAIN}"
+        )
+
+
+def check_same_setup(made: mne.Info, info: mne.Info, what: str) -> None:
+    """Refuse another compensation grade, and warn of sensors that have moved."""
+    shared, here, there = np.intersect1d(
+        made["ch_names"], info["ch_names"], return_indices=True
+    )
+    eeg = is_eeg(made)[here]
+    before, after = positions(made)[here], positions(info)[there]
+    if not eeg.all():
+        grades = compensation_grade(made), compensation_grade(info)
+        if grades[0] != grades[1]:
+            raise ValueError(
+                f"The data have compensation grade {grades[1]}, but {what} was made at "
+                f"grade {grades[0]}. Call apply_gradient_compensation({grades[0]}) on "
+                f"the raw data, or make {what} again."
+            )
+        if made["dev_head_t"] is not None and info["dev_head_t"] is not None:
+            before[~eeg] = apply_trans(made["dev_head_t"], before[~eeg])
+            after[~eeg] = apply_trans(info["dev_head_t"], after[~eeg])
+    shift = np.nan_to_num(lengths(after - before))
+    if (shift[~eeg] > _STILL).any():
+        warn(
+            f"The head has moved by up to {1e3 * shift[~eeg].max():.1f} mm against the "
+            f"MEG sensors (dev_head_t) since {what} was made. Make it again for this "
+            "position."
+        )
+    if what == "the operator" and (shift[eeg] > _STILL).any():
+        warn(
+            f"The electrodes {listed(shared[eeg & (shift > _STILL)])} have moved by up "
+            f"to {1e3 * shift[eeg].max():.1f} mm since {what} was made. {_MAKE_AGAIN}"
+        )
+
+
+def check_samples(data: Array, made: mne.Info, *, warn_flat: bool = True) -> Array:
+    """Return data (n_channels, n_times) once they are finite; name flat channels."""
+    names = np.array(made["ch_names"])
+    broken = ~np.isfinite(data).all(axis=1)
+    if broken.any():
+        raise ValueError(
+            f"The data have NaN or infinity in {listed(names[broken])}. Repair or crop "
+            "them, or mark these channels bad and make the operator again."
+        )
+    if warn_flat and data.shape[1] > 1:
+        flat, eeg = (data == data[:, :1]).all(axis=1), is_eeg(made)
+        if (flat & eeg).sum() == 1:  # the reference
+            flat &= ~eeg
+        if 0 < flat.sum() < len(flat) / 2:
+            warn(
+                f"These channels are flat in the data: {listed(names[flat])}. If they "
+                "are dead, mark them bad and make the operator again."
+            )
+    return data
+
+
+def check_nave(nave: float) -> float:
+    """Return the number of averaged trials, if it can be one."""
+    if not (isinstance(nave, Real) and 0 < float(nave) < np.inf):
+        raise ValueError(f"nave must be a positive number of trials, got {nave!r}.")
+    return float(nave)
