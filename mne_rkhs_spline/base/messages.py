@@ -1,23 +1,7 @@
-"""Logging, progress and the wording that errors share."""
+"""The wording that errors share."""
 
-from __future__ import annotations
-
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import AbstractContextManager, nullcontext
-from logging import INFO
-from time import monotonic
-from typing import Any, TypeAlias, TypeVar
-
-import mne
-from mne.utils import ProgressBar, logger
-
-Verbose: TypeAlias = bool | str | int | None
-T = TypeVar("T")
-
-
-def log_level(verbose: Verbose) -> AbstractContextManager[Any]:
-    """Set MNE's log level within a block; None leaves it alone."""
-    return nullcontext() if verbose is None else mne.use_log_level(verbose)
+from collections.abc import Iterable, Sequence
+from typing import Any
 
 
 def listed(names: Iterable[object], most: int = 40) -> str:
@@ -53,15 +37,3 @@ def check_mne_options(options: dict[str, Any], allowed: Sequence[str]) -> None:
             "use_cps=False is not supported: normals follow the patch statistics if "
             "the source space has them. To do without, make it with add_dist=False."
         )
-
-
-def progress(items: Iterable[T], total: int, message: str) -> Iterator[T]:
-    """Yield the items, with a bar once the loop has run for two seconds."""
-    start, bar = monotonic(), None
-    for done, item in enumerate(items, 1):
-        yield item
-        slow = monotonic() - start > 2 and done < total
-        if bar is None and slow and logger.isEnabledFor(INFO):
-            bar = ProgressBar(total, initial_value=done, mesg=message)
-        if bar is not None:
-            bar.update(done)

@@ -7,10 +7,12 @@ from typing import Any
 import mne
 import numpy as np
 from mne.forward import _prep_meg_channels
+from mne.rank import _get_rank_sss
 from mne.transforms import _get_trans
 from scipy import sparse
 
 from ..ball.arrays import Array
+from .log import calling_mne
 
 
 def coil_integration(info: mne.Info) -> tuple[Array, Array, sparse.csr_array, Array]:
@@ -19,7 +21,8 @@ def coil_integration(info: mne.Info) -> tuple[Array, Array, sparse.csr_array, Ar
     Points and normals are in head coordinates. The weights have a row for each head
     channel, and include the compensation if ``info`` has reference channels.
     """
-    prepared = _prep_meg_channels(info, accuracy="accurate", verbose="error")
+    with calling_mne():
+        prepared = _prep_meg_channels(info, accuracy="accurate")
     coils = prepared["defs"]
     points, normals, weights = (
         np.concatenate([coil[key] for coil in coils]) for key in ("rmag", "cosmag", "w")
@@ -35,7 +38,17 @@ def coil_integration(info: mne.Info) -> tuple[Array, Array, sparse.csr_array, Ar
 
 def mri_to_head(trans: Any) -> mne.Transform:
     """Return the MRI-to-head transform for anything that MNE takes as ``trans``."""
-    return _get_trans(trans, fro="mri", to="head")[0]
+    with calling_mne():
+        return _get_trans(trans, fro="mri", to="head")[0]
+
+
+def maxwell_rank(info: mne.Info) -> int | None:
+    """Return the rank that a Maxwell filter's record gives, if there is one."""
+    try:
+        with calling_mne():
+            return int(_get_rank_sss(info))
+    except ValueError:
+        return None
 
 
 def set_info(info: mne.Info, **entries: Any) -> None:

@@ -13,6 +13,7 @@ import matplotlib
 import mne
 
 from .. import __version__
+from ..base.log import log_level
 from ..model.files import staged
 from ..model.imaging import METHODS
 from ..studies import compare_inverses, paper_cases, paper_tables, plot_comparison
@@ -27,7 +28,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     args = _parser().parse_args(argv)
     matplotlib.use("agg")  # figures go to files
     try:
-        with warnings.catch_warnings(), mne.use_log_level("warning"):
+        with warnings.catch_warnings(), log_level("warning"):
             warnings.showwarning = _show_warning
             with staged(args.out) as folder:
                 print(args.command(args, folder))
@@ -56,7 +57,7 @@ def _invert(args: argparse.Namespace, folder: Path) -> str:
 
 def _paper(args: argparse.Namespace, folder: Path) -> str:
     cases = paper_cases(args.data)
-    with mne.use_log_level("info"):
+    with log_level("info"):
         rows = paper_tables(cases)
         text = format_tables(rows)
         if args.integrals:

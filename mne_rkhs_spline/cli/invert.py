@@ -12,6 +12,7 @@ from typing import Any
 import mne
 import numpy as np
 
+from ..base.log import calling_mne
 from ..base.messages import listed
 from ..methods.apply import apply_spline_inverse
 from ..model.operator import make_spline_inverse
@@ -153,7 +154,9 @@ def _read(reader: Callable[..., Any], path: Path, what: str) -> Any:
     if not path.is_file():
         raise FileNotFoundError(f"There is no file {path}.")
     try:
-        return reader(path, verbose="error")
+        with warnings.catch_warnings(), calling_mne():
+            warnings.filterwarnings("ignore", ".*naming conventions")
+            return reader(path)
     except Exception as error:  # a damaged file can fail in any way
         raise ValueError(
             f"Cannot read {what} from {path} ({error}). Give a file that "

@@ -38,15 +38,11 @@ def read_forward(
         )
     check_points(forward["nsource"])
     check_same_setup(forward["info"], info, "the forward")
-    forward = mne.pick_channels_forward(
-        forward, info["ch_names"], ordered=True, verbose="error"
-    )
+    forward = mne.pick_channels_forward(forward, info["ch_names"], ordered=True)
     free = forward["source_ori"] != FIFF.FIFFV_MNE_FIXED_ORI
     loose, fixed = _orientation(forward["src"].kind, free, loose, fixed)
     if free:
-        mne.convert_forward_solution(
-            forward, surf_ori=True, copy=False, verbose="error"
-        )
+        mne.convert_forward_solution(forward, surf_ori=True, copy=False)
     if not np.isfinite(forward["sol"]["data"]).all():
         raise ValueError(
             "The forward has NaN or infinity. Compute it again, without sources at "
@@ -62,9 +58,7 @@ def read_forward(
     if fixed:
         frames, gain, prior = frames[:, -1:], gain[:, -1:], prior[:, -1:]
     elif loose is not None:
-        prior *= mne.forward.compute_orient_prior(forward, loose, "error").reshape(
-            -1, 3
-        )
+        prior *= mne.forward.compute_orient_prior(forward, loose).reshape(-1, 3)
     shaping = None
     if fixed or (prior != 1).any():
         shaping = frames.mT @ (np.sqrt(prior / prior.mean())[..., None] * frames)
@@ -104,7 +98,7 @@ def _depth_prior(forward: mne.Forward, info: mne.Info, depth: Any) -> Array:
     exponent = options.setdefault("exp", 0.8)
     if not (isinstance(exponent, Real) and 0 <= float(exponent) < np.inf):
         raise ValueError(f"depth must be None or a number from 0, got {exponent!r}.")
-    return mne.forward.compute_depth_prior(forward, info, **options, verbose="error")
+    return mne.forward.compute_depth_prior(forward, info, **options)
 
 
 def _enclosing_head(points: Array, sphere: Any) -> Head:

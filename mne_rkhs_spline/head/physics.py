@@ -8,7 +8,6 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from mne.utils import warn
 
 from ..ball.arrays import Array, blocks, lengths
 from ..ball.basis import Basis
@@ -16,6 +15,7 @@ from ..ball.harmonics import MAX_DEGREE
 from ..ball.sensors import Sensors
 from ..ball.symbols import Kernel
 from ..ball.truncation import TERMS, needed_degree, within_limit
+from ..base.log import warn
 
 
 @dataclass(frozen=True, eq=False)

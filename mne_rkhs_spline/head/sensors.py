@@ -5,11 +5,11 @@ from __future__ import annotations
 import mne
 import numpy as np
 from mne.io.constants import FIFF
-from mne.utils import logger, warn
 
 from ..ball.arrays import Array, directions, lengths
 from ..ball.sensors import Sensors
 from ..ball.symbols import Kernel
+from ..base.log import log, warn
 from ..base.messages import listed
 from ..base.mne_private import coil_integration, set_info
 from ..recording.channels import (
@@ -77,9 +77,7 @@ def _electrodes(info: mne.Info, picks: Array, head: Head) -> Array:
         )
     if len(picks):
         moved = np.abs(distance - head.shells.scalp)
-        logger.info(
-            f"Moved electrodes onto the scalp, by up to {1e3 * moved.max():.0f} mm"
-        )
+        log(f"Moved electrodes onto the scalp, by up to {1e3 * moved.max():.0f} mm")
     return directions(points) * head.shells.scalp
 
 

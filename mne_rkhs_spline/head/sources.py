@@ -9,10 +9,10 @@ from typing import Any
 
 import mne
 import numpy as np
-from mne.utils import warn
 
 from ..ball.arrays import Array, as_points, directions, lengths
 from ..base.limits import check_points
+from ..base.log import calling_mne, warn
 from ..base.messages import check_type
 from ..base.mne_private import mri_to_head
 from .grid import point_space, setup_sphere_grid
@@ -116,7 +116,8 @@ def make_sources(src: Any, trans: Any, head: Head) -> Sources:
     if src is None:
         return Sources(setup_sphere_grid(head), mri_head_t)
     if isinstance(src, str | PathLike):
-        src = mne.read_source_spaces(src, verbose="error")
+        with calling_mne():
+            src = mne.read_source_spaces(src)
     elif isinstance(src, np.ndarray):
         check_points(len(src))
         points = as_points(src, "src")

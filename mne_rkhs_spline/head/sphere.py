@@ -9,11 +9,11 @@ from typing import Any
 import mne
 import numpy as np
 from mne.io.constants import FIFF
-from mne.utils import logger, warn
 
 from ..ball.arrays import Array, directions, lengths
 from ..ball.shells import Shells
 from ..base.limits import check_head_size
+from ..base.log import calling_mne, log, warn
 from ..recording.channels import is_eeg, is_placed, of_kind, positions
 
 _DEFAULT_CENTRE, _DEFAULT_RADIUS = (0.0, 0.0, 0.04), 0.09
@@ -38,13 +38,13 @@ class Head:
         """The head as MNE's model. Making one takes a slow fit, so it waits."""
         if self.given is not None:
             return self.given
-        return mne.make_sphere_model(
-            self.centre,
-            self.shells.scalp,
-            relative_radii=np.divide(self.shells.radii, self.shells.scalp),
-            sigmas=self.shells.conductivities,
-            verbose="error",
-        )
+        with calling_mne():
+            return mne.make_sphere_model(
+                self.centre,
+                self.shells.scalp,
+                relative_radii=np.divide(self.shells.radii, self.shells.scalp),
+                sigmas=self.shells.conductivities,
+            )
 
     def __str__(self) -> str:
         centre = ", ".join(f"{1e3 * each:z.1f}" for each in self.centre)
@@ -70,7 +70,7 @@ def make_head(sphere: Any, info: mne.Info | None) -> Head:
             f"The sphere's centre, {head.centre}, is over 1 m from the origin of head "
             "coordinates. Give it in metres."
         )
-    logger.info(f"Sphere: {head}")
+    log(f"Sphere: {head}")
     return head
 
 

@@ -7,18 +7,11 @@ from typing import Any
 
 import mne
 import numpy as np
-from mne.utils import logger
 
 from ..ball.arrays import Array, blocks
 from ..base.limits import check_output
-from ..base.messages import (
-    Verbose,
-    check_choice,
-    check_mne_options,
-    check_type,
-    log_level,
-    progress,
-)
+from ..base.log import Verbose, log, log_level, progress
+from ..base.messages import check_choice, check_mne_options, check_type
 from ..model.imaging import Imager
 from ..model.operator import SplineInverse, engine_of
 from ..recording.checks import (
@@ -90,7 +83,7 @@ def apply_spline_inverse(
         imager = Imager(engine, method, pick_ori, label, evoked.nave)
         imager.shape(data.shape[1])
         imager.regularise(lambda2, lambda: engine.power(data))
-        logger.info(f"Applying {method} to {evoked.comment!r}, nave {evoked.nave}")
+        log(f"Applying {method} to {evoked.comment!r}, nave {evoked.nave}")
         timing = float(evoked.times[0]), 1 / evoked.info["sfreq"]
         imager.keep_arrows(data)
         stc = imager.estimate(imager.image(data), *timing)

@@ -16,7 +16,8 @@ from ..ball.prior import prior_variance
 from ..ball.spline import Field, SplineSpace
 from ..ball.truncation import TERMS, needed_degree
 from ..base.limits import check_output, check_points
-from ..base.messages import Verbose, check_choice, log_level
+from ..base.log import Verbose, log_level
+from ..base.messages import check_choice
 from ..model.engine import Engine
 from ..model.estimate import make_estimate
 from ..model.imaging import resolve_lambda2

@@ -16,7 +16,7 @@ import scipy
 
 from ..ball.arrays import Array, blocks, directions, lengths
 from ..base.limits import check_output
-from ..base.messages import Verbose, log_level, progress
+from ..base.log import Verbose, log_level, progress
 from ..head.grid import setup_sphere_grid
 from ..head.physics import SpherePhysics
 from ..model.engine import Engine

@@ -11,7 +11,8 @@ import numpy as np
 from ..ball.arrays import Array, blocks
 from ..ball.spline import Field
 from ..base.limits import check_output
-from ..base.messages import Verbose, check_choice, check_type, log_level, progress
+from ..base.log import Verbose, log_level, progress
+from ..base.messages import check_choice, check_type
 from ..head.forward import read_forward
 from ..head.grid import icosphere
 from ..head.sources import Sources
@@ -21,7 +22,8 @@ from ..model.imaging import check_lambda2, resolve_lambda2
 from ..model.operator import SplineInverse, engine_of
 from ..recording.channels import select_channels
 from ..recording.checks import read_evoked, residual_evoked
-from ..recording.noise import colourer, make_whitener, used_info
+from ..recording.noise import colourer, make_whitener
+from ..recording.projectors import used_info
 from ..solvers import lasso, loreta, pursuit_dictionary, rofmp
 
 
@@ -184,8 +186,8 @@ def apply_loreta(
         raise ValueError("LORETA needs a forward on a volume, and a number as lambda2.")
     check_output(3.0 * forward["nsource"] * len(evoked.times))
     with log_level(verbose):
-        picks = select_channels(evoked.info, noise_cov, forward)
-        info = used_info(evoked.info, picks, noise_cov)
+        info = evoked.info.copy()
+        info = used_info(info, select_channels(info, noise_cov, forward), noise_cov)
         data = _real(read_evoked(evoked, info))
         _, sources, physics = read_forward(forward, info, "auto", None, None, False)
         whitener = make_whitener(info, noise_cov, rank)

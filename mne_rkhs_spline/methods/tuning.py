@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import mne
-from mne.utils import logger
 
-from ..base.messages import Verbose, log_level, progress
+from ..base.log import Verbose, log, log_level, progress
 from ..model.operator import SplineInverse, engine_of
 from ..solvers.evidence import SEARCH_KERNEL, weigh_symbols
 
@@ -42,7 +41,7 @@ def tune_spline_inverse(
             engine.noise(evoked.nave),
             progress=lambda items: progress(items, len(items), "Kernels"),
         )
-        logger.info(f"The evidence chose the {tuning}")
+        log(f"The evidence chose the {tuning}")
         tuned = inverse_operator.with_kernel(tuning.symbol)
     tuned.tuning = tuning
     return tuned

@@ -7,11 +7,11 @@ from typing import Any
 
 import mne
 import numpy as np
-from mne.utils import logger
 
 import mne_rkhs_spline
 
 from ..ball.arrays import Array
+from ..base.log import log
 from ..head.sources import Sources
 
 
@@ -64,7 +64,7 @@ class _OnGrid:
             for name in signature(function).parameters
         } - set(signature(draw).parameters)
         if skipped := sorted(theirs & set(options)):
-            logger.info(f"There is no MRI to plot on, so {skipped} are skipped")
+            log(f"There is no MRI to plot on, so {skipped} are skipped")
         return draw(self, **{k: v for k, v in options.items() if k not in theirs})
 
     def as_volume(self, src: Any = None, *args: Any, **kwargs: Any) -> Any:

@@ -12,6 +12,7 @@ from mne.io.constants import FIFF
 from ..ball.arrays import Array, directions
 from ..base.limits import check_output
 from ..base.mne_private import set_info
+from ..recording.noise import whitener_as_covariance
 from .engine import Engine
 
 
@@ -42,7 +43,7 @@ def to_inverse_operator(engine: Engine) -> mne.minimum_norm.InverseOperator:
         eigen_leads=_named(leads, []),
         eigen_leads_weighted=True,
         sing=np.pad(sing, (0, size - rank)),
-        noise_cov=prepared_covariance(setup.whitener, names),
+        noise_cov=whitener_as_covariance(setup.whitener, names),
         source_cov=_ones(len(leads), FIFF.FIFFV_MNE_SOURCE_COV),
         orient_prior=None
         if fixed
@@ -71,19 +72,6 @@ def _frames(engine: Engine) -> Array:
     helper = np.eye(3)[np.argmin(np.abs(normals), axis=1)]
     second = directions(np.cross(normals, helper))
     return np.stack([np.cross(second, normals), second, normals], axis=1)
-
-
-def prepared_covariance(whitener: Array, names: list[str]) -> mne.Covariance:
-    """Return the covariance from which MNE derives this very whitener."""
-    deviations = 1 / np.linalg.norm(whitener, axis=1)
-    vectors, spare = whitener * deviations[:, None], len(names) - len(whitener)
-    matrix = (vectors.T * deviations**2) @ vectors
-    cov = mne.Covariance(matrix, names, [], [], 1, verbose="error")
-    cov.update(
-        eig=np.pad(deviations**2, (0, spare)),
-        eigvec=np.pad(vectors, ((0, spare), (0, 0))),
-    )
-    return cov
 
 
 def _named(data: Array, columns: list[str]) -> dict[str, Any]:

@@ -20,6 +20,7 @@ from ..ball.arrays import Array
 from ..ball.sensors import Sensors
 from ..ball.shells import Shells
 from ..ball.symbols import Kernel, Symbol
+from ..base.log import calling_mne
 from ..head.physics import ForwardPhysics, SpherePhysics
 from ..head.sources import Sources
 from ..head.sphere import Head
@@ -86,7 +87,7 @@ def _pack(setup: Setup) -> dict[str, Any]:
     src, physics = setup.sources.src, setup.physics
     contents = dict(
         info=_as_fif(lambda path: mne.io.write_info(path, setup.info)),
-        src=_as_fif(lambda path: src.save(path, verbose="error")),
+        src=_as_fif(lambda path: src.save(path)),
         # FIF rounds to single precision, which would move the points.
         points=[space["rr"][space["vertno"]] for space in src],
         normals=[space["nn"][space["vertno"]] for space in src],
@@ -137,17 +138,17 @@ def _unpack(contents: dict[str, Any]) -> Setup:
 
 def _as_fif(write: Callable[[Path], None]) -> Array:
     """Return the bytes of a FIF file: the one format that MNE keeps stable."""
-    with TemporaryDirectory() as scratch:
+    with TemporaryDirectory() as scratch, calling_mne():
         path = Path(scratch) / "part-src.fif"
         write(path)
         return np.fromfile(path, dtype=np.uint8)
 
 
 def _from_fif(stored: Array, read: Callable[..., Any]) -> Any:
-    with TemporaryDirectory() as scratch:
+    with TemporaryDirectory() as scratch, calling_mne():
         path = Path(scratch) / "part-src.fif"
         stored.tofile(path)
-        return read(path, verbose="error")
+        return read(path)
 
 
 def _checksum(value: Any) -> str:

@@ -5,10 +5,10 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
-from mne.utils import logger
 
 from ..ball.arrays import Array, blocks, directions
 from ..base.limits import check_output
+from ..base.log import log
 from ..base.messages import check_choice, listed
 from ..head.grid import ARROWS
 from ..head.physics import SpherePhysics
@@ -36,7 +36,7 @@ def resolve_lambda2(
             "noise covariance, or use 'auto'."
         )
     chosen = engine.path(power(), nave).choose(lambda2)
-    logger.info(f"The rule {lambda2!r} chose lambda2 = {chosen:.3g}")
+    log(f"The rule {lambda2!r} chose lambda2 = {chosen:.3g}")
     return chosen
 
 

@@ -9,11 +9,11 @@ from typing import Any
 
 import mne
 import numpy as np
-from mne.utils import logger
 
 from ..ball.symbols import Kernel, KernelLike, as_kernel
 from ..ball.truncation import TOLERANCE
-from ..base.messages import Verbose, check_mne_options, check_type, log_level
+from ..base.log import Verbose, log, log_level
+from ..base.messages import check_mne_options, check_type
 from ..head.forward import read_forward
 from ..head.grid import setup_sphere_grid
 from ..head.physics import ForwardPhysics, SpherePhysics
@@ -21,7 +21,8 @@ from ..head.sensors import check_geometry, kernel_from_spacing, make_sensors
 from ..head.sources import make_sources
 from ..head.sphere import make_head
 from ..recording.channels import is_eeg, select_channels
-from ..recording.noise import make_whitener, used_info
+from ..recording.noise import make_whitener
+from ..recording.projectors import used_info
 from ..solvers.evidence import SymbolEvidence
 from ..solvers.rules import LambdaPath
 from .engine import Engine, Setup
@@ -175,7 +176,7 @@ class SplineInverse:
         """
         with log_level(verbose):
             write_setup(fname, self._engine.setup, overwrite)
-            logger.info(f"Wrote {fname}")
+            log(f"Wrote {fname}")
 
 
 def engine_of(inverse_operator: SplineInverse) -> Engine:
@@ -281,6 +282,7 @@ def make_spline_inverse(
             f"or 'spacing', got {kernel!r}."
         )
     with log_level(verbose):
+        info = info.copy()  # MNE unlocks an Info even to look at it
         picks = select_channels(info, noise_cov, forward)
         used = used_info(info, picks, noise_cov)
         physics: SpherePhysics | ForwardPhysics
@@ -302,7 +304,7 @@ def make_spline_inverse(
         inverse_operator = SplineInverse(
             Setup(used, head, sources, physics, whitener, known, kernel, tol)
         )
-        logger.info(f"Made {inverse_operator}")
+        log(f"Made {inverse_operator}")
     return inverse_operator
 
 
@@ -325,5 +327,5 @@ def read_spline_inverse(
     """
     with log_level(verbose):
         inverse_operator = SplineInverse(read_setup(fname))
-        logger.info(f"Read {inverse_operator}")
+        log(f"Read {inverse_operator}")
     return inverse_operator

@@ -5,10 +5,10 @@ from __future__ import annotations
 import mne
 import numpy as np
 from mne.io.constants import FIFF
-from mne.utils import logger, warn
 
 from ..ball.arrays import Array
 from ..base.limits import MAX_CHANNELS, check_size
+from ..base.log import log, warn
 from ..base.messages import check_type, listed
 
 
@@ -125,7 +125,7 @@ def _flat(info: mne.Info, noise_cov: mne.Covariance, used: Array) -> Array:
         if known.any():
             flat |= known & (variance <= 1e-12 * np.median(variance[known]))
     if (flat & eeg).sum() == 1:
-        (logger.info if info["custom_ref_applied"] else warn)(
+        (log if info["custom_ref_applied"] else warn)(
             f"{names[flat & eeg][0]} is flat, and is taken for the EEG reference. If "
             "it is a dead channel instead, mark it bad."
         )

@@ -7,12 +7,12 @@ from numbers import Real
 import mne
 import numpy as np
 from mne.transforms import apply_trans
-from mne.utils import warn
 
 from ..ball.arrays import Array, lengths
+from ..base.log import warn
 from ..base.messages import check_type, listed
 from .channels import compensation_grade, is_eeg, positions
-from .noise import projected, projector, removes_more
+from .projectors import projected, projector, removes_more
 
 _MAKE_AGAIN = "Make the operator again from these data's info."
 # Sensors that moved less than this, in m, count as still.

@@ -1,79 +1,41 @@
-"""Projectors, the EEG reference, rank and whitening."""
+"""The noise covariance, and the whitener that follows from it."""
 
 from __future__ import annotations
 
-from copy import deepcopy
 from numbers import Integral
-from threading import Lock
-from typing import Any
+from typing import TypeAlias
 
 import mne
 import numpy as np
-from mne.io.constants import FIFF
-from mne.utils import logger, warn
-from threadpoolctl import threadpool_limits
 
 from ..ball.arrays import Array
+from ..base.log import calling_mne, log, warn
 from ..base.messages import listed
-from ..base.mne_private import set_info
-from .channels import is_eeg
+from ..base.mne_private import maxwell_rank
+from .channels import is_eeg, positions
+from .projectors import projector
+from .rank import (
+    count_above_gaps,
+    on_the_floor,
+    overtrusted,
+    rounding,
+    spectrum,
+    with_projectors,
+)
 
-# MNE drops projection vectors that add less than this to the others' span.
-_SPAN_TOLERANCE = 1e-2
-# MNE's whitener takes turns between NumPy's BLAS and SciPy's, whose idle threads spin
-# against each other, so a small one is quicker on one thread. That limit is global, and
-# the lock keeps two callers from restoring each other's.
-_THREAD_LIMIT = Lock()
+Rank: TypeAlias = dict[str, int] | str | None
 
-
-def projector(projs: list[mne.Projection], names: list[str]) -> Array:
-    """Return an orthonormal basis of what projectors remove, (n_channels, n)."""
-    vectors = np.concatenate(
-        [np.empty((0, len(names))), *(_vectors(proj, names) for proj in projs)]
-    )
-    if not len(vectors):
-        return vectors.T
-    basis, strength, _ = np.linalg.svd(vectors.T, full_matrices=False)
-    return basis[:, strength > _SPAN_TOLERANCE * strength[0]]
-
-
-def projected(data: Array, info: mne.Info) -> Array:
-    """Return data of shape (n_channels, n_times) after all of an Info's projectors."""
-    removed = projector(info["projs"], info["ch_names"])
-    return data - removed @ (removed.T @ data)
-
-
-def removes_more(proj: mne.Projection, removed: Array, names: list[str]) -> bool:
-    """Tell whether a projector reaches beyond a basis from :func:`projector`."""
-    vectors = _vectors(proj, names)
-    rest = vectors - vectors @ removed @ removed.T
-    return bool((np.linalg.norm(rest, axis=1) > 4 * _SPAN_TOLERANCE).any())
-
-
-def used_info(
-    info: mne.Info, picks: Array, noise_cov: mne.Covariance | None
-) -> mne.Info:
-    """Pick channels, and add the covariance's projectors and an average reference.
-
-    Projecting out the mean makes every common EEG reference give the same result.
-    """
-    info = mne.pick_info(info, picks, verbose="error")
-    names, projs = info["ch_names"], list(info["projs"])
-    for proj in [] if noise_cov is None else noise_cov["projs"]:
-        if removes_more(proj, projector(projs, names), names):
-            projs.append(deepcopy(proj))
-    if eeg := [name for name, flag in zip(names, is_eeg(info), strict=True) if flag]:
-        kind = FIFF.FIFFV_PROJ_ITEM_EEG_AVREF
-        projs = [
-            proj
-            for proj in projs
-            if proj["kind"] != kind or not set(eeg) <= set(proj["data"]["col_names"])
-        ]
-        mean = np.full((1, len(eeg)), len(eeg) ** -0.5)
-        data = dict(nrow=1, ncol=len(eeg), row_names=None, col_names=eeg, data=mean)
-        projs.append(mne.Projection(data=data, desc="Average EEG reference", kind=kind))
-    set_info(info, projs=projs, custom_ref_applied=FIFF.FIFFV_MNE_CUSTOM_REF_OFF)
-    return info
+# MNE's estimates whose eigenvalues tie only where the data have none.
+_ESTIMATES = (
+    "empirical",
+    "diagonal_fixed",
+    "ledoit_wolf",
+    "oas",
+    "shrinkage",
+    "shrunk",
+)
+# MNE calls a whitener unstable if its eigenvalues span more than this.
+_UNSTABLE = 1e10
 
 
 def covariance_matrix(cov: mne.Covariance, names: list[str], what: str) -> Array:
@@ -93,35 +55,38 @@ def covariance_matrix(cov: mne.Covariance, names: list[str], what: str) -> Array
     return matrix
 
 
-def make_whitener(info: mne.Info, noise_cov: mne.Covariance | None, rank: Any) -> Array:
-    """Return the whitener with the projectors, shape (rank, n_channels)."""
+def make_whitener(
+    info: mne.Info, noise_cov: mne.Covariance | None, rank: Rank
+) -> Array:
+    """Return the whitener with the projectors, shape (rank, n_channels).
+
+    It is MNE's, with MEG and EEG whitened apart, except that it never keeps a
+    direction that the data have lost.
+    """
+    _check_rank(rank)
     if noise_cov is None:
-        noise_cov = mne.make_ad_hoc_cov(info, verbose="error")
-    names = info["ch_names"]
+        with calling_mne():
+            noise_cov = mne.make_ad_hoc_cov(info)
+    names, eeg = info["ch_names"], is_eeg(info)
     matrix = covariance_matrix(noise_cov, names, "noise covariance")
     if (np.diag(matrix) < 0).any():
         raise ValueError(
             "The noise covariance has a negative variance for "
             f"{listed(np.array(names)[np.diag(matrix) < 0])}. Compute it again."
         )
-    cov = mne.Covariance(matrix, names, [], [], noise_cov["nfree"], verbose="error")
-    with _THREAD_LIMIT, threadpool_limits(1 if len(names) < 1000 else None, "blas"):
-        whitener, _ = mne.cov.compute_whitener(
-            cov,
-            info,
-            names,
-            _ranks(cov, info, rank),
-            pca=True,
-            on_rank_mismatch="ignore",
-            verbose="error",
-        )
+    parts = [
+        _Modality(info, np.flatnonzero(mask), matrix, noise_cov)
+        for mask in (~eeg, eeg)
+        if mask.any()
+    ]
+    whitener = np.concatenate([part.whitener(rank) for part in parts])
     if not len(whitener):
         raise ValueError(
             "No data are left after the projectors and the rank. Use more channels, "
             "fewer projectors, or a higher rank."
         )
-    logger.info(f"Whitener: rank {len(whitener)} of {len(names)} channels")
-    return projected(whitener.T, info).T
+    log(f"Whitener: rank {len(whitener)} of {len(names)} channels")
+    return whitener
 
 
 def colourer(whitener: Array) -> Array:
@@ -129,40 +94,148 @@ def colourer(whitener: Array) -> Array:
     return whitener.T / (whitener**2).sum(axis=1)
 
 
-def _ranks(cov: mne.Covariance, info: mne.Info, rank: Any) -> Any:
-    """Take MNE's rank of each modality, and cap its estimates by the header's."""
-    counts = isinstance(rank, dict) and all(
-        isinstance(each, Integral) and int(each) > 0 for each in rank.values()
+def whitener_as_covariance(whitener: Array, names: list[str]) -> mne.Covariance:
+    """Return the covariance from which MNE derives this very whitener."""
+    deviations = 1 / np.linalg.norm(whitener, axis=1)
+    vectors, spare = whitener * deviations[:, None], len(names) - len(whitener)
+    matrix = (vectors.T * deviations**2) @ vectors
+    cov = mne.Covariance(matrix, names, [], [], 1)
+    cov.update(
+        eig=np.pad(deviations**2, (0, spare)),
+        eigvec=np.pad(vectors, ((0, spare), (0, 0))),
     )
-    if not (rank is None or counts or rank in ("info", "full")):
+    return cov
+
+
+class _Modality:
+    """The noise of the MEG channels, or of the EEG channels."""
+
+    def __init__(
+        self, info: mne.Info, picks: Array, matrix: Array, cov: mne.Covariance
+    ) -> None:
+        self._info, self._picks, self._cov = info, picks, cov
+        self._types = np.array(info.get_channel_types(picks))
+        self._name = "eeg" if self._types[0] == "eeg" else "meg"
+        self._noise = matrix[np.ix_(picks, picks)]
+        self._projected_out = projector(
+            info["projs"], [info["ch_names"][pick] for pick in picks]
+        )
+        # A diagonal needs few samples, and says nothing of the rank.
+        self._diagonal = np.count_nonzero(self._noise) == np.count_nonzero(
+            np.diag(self._noise)
+        )
+        self._well_sampled = not 1 < cov["nfree"] < len(picks)
+
+    def whitener(self, rank: Rank) -> Array:
+        """Return this modality's rows of the whitener."""
+        removed, most = self._find_rank()
+        rows = self._rows(removed, most)
+        if self._name == "eeg" and not self._diagonal and self._well_sampled:
+            electrodes = positions(self._info)[self._picks]
+            patterns = overtrusted(rows, electrodes)
+            if patterns.size:
+                removed = np.linalg.qr(np.c_[removed, patterns])[0]
+                rows = self._rows(removed, len(rows) - patterns.shape[1])
+        rows = rows[len(rows) - self._settle(rank, len(rows)) :]
+        self._doubt(rows)
+        whitener = np.zeros((len(rows), self._info["nchan"]))
+        whitener[:, self._picks] = rows
+        return whitener
+
+    def _rows(self, removed: Array, most: int) -> Array:
+        """Return rows that whiten the noise outside ``removed``, the loudest last."""
+        noise = self._noise - removed @ (removed.T @ self._noise)
+        values, vectors = np.linalg.eigh(noise - noise @ removed @ removed.T)
+        count = min(most, int(np.count_nonzero(values > rounding(values))))
+        kept = slice(len(values) - count, None)
+        rows = (vectors[:, kept] / np.sqrt(values[kept])).T
+        return rows - rows @ removed @ removed.T
+
+    def _find_rank(self) -> tuple[Array, int]:
+        """Return the directions to remove, and at most how many are left."""
+        size, removed = len(self._picks), self._projected_out
+        if self._diagonal:
+            return removed, size - removed.shape[1]
+        values, vectors = spectrum(self._noise, self._types)
+        count = count_above_gaps(values, well_sampled=self._well_sampled)
+        empty = vectors[:, count:]
+        if self._well_sampled and self._cov.get("method") in _ESTIMATES:
+            empty = max(empty, on_the_floor(self._noise), key=np.size)
+        # Directions that too few samples left empty say nothing about the data.
+        if self._well_sampled or count < self._cov["nfree"] / 2:
+            removed = with_projectors(empty, removed, eeg=self._name == "eeg")
+        return removed, min(count, size - removed.shape[1])
+
+    def _settle(self, rank: Rank, found: int) -> int:
+        """Return the rank to use: the one that is asked for, up to the one found."""
+        asked = self._asked(rank)
+        if asked is None:
+            return found if self._diagonal else min(found, self._header_rank())
+        # A count that leaves out the projectors, or our reference, is no mistake.
+        if asked > found + self._projected_out.shape[1]:
+            warn(
+                f"rank={rank!r} asks for {asked} {self._name.upper()} dimensions, but "
+                f"the noise covariance has only {found} after the projectors. Using "
+                f"{found}, since more would move the sources. Leave rank out."
+            )
+        return min(asked, found)
+
+    def _asked(self, rank: Rank) -> int | None:
+        if not isinstance(rank, dict):
+            whole = dict(full=len(self._picks), info=self._header_rank())
+            return None if rank is None else whole[rank]
+        types = set(self._types)
+        for key in (*types, self._name) if len(types) == 1 else ("meg",):
+            if key in rank:
+                return int(rank[key])
+        if types & set(rank):
+            warn(
+                f"rank={rank!r} is not used for MEG: as in MNE, magnetometers and "
+                "gradiometers have one rank together. Give it as dict(meg=...)."
+            )
+        return None
+
+    def _header_rank(self) -> int:
+        """Return what a Maxwell filter's record and the projectors leave."""
+        most = len(self._picks)
+        if self._name == "meg":
+            most = min(most, maxwell_rank(self._info) or most)
+        return max(most - self._projected_out.shape[1], 0)
+
+    def _doubt(self, whitener: Array) -> None:
+        """Warn of noise whose estimate is too poor to whiten with."""
+        if self._diagonal or not len(whitener):
+            return
+        name, nfree, most = self._name.upper(), self._cov["nfree"], self._header_rank()
+        if len(whitener) <= nfree + 1 and nfree < most:
+            warn(
+                f"The noise covariance comes from too few samples: {nfree + 1} for "
+                f"{most} {name} dimensions. Using rank {len(whitener)}. Estimate it "
+                "from more data, or with method='shrunk'."
+            )
+            return
+        # How much quieter each direction is than a typical channel that it uses.
+        gains = whitener**2 @ np.diag(self._noise)
+        if gains.max() > _UNSTABLE * gains.min():
+            sound = np.count_nonzero(gains < 1e6 * gains.min())
+            warn(
+                f"The {name} noise covariance fades over more than 10 orders of "
+                "magnitude with no clear rank, so the whitener is unstable. A narrow "
+                "filter on short data does this. Estimate it with method='shrunk', or "
+                f"pass rank=dict({self._name}={sound})."
+            )
+
+
+def _check_rank(rank: object) -> None:
+    types = {"meg", *mne.io.get_channel_type_constants(include_defaults=True)}
+    if isinstance(rank, dict):
+        valid = set(rank) <= types and all(
+            isinstance(each, Integral) and int(each) > 0 for each in rank.values()
+        )
+    else:
+        valid = rank is None or (isinstance(rank, str) and rank in ("info", "full"))
+    if not valid:
         raise ValueError(
             "rank must be None, 'info', 'full' or a dict such as dict(meg=70), got "
             f"{rank!r}."
         )
-    if np.count_nonzero(cov.data) <= len(cov.data):
-        # A diagonal has no leading directions to keep, and needs few samples.
-        diagonal = cov.copy().as_diag()
-        return mne.compute_rank(diagonal, rank, info=info, verbose="error")
-    if not info["proc_history"] and cov["nfree"] >= len(cov.data):
-        return rank  # the header has nothing to add, and the whitener does the rest
-    ranks = mne.compute_rank(cov, rank, info=info, verbose="error")
-    header = mne.compute_rank(cov, "info", info=info, verbose="error")
-    for kind, most in header.items():
-        if rank is None or (isinstance(rank, dict) and kind not in rank):
-            ranks[kind] = min(ranks[kind], most)
-        if 0 < cov["nfree"] < most:
-            warn(
-                f"The noise covariance comes from too few samples: {cov['nfree'] + 1} "
-                f"for {most} {kind.upper()} dimensions. Using rank {ranks[kind]}. "
-                "Estimate it from more data, or with method='shrunk'."
-            )
-    return ranks
-
-
-def _vectors(proj: mne.Projection, names: list[str]) -> Array:
-    """Return a projector's unit vectors on these channels, in rows."""
-    index = {name: place for place, name in enumerate(proj["data"]["col_names"])}
-    padded = np.pad(np.asarray(proj["data"]["data"], dtype=float), ((0, 0), (0, 1)))
-    vectors = padded[:, [index.get(name, -1) for name in names]]
-    size = np.linalg.norm(vectors, axis=1)
-    return vectors[size > 0] / size[size > 0, None]

@@ -8,16 +8,16 @@ from typing import Any
 
 import mne
 import numpy as np
-from mne.utils import logger
 from scipy.spatial.transform import Rotation
 
 from ..ball import Basis
 from ..ball.arrays import Array, lengths
-from ..base.messages import Verbose, log_level
+from ..base.log import Verbose, log, log_level
 from ..head.physics import SpherePhysics
 from ..model.operator import engine_of, make_spline_inverse
 from ..recording.channels import is_eeg
-from ..recording.noise import colourer, projected
+from ..recording.noise import colourer
+from ..recording.projectors import projected
 from .layouts import mne_forward, simulate_visual_response
 from .measures import block_norms, interval, relative_error, resolution_metrics
 from .methods import METHODS, NONLINEAR, ON_SERIES, UNITLESS, Methods
@@ -83,7 +83,7 @@ def compare_inverses(
         # Made once aloud, so that the user hears of each channel that is left out.
         whole = make_spline_inverse(info, None, noise_cov, sphere=sphere)
         radius = engine_of(whole).setup.head.shells.ball
-        noise_cov = noise_cov or mne.make_ad_hoc_cov(info, verbose="error")
+        noise_cov = noise_cov or mne.make_ad_hoc_cov(info)
         step = radius / (10.8 if full else 7.6)
         grid, rows = lattice(0.99 * radius, step), []
         heads = {"sphere": whole.sphere} | ({} if bem is None else {"bem": bem})
@@ -98,7 +98,7 @@ def compare_inverses(
                         methods, conductor, trans, step, 60 if full else 30, seed
                     )
                 for snr, method in product((1, 3, 10) if full else (3,), METHODS):
-                    logger.info(f"{name}, {head} data, SNR {snr}: {method}")
+                    log(f"{name}, {head} data, SNR {snr}: {method}")
                     with log_level("error"):
                         for row in study.rows(method, snr):
                             rows.append(dict(row, sensors=name, head=head, snr=snr))
@@ -113,8 +113,8 @@ def _sensor_sets(
         yield "eeg" if eeg.any() else "meg", info
         return
     if full:
-        yield "meg", mne.pick_info(info, np.flatnonzero(~is_eeg(info)), verbose="error")
-        yield "eeg", mne.pick_info(info, np.flatnonzero(is_eeg(info)), verbose="error")
+        yield "meg", mne.pick_info(info, np.flatnonzero(~is_eeg(info)))
+        yield "eeg", mne.pick_info(info, np.flatnonzero(is_eeg(info)))
     yield "meg+eeg", info
 
 

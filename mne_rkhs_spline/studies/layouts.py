@@ -8,6 +8,7 @@ from mne.transforms import apply_trans
 
 from ..ball import Sensors, Shells
 from ..ball.arrays import Array, directions
+from ..base.log import calling_mne
 from ..base.mne_private import set_info
 from ..head.sphere import make_head
 from ..recording.channels import is_eeg, positions
@@ -19,7 +20,8 @@ _SFREQ = 500.0
 
 def builtin_info() -> mne.Info:
     """Return MNE's Neuromag helmet around its 74-electrode easycap-M1 montage."""
-    meg = mne.channels.read_meg_canonical_info("neuromag", verbose="error")
+    with calling_mne():
+        meg = mne.channels.read_meg_canonical_info("neuromag")
     montage = mne.channels.make_standard_montage("easycap-M1", head_size=0.09)
     eeg = mne.create_info(montage.ch_names, _SFREQ, "eeg").set_montage(montage)
     info = mne.create_info(meg["ch_names"] + eeg["ch_names"], _SFREQ)
@@ -63,17 +65,16 @@ def mne_forward(
     trans: object = None,
 ) -> mne.Forward:
     """Return MNE's own forward solution for points in head coordinates."""
-    src = mne.setup_volume_source_space(
-        pos=dict(rr=points, nn=np.tile([0.0, 0.0, 1.0], (len(points), 1))),
-        verbose="error",
-    )
+    with calling_mne():
+        src = mne.setup_volume_source_space(
+            pos=dict(rr=points, nn=np.tile([0.0, 0.0, 1.0], (len(points), 1))),
+        )
     src[0]["coord_frame"] = mne.io.constants.FIFF.FIFFV_COORD_HEAD
     if conductor["is_sphere"]:
         info = on_scalp(info, conductor)
     plain = not (info.compensation_grade and info["comps"])
-    return mne.make_forward_solution(
-        info, trans, src, conductor, ignore_ref=plain, verbose="error"
-    )
+    with calling_mne():
+        return mne.make_forward_solution(info, trans, src, conductor, ignore_ref=plain)
 
 
 def simulate_visual_response(seed: int = 0) -> tuple[mne.Evoked, mne.Covariance]:
@@ -99,12 +100,11 @@ def simulate_visual_response(seed: int = 0) -> tuple[mne.Evoked, mne.Covariance]
     times = np.arange(-50, 151) / _SFREQ
     course = 25e-9 * np.exp(-(((times - 0.09) / 0.02) ** 2))
     course -= 12e-9 * np.exp(-(((times - 0.16) / 0.03) ** 2))
-    cov = mne.make_ad_hoc_cov(
-        info, dict(grad=4e-12, mag=1.5e-13, eeg=3e-6), verbose="error"
-    )
+    cov = mne.make_ad_hoc_cov(info, dict(grad=4e-12, mag=1.5e-13, eeg=3e-6))
     noise = np.random.default_rng(seed).normal(size=(len(gain), len(times)))
     data = np.outer(gain @ directions(np.array([1.0, -0.6, 0.3])), course)
     data += np.sqrt(cov.data / nave)[:, None] * noise
     name = "Right visual field (simulated)"
-    evoked = mne.EvokedArray(data, info, times[0], name, nave, verbose="error")
-    return evoked.set_eeg_reference(projection=True, verbose="error"), cov
+    with calling_mne():
+        evoked = mne.EvokedArray(data, info, times[0], name, nave)
+        return evoked.set_eeg_reference(projection=True), cov

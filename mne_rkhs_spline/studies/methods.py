@@ -11,11 +11,12 @@ import numpy as np
 from mne.minimum_norm import apply_inverse, make_inverse_operator
 
 from ..ball.arrays import Array
+from ..base.log import calling_mne
 from ..methods.apply import apply_spline_inverse
 from ..methods.rivals import apply_loreta, apply_rofmp, apply_spline_l1
 from ..methods.tuning import tune_spline_inverse
-from ..model.export import prepared_covariance
 from ..model.operator import engine_of, make_spline_inverse
+from ..recording.noise import whitener_as_covariance
 from .layouts import mne_forward
 
 #: Those that use the spline's series, and those that use MNE's forward.
@@ -54,9 +55,8 @@ class Methods:
         picks = np.union1d(mne.pick_channels(info["ch_names"], names), refs).astype(int)
         self.info = mne.pick_info(info, picks)
         # The covariance that gives MNE the spline's very whitener and rank.
-        self._cov = mne.Covariance(
-            prepared_covariance(self.setup.whitener, names).data, names, [], [], 10**6
-        )
+        matrix = whitener_as_covariance(self.setup.whitener, names).data
+        self._cov = mne.Covariance(matrix, names, [], [], 10**6)
 
     @cached_property
     def _mne(self) -> tuple[mne.Forward, Any, float, float]:
@@ -64,9 +64,10 @@ class Methods:
         conductor, start = self.spline.sphere, perf_counter()
         forward = mne_forward(self.info, self.setup.sources.points, conductor)
         middle = perf_counter()
-        operator = make_inverse_operator(
-            self.spline.info, forward, self._cov, loose=1.0
-        )
+        with calling_mne():
+            operator = make_inverse_operator(
+                self.spline.info, forward, self._cov, loose=1.0
+            )
         return forward, operator, middle - start, perf_counter() - middle
 
     def run(
@@ -88,7 +89,10 @@ class Methods:
             stc, residual = apply_loreta(evoked, forward, self._cov, lambda2, **options)
         elif method in ON_FORWARD:
             before += making
-            stc, residual = apply_inverse(evoked, operator, lambda2, method, **options)
+            with calling_mne():
+                stc, residual = apply_inverse(
+                    evoked, operator, lambda2, method, **options
+                )
         elif method == "spline-tuned":
             tuned = tune_spline_inverse(evoked, self.spline)
             stc, residual = apply_spline_inverse(evoked, tuned, "auto", **options)

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..ball import Field, Sensors, gram_by_gauss, gram_by_qmc, scalar_splines
 from ..ball.symbols import Symbol
-from ..base.messages import progress
+from ..base.log import progress
 from ..head.grid import setup_sphere_grid
 from ..head.sources import Sources
 from ..model.estimate import make_estimate

@@ -1,0 +1,77 @@
+"""Projectors, and the average EEG reference that every operator adds."""
+
+from __future__ import annotations
+
+from copy import deepcopy
+
+import mne
+import numpy as np
+from mne.io.constants import FIFF
+
+from ..ball.arrays import Array
+from ..base.log import calling_mne
+from ..base.mne_private import set_info
+from .channels import is_eeg
+
+# MNE drops projection vectors that add less than this to the others' span.
+_SPAN_TOLERANCE = 1e-2
+
+
+def projector(projs: list[mne.Projection], names: list[str]) -> Array:
+    """Return an orthonormal basis of what projectors remove, (n_channels, n)."""
+    vectors = np.concatenate(
+        [np.empty((0, len(names))), *(_vectors(proj, names) for proj in projs)]
+    )
+    if not len(vectors):
+        return vectors.T
+    basis, strength, _ = np.linalg.svd(vectors.T, full_matrices=False)
+    return basis[:, strength > _SPAN_TOLERANCE * strength[0]]
+
+
+def projected(data: Array, info: mne.Info) -> Array:
+    """Return data of shape (n_channels, n_times) after all of an Info's projectors."""
+    removed = projector(info["projs"], info["ch_names"])
+    return data - removed @ (removed.T @ data)
+
+
+def removes_more(proj: mne.Projection, removed: Array, names: list[str]) -> bool:
+    """Tell whether a projector reaches beyond a basis from :func:`projector`."""
+    vectors = _vectors(proj, names)
+    rest = vectors - vectors @ removed @ removed.T
+    return bool((np.linalg.norm(rest, axis=1) > 4 * _SPAN_TOLERANCE).any())
+
+
+def used_info(
+    info: mne.Info, picks: Array, noise_cov: mne.Covariance | None
+) -> mne.Info:
+    """Pick channels, and add the covariance's projectors and an average reference.
+
+    Projecting out the mean makes every common EEG reference give the same result.
+    """
+    with calling_mne():
+        info = mne.pick_info(info, picks)
+    names, projs = info["ch_names"], list(info["projs"])
+    for proj in [] if noise_cov is None else noise_cov["projs"]:
+        if removes_more(proj, projector(projs, names), names):
+            projs.append(deepcopy(proj))
+    if eeg := [name for name, flag in zip(names, is_eeg(info), strict=True) if flag]:
+        kind = FIFF.FIFFV_PROJ_ITEM_EEG_AVREF
+        projs = [
+            proj
+            for proj in projs
+            if proj["kind"] != kind or not set(eeg) <= set(proj["data"]["col_names"])
+        ]
+        mean = np.full((1, len(eeg)), len(eeg) ** -0.5)
+        data = dict(nrow=1, ncol=len(eeg), row_names=None, col_names=eeg, data=mean)
+        projs.append(mne.Projection(data=data, desc="Average EEG reference", kind=kind))
+    set_info(info, projs=projs, custom_ref_applied=FIFF.FIFFV_MNE_CUSTOM_REF_OFF)
+    return info
+
+
+def _vectors(proj: mne.Projection, names: list[str]) -> Array:
+    """Return a projector's unit vectors on these channels, in rows."""
+    index = {name: place for place, name in enumerate(proj["data"]["col_names"])}
+    padded = np.pad(np.asarray(proj["data"]["data"], dtype=float), ((0, 0), (0, 1)))
+    vectors = padded[:, [index.get(name, -1) for name in names]]
+    size = np.linalg.norm(vectors, axis=1)
+    return vectors[size > 0] / size[size > 0, None]
