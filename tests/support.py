@@ -1,5 +1,6 @@
 """What tests and benchmarks share."""
 
+import warnings
 from pathlib import Path
 
 import mne
@@ -21,6 +22,13 @@ def error(found, expected):
     """Relative distance in the Frobenius norm."""
     assert np.shape(found) == np.shape(expected)
     return np.linalg.norm(np.subtract(found, expected)) / np.linalg.norm(expected)
+
+
+def said_by(function, *args, **options):
+    """The text of each warning that a call gives."""
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        function(*args, **options)
+    return [str(each.message) for each in caught]
 
 
 def read_sample(condition="Right visual"):

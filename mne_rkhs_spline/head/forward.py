@@ -37,7 +37,8 @@ def read_forward(
             "gives it."
         )
     check_points(forward["nsource"])
-    check_same_setup(forward["info"], info, "the forward")
+    # Electrodes are often moved onto the scalp for a forward, and that is no fault.
+    check_same_setup(forward["info"], info, "the forward", electrode_slack=0.04)
     forward = mne.pick_channels_forward(forward, info["ch_names"], ordered=True)
     free = forward["source_ori"] != FIFF.FIFFV_MNE_FIXED_ORI
     loose, fixed = _orientation(forward["src"].kind, free, loose, fixed)

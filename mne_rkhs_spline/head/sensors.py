@@ -76,9 +76,35 @@ def _electrodes(info: mne.Info, picks: Array, head: Head) -> Array:
             f"positions, whose unit is metres, or mark them bad. {PASS_A_SPHERE}"
         )
     if len(picks):
+        _doubt_electrodes(points, head)
         moved = np.abs(distance - head.shells.scalp)
         log(f"Moved electrodes onto the scalp, by up to {1e3 * moved.max():.0f} mm")
     return directions(points) * head.shells.scalp
+
+
+def _doubt_electrodes(points: Array, head: Head) -> None:
+    """Warn of electrodes, about the centre, that contradict the sphere or the axes."""
+    distance = lengths(points)
+    usual = np.median(distance)
+    if np.median(np.abs(distance / usual - 1)) > 0.1 or not (
+        0.75 < usual / head.shells.scalp < 1.25
+    ):
+        warn(
+            f"The sphere ({head}) does not suit the electrodes, which lie "
+            f"{1e3 * distance.min():.0f} to {1e3 * distance.max():.0f} mm from its "
+            "centre, so sources will be misplaced. Give it in head coordinates, or "
+            "use sphere='auto'."
+        )
+    # A whole cap leaves only the neck bare, so its mean points to the crown.
+    crown = directions(points).mean(axis=0)
+    whole = len(points) >= 19 and 0.2 < lengths(crown) < 0.6
+    if whole and crown[2] < 0.25 * lengths(crown):
+        warn(
+            "The electrodes cover the side or the underside of the head, and not its "
+            "top, so the montage may be in other axes than head coordinates: x to the "
+            "right, y to the nose, z up. Check its axes, and that its fiducials lpa "
+            "and rpa are not swapped."
+        )
 
 
 def _meg_info(info: mne.Info, picks: Array) -> mne.Info:

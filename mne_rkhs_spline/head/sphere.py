@@ -19,6 +19,9 @@ from ..recording.channels import is_eeg, is_placed, of_kind, positions
 _DEFAULT_CENTRE, _DEFAULT_RADIUS = (0.0, 0.0, 0.04), 0.09
 # Real heads are centred within this of the z axis of head coordinates, in m.
 _FARTHEST_CENTRE = 0.04
+# A fit is off by about this many times the head's own departure from a sphere, at most.
+_MAGNIFICATION = 2.0
+_FEWEST_POINTS = 6
 PASS_A_SPHERE = (
     "To choose the sphere, pass sphere=(x, y, z, radius) in metres, or "
     "sphere=mne.make_sphere_model(r0, head_radius); the command takes --sphere."
@@ -152,10 +155,13 @@ def _fit(info: mne.Info) -> tuple[Array, float]:
         cause = f"The sphere fitted to the head shape is doubtful: {doubts[-1]}"
     centre, radius = np.array(_DEFAULT_CENTRE), _DEFAULT_RADIUS
     if len(electrodes):
+        distance = lengths(electrodes)
+        if len(electrodes) > 2 and np.ptp(distance) < 1e-3 * distance.max():
+            centre = np.zeros(3)  # a montage of angles alone is centred on the origin
         radius = float(np.median(lengths(electrodes - centre)))
     warn(
-        f"{cause}. Using the centre (0, 0, 40) mm and a radius of {1e3 * radius:.0f} "
-        f"mm. {PASS_A_SPHERE}"
+        f"{cause}. Using the centre (0, 0, {1e3 * centre[2]:.0f}) mm and a radius of "
+        f"{1e3 * radius:.0f} mm. {PASS_A_SPHERE}"
     )
     return centre, radius
 
@@ -182,6 +188,12 @@ def _doubt(radius: float, points: Array, electrodes: Array, coils: Array) -> str
         0.03 * radius * np.sqrt(len(points))
     ):
         return "the points lie in one plane"
+    # How much the centre and radius move when the points do.
+    slopes = np.c_[directions(points), np.ones(len(points))]
+    if np.linalg.svd(slopes, compute_uv=False)[-1] < 1 / _MAGNIFICATION or (
+        len(points) < _FEWEST_POINTS
+    ):
+        return f"its {len(points)} points are too few, or too close together, to fix it"
     if len(electrodes) and np.median(np.abs(lengths(electrodes) / radius - 1)) > 0.1:
         return "it misses the electrodes"
     if len(coils) and np.mean(lengths(coils) < 0.95 * radius) > 0.1:

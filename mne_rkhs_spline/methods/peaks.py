@@ -22,6 +22,7 @@ from ..head.physics import SpherePhysics
 from ..model.engine import Engine
 from ..model.imaging import inverse_root, resolve_lambda2
 from ..model.operator import SplineInverse, engine_of
+from ..recording.checks import check_enough_channels
 
 _MAX_PEAKS = 8
 # As shares of the ball's radius: how far out peaks may lie, the spacing of the
@@ -71,6 +72,7 @@ def find_spline_peaks(
         )
     with log_level(verbose):
         data = engine.read(evoked)
+        check_enough_channels(inverse_operator.rank, n_peaks)
         if np.iscomplexobj(data):
             raise TypeError("Dipoles need real data; take the real part.")
         lambda2 = resolve_lambda2(

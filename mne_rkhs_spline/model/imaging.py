@@ -12,7 +12,7 @@ from ..base.log import log
 from ..base.messages import check_choice, listed
 from ..head.grid import ARROWS
 from ..head.physics import SpherePhysics
-from ..recording.checks import check_nave
+from ..recording.checks import check_enough_channels, check_nave
 from ..recording.noise import colourer
 from ..solvers.rules import RULES
 from .engine import KEPT, Engine
@@ -75,6 +75,8 @@ class Imager:
         check_choice(pick_ori, (None, "normal", "vector"), "pick_ori")
         self._engine, self._nave = engine, check_nave(nave)
         self._method = "spline" if method == "MNE" else method
+        if method == "sLORETA":  # its peak is a dipole's fit
+            check_enough_channels(len(engine.rotation))
         self._rows = engine.setup.sources.rows(label)
         self._vertices = engine.setup.sources.vertices(self._rows)
         if pick_ori == "normal":

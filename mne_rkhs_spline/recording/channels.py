@@ -27,6 +27,12 @@ def is_eeg(info: mne.Info) -> Array:
     return of_kind(info, FIFF.FIFFV_EEG_CH)
 
 
+def is_bipolar(info: mne.Info) -> Array:
+    """Return a mask of the channels that are a difference of two electrodes."""
+    coils = np.array([ch["coil_type"] for ch in info["chs"]])
+    return coils == FIFF.FIFFV_COIL_EEG_BIPOLAR
+
+
 def is_placed(info: mne.Info) -> Array:
     """Return a mask of channels with a position, and for MEG an orientation."""
     loc = np.array([ch["loc"] for ch in info["chs"]], dtype=float)
@@ -74,17 +80,17 @@ def select_channels(
                 f"Leaving out {len(lost)} channels that {cause}: {listed(lost)}. {fix}"
             )
 
+    leave_out(
+        is_bipolar(info),
+        "are bipolar",
+        "EEG needs one common reference; go back to the data before "
+        "set_bipolar_reference.",
+    )
     if forward is None:
         leave_out(
             ~is_placed(info),
             "have no position",
             "Set a montage with set_montage, or mark them bad.",
-        )
-        coils = np.array([ch["coil_type"] for ch in info["chs"]])
-        leave_out(
-            coils == FIFF.FIFFV_COIL_EEG_BIPOLAR,
-            "are bipolar",
-            "EEG needs one common reference.",
         )
     else:
         modelled = np.isin(names, forward["sol"]["row_names"])

@@ -11,18 +11,25 @@ from mne.transforms import apply_trans
 from ..ball.arrays import Array, lengths
 from ..base.log import warn
 from ..base.messages import check_type, listed
-from .channels import compensation_grade, is_eeg, positions
+from .channels import compensation_grade, is_bipolar, is_eeg, positions
 from .projectors import projected, projector, removes_more
 
 _MAKE_AGAIN = "Make the operator again from these data's info."
 # Sensors that moved less than this, in m, count as still.
 _STILL = 5e-4
+# Half as many again as the unknowns of a dipole.
+_RANK_PER_SOURCE = 9
 
 
 def read_evoked(evoked: mne.Evoked, made: mne.Info) -> Array:
     """Return an evoked's checked data on the channels of ``made``."""
     check_type(evoked, mne.Evoked, "evoked", "Pass one condition.")
     check_nave(evoked.nave)
+    if evoked.kind == "standard_error":
+        warn(
+            f"{evoked.comment!r} is a standard error, which no current can explain. "
+            "Use the average; mne.read_evokeds gives it when asked by name."
+        )
     return check_samples(evoked.data[match_channels(made, evoked.info)], made)
 
 
@@ -40,16 +47,18 @@ def match_channels(made: mne.Info, info: mne.Info) -> Array:
     check_same_setup(made, info, "the operator")
     index = {name: place for place, name in enumerate(info["ch_names"])}
     picks = np.array([index[name] for name in made["ch_names"]])
+    bipolar = is_bipolar(info)
     changed = [
         ch["ch_name"]
         for ch, pick in zip(made["chs"], picks, strict=True)
-        if (ch["kind"], ch["unit"])
+        if bipolar[pick]
+        or (ch["kind"], ch["unit"])
         != (info["chs"][pick]["kind"], info["chs"][pick]["unit"])
     ]
     if changed:
         raise ValueError(
             f"The channels {listed(changed)} have changed their type or unit since the "
-            "operator was made. Apply it to plain MEG and EEG."
+            "operator was made. Apply it to plain MEG, and EEG with a common reference."
         )
     return picks
 
@@ -77,7 +86,9 @@ def check_channels(
         )
 
 
-def check_same_setup(made: mne.Info, info: mne.Info, what: str) -> None:
+def check_same_setup(
+    made: mne.Info, info: mne.Info, what: str, electrode_slack: float = _STILL
+) -> None:
     """Refuse another compensation grade, and warn of sensors that have moved."""
     shared, here, there = np.intersect1d(
         made["ch_names"], info["ch_names"], return_indices=True
@@ -102,10 +113,12 @@ def check_same_setup(made: mne.Info, info: mne.Info, what: str) -> None:
             f"MEG sensors (dev_head_t) since {what} was made. Make it again for this "
             "position."
         )
-    if what == "the operator" and (shift[eeg] > _STILL).any():
+    moved = eeg & (shift > electrode_slack)
+    if moved.any():
         warn(
-            f"The electrodes {listed(shared[eeg & (shift > _STILL)])} have moved by up "
-            f"to {1e3 * shift[eeg].max():.1f} mm since {what} was made. {_MAKE_AGAIN}"
+            f"The electrodes {listed(shared[moved])} have moved by up to "
+            f"{1e3 * shift[eeg].max():.1f} mm since {what} was made. Make it again "
+            "from these data's info."
         )
 
 
@@ -128,6 +141,18 @@ def check_samples(data: Array, made: mne.Info, *, warn_flat: bool = True) -> Arr
                 "are dead, mark them bad and make the operator again."
             )
     return data
+
+
+def check_enough_channels(rank: int, n_sources: int = 1) -> None:
+    """Warn if sources could be put anywhere and still explain the data."""
+    if rank < _RANK_PER_SOURCE * n_sources:
+        warn(
+            f"Too few channels to place {n_sources} source{'s' * (n_sources > 1)}: "
+            f"{rank} are independent, and each source has 6 unknowns. Places may be "
+            "centimetres off even where the fit is perfect. Use at least "
+            f"{_RANK_PER_SOURCE * n_sources + 1} channels"
+            f"{', or fewer peaks' * (n_sources > 1)}."
+        )
 
 
 def check_nave(nave: float) -> float:

@@ -12,6 +12,7 @@ from ..ball.arrays import Array
 from ..base.log import calling_mne
 from ..base.mne_private import set_info
 from .channels import is_eeg
+from .montage import check_montage, check_reference
 
 # MNE drops projection vectors that add less than this to the others' span.
 _SPAN_TOLERANCE = 1e-2
@@ -50,6 +51,8 @@ def used_info(
     """
     with calling_mne():
         info = mne.pick_info(info, picks)
+    check_montage(info)
+    check_reference(info)
     names, projs = info["ch_names"], list(info["projs"])
     for proj in [] if noise_cov is None else noise_cov["projs"]:
         if removes_more(proj, projector(projs, names), names):

@@ -15,6 +15,7 @@ from ..methods.apply import apply_spline_inverse
 from ..methods.current import fit_spline, time_index
 from ..model.operator import SplineInverse, engine_of, in_volume
 from ..recording.checks import residual_evoked
+from ..recording.montage import REFERENCE_ASSUMPTION
 from .choices import plot_kernel_evidence, plot_l_curve
 from .maps import plot_spline_estimate
 from .sensors import plot_explained, plot_sphere_sensors
@@ -83,11 +84,14 @@ def add_spline_report(
         if time is None
         else time_index(times, time)
     )
-    facts = (
+    facts = [
         f"{evoked.comment}, {evoked.nave} trials",
         repr(inv),
         f"lambda2 = {lambda2:.3g}",
-    )
+        "Positions are in head coordinates, not in MNI or MRI coordinates.",
+    ]
+    if evoked.info["custom_ref_applied"] and "eeg" in inv.info.get_channel_types():
+        facts.append(REFERENCE_ASSUMPTION)
     add_text("Summary", _items(facts))
     if warnings is not None:
         add_text(

@@ -73,6 +73,7 @@ def test_the_eeg_reference_does_not_matter(trial):
     assert error(trial.run(evoked, cov), trial.expected) < 1e-8
 
 
+@pytest.mark.filterwarnings("ignore:.*in other axes")
 def test_head_sensors_and_grid_may_move_together(trial):
     move = np.eye(4)
     move[:3, :3] = Rotation.from_rotvec(trial.rng.normal(size=3)).as_matrix()

@@ -1,0 +1,137 @@
+"""Whether electrodes lie where their names say, and share one reference."""
+
+from __future__ import annotations
+
+import re
+from functools import cache
+
+import mne
+import numpy as np
+from mne.io.constants import FIFF
+
+from ..ball.arrays import Array, lengths
+from ..base.log import calling_mne, log, warn
+from ..base.messages import listed
+from .channels import is_eeg, is_placed, positions
+
+REFERENCE_ASSUMPTION = (
+    "The EEG has a custom reference, which is taken to be the same for all electrodes. "
+    "If each side has its own, such as the other mastoid, sources will be misplaced: "
+    "go back to data with one reference."
+)
+# The 10-05 system's names, then caps whose names are numbers and so may mean any cap.
+_TEN_FIVE = "colin27_1005", "standard_1005"  # its name from MNE 1.13, and before
+_NUMBERED = {
+    r"e\d+": ("GSN-HydroCel-32", *(f"GSN-HydroCel-{n}" for n in ("65_1.0", 129, 257))),
+    r"[a-h]\d+": ("biosemi128", "biosemi160", "biosemi256"),
+    r"\d+": ("easycap-M10", "easycap-M43"),
+}
+# How far, in degrees, the axes to the right ear and to the nose may be turned. Head
+# frames differ in how they tilt the nose up, but hardly in anything else.
+_TURN = 20.0, 40.0
+# As shares of the cap's size: the misfit of the same cap, and of a misplaced electrode.
+_SAME_CAP, _MISPLACED = 0.25, 0.65
+
+
+def check_montage(info: mne.Info) -> None:
+    """Warn if standard names show that electrodes are in other axes, or mixed up."""
+    chosen = is_eeg(info) & is_placed(info)
+    names, places = np.array(info["ch_names"])[chosen], positions(info)[chosen]
+    keys = [_electrodes(name)[0] for name in names]
+    if all(re.fullmatch(r"0\d+", key) for key in keys):  # none, or "EEG 001": any cap
+        return
+    fits = []
+    for montage in _candidates(keys):
+        standard = _standard(montage)
+        known = np.array([key in standard for key in keys], dtype=bool)
+        fewest = 4 if montage in _TEN_FIVE else 16  # a few numbers fit by chance
+        if known.sum() >= max(fewest, len(keys) / 2):
+            expected = np.array([standard[key] for key in keys if key in standard])
+            fits.append((*_align(places[known], expected), names[known], montage))
+    if not fits:
+        return
+    turn, misfit, names, montage = min(fits, key=lambda fit: np.median(fit[1]))
+    same_cap, named = np.median(misfit) < _SAME_CAP, montage in _TEN_FIVE
+    angles = np.degrees(np.arccos(np.clip(np.diag(turn)[:2], -1, 1)))
+    if same_cap and ((angles > _TURN).any() or np.linalg.det(turn) < 0):
+        right, nose = (_axis_name(axis) for axis in turn[:2])
+        how = (
+            "mirrored" if np.linalg.det(turn) < 0 else f"turned by {angles.max():.0f}°"
+        )
+        warn(
+            f"The montage is in other axes than head coordinates, {how}: by the "
+            f"electrodes' names, the right ear lies towards {right} and the nose "
+            f"towards {nose}, where they must lie towards +x and +y. Sources will be "
+            "misplaced likewise. Give the montage its fiducials (nasion, lpa, rpa), "
+            "correct its axes, or use mne.channels.make_standard_montage."
+        )
+    elif (same_cap or named) and (misfit > _MISPLACED).any():
+        warn(
+            f"The electrodes {listed(names[misfit > _MISPLACED])} lie far from where "
+            "their names belong, so sources will be misplaced. Check that the "
+            "montage's names and positions are in the same order, or mark them bad."
+        )
+
+
+def check_reference(info: mne.Info) -> None:
+    """Warn if the electrodes show several references, and else state the assumption."""
+    chs = [ch for ch in info["chs"] if ch["kind"] == FIFF.FIFFV_EEG_CH]
+    by_name = {
+        pair[1]
+        for ch in chs
+        if len(pair := _electrodes(ch["ch_name"])) == 2
+        and set(pair) <= set(_standard(_ten_five()))
+    }
+    if len(by_name) > 1:
+        warn(
+            "The EEG channels' names show several references, "
+            f"{listed(sorted(name.upper() for name in by_name))}, so sources will be "
+            "misplaced. EEG needs one common reference; go back to data that have it."
+        )
+    elif chs and info["custom_ref_applied"]:
+        log(REFERENCE_ASSUMPTION)
+
+
+def _electrodes(name: str) -> list[str]:
+    """Return the electrodes in a name such as "EEG Fp1-A2", in lower case."""
+    return re.split(r"\s*[-:]\s*", re.sub(r"^eeg[ _]+|[. ]+$", "", name.lower()))
+
+
+def _candidates(keys: list[str]) -> list[str]:
+    """Return the standard montages that these names could come from."""
+    for pattern, montages in _NUMBERED.items():
+        numbered = [key for key in keys if re.fullmatch(pattern, key)]
+        # C3 and F4 are numbered names too, but C30 and B1 can be nothing else.
+        if len(numbered) > len(keys) / 2 and any(
+            key not in _standard(_ten_five()) for key in numbered
+        ):
+            return list(montages)
+    return [_ten_five()]
+
+
+def _ten_five() -> str:
+    return next(n for n in _TEN_FIVE if n in mne.channels.get_builtin_montages())
+
+
+@cache
+def _standard(montage: str) -> dict[str, Array]:
+    with calling_mne():
+        places = mne.channels.make_standard_montage(montage).get_positions()["ch_pos"]
+    return {name.lower(): place for name, place in places.items()}
+
+
+def _align(found: Array, expected: Array) -> tuple[Array, Array]:
+    """Return the turn or mirror from expected places to the found, and the misfits."""
+    found, expected = (each - each.mean(axis=0) for each in (found, expected))
+    found, expected = (
+        each / (np.sqrt((each**2).sum(axis=1).mean()) or 1)
+        for each in (found, expected)
+    )
+    # A slight pull to no turn settles electrodes that lie on a line or in a plane.
+    left, _, right = np.linalg.svd(expected.T @ found / len(found) + 0.01 * np.eye(3))
+    return left @ right, lengths(expected @ left @ right - found)
+
+
+def _axis_name(direction: Array) -> str:
+    axes = np.flatnonzero(np.abs(direction) > 0.35)
+    return " ".join(f"{'+' if direction[k] > 0 else '-'}{'xyz'[k]}" for k in axes)
