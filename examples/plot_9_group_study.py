@@ -7,7 +7,8 @@ MNE's cluster test takes the result.
 """
 
 # %%
-# A shell has the same vertices on every head, so subjects need no morphing.
+# These simulated subjects share one head. Shells of different heads have the same
+# vertex numbers at different places, and adding them warns of that.
 import joblib
 import mne
 import numpy as np

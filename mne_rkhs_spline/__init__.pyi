@@ -1,4 +1,5 @@
 from .ball.symbols import Kernel, Symbol
+from .drawing.maps import plot_spline_estimate
 from .head.grid import setup_sphere_grid
 from .methods.apply import (
     apply_spline_inverse,
@@ -13,7 +14,6 @@ from .methods.tuning import tune_spline_inverse
 from .model.estimate import SplineEstimate, VectorSplineEstimate
 from .model.operator import SplineInverse, make_spline_inverse, read_spline_inverse
 from .viz.choices import plot_kernel_evidence, plot_kernel_shape, plot_l_curve
-from .viz.maps import plot_spline_estimate
 from .viz.report import add_spline_report
 from .viz.sensors import plot_gram, plot_sphere_sensors
 

@@ -14,12 +14,12 @@ import mne
 
 from .. import __version__
 from ..base.log import log_level
+from ..drawing.canvas import save
 from ..model.files import staged
 from ..model.imaging import METHODS
 from ..studies import compare_inverses, paper_cases, paper_tables, plot_comparison
 from ..studies.paper import check_gram, format_tables, write_figures
 from ..studies.summary import format_comparison, settings
-from ..viz.canvas import save
 from .invert import Job, read_recording, run
 
 

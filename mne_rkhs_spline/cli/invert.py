@@ -14,10 +14,10 @@ import numpy as np
 
 from ..base.log import calling_mne
 from ..base.messages import listed
+from ..drawing.canvas import save
 from ..methods.apply import apply_spline_inverse
 from ..model.operator import make_spline_inverse
 from ..studies.layouts import simulate_visual_response
-from ..viz.canvas import save
 from ..viz.report import add_spline_report
 
 

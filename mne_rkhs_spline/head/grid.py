@@ -18,6 +18,9 @@ from .sphere import Head, make_head
 
 #: A shell's first points are a coarser shell. Plots draw arrows at this many.
 ARROWS = 642
+#: The subject of our grids. MNE compares subjects before it plots on an MRI or morphs,
+#: and so refuses to take head coordinates for an MRI's.
+NO_MRI = "no MRI, head coordinates"
 
 
 def setup_sphere_grid(
@@ -42,7 +45,7 @@ def setup_sphere_grid(
     -------
     src : mne.SourceSpaces
         In head coordinates. Both kinds have an adjacency, and a volume can be
-        exported as NIfTI, with no MRI.
+        exported as NIfTI, with no MRI. MNE refuses to plot or morph them on one.
 
     Examples
     --------
@@ -77,7 +80,8 @@ def point_space(points: Array, normals: Array) -> dict[str, Any]:
     """Return MNE's description of loose points in head coordinates."""
     absent = ["tris", "use_tris", "nearest", "nearest_dist", "pinfo", "patch_inds"]
     return dict(
-        dict.fromkeys([*absent, "dist", "dist_limit", "subject_his_id"]),
+        dict.fromkeys([*absent, "dist", "dist_limit"]),
+        subject_his_id=NO_MRI,
         type="discrete",
         id=FIFF.FIFFV_MNE_SURF_UNKNOWN,
         coord_frame=FIFF.FIFFV_COORD_HEAD,

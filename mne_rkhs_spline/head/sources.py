@@ -9,13 +9,14 @@ from typing import Any
 
 import mne
 import numpy as np
+from mne.io.constants import FIFF
 
 from ..ball.arrays import Array, as_points, directions, lengths
 from ..base.limits import check_points
 from ..base.log import calling_mne, warn
 from ..base.messages import check_type
 from ..base.mne_private import mri_to_head
-from .grid import point_space, setup_sphere_grid
+from .grid import NO_MRI, point_space, setup_sphere_grid
 from .sphere import Head
 
 
@@ -53,7 +54,8 @@ class Sources:
     @property
     def subject(self) -> str | None:
         """The FreeSurfer subject, if there is one."""
-        return self.src[0].get("subject_his_id")
+        subject = self.src[0].get("subject_his_id")
+        return None if subject == NO_MRI else subject
 
     def vertices(self, rows: Array | None = None) -> list[Array]:
         """Return the vertex numbers of some points, or all, for each space."""
@@ -126,6 +128,14 @@ def make_sources(src: Any, trans: Any, head: Head) -> Sources:
     check_type(src, mne.SourceSpaces, "src", "An array of points in m also works.")
     total = sum(space["nuse"] for space in src)
     check_points(total)
+    in_mri = src[0]["coord_frame"] == FIFF.FIFFV_COORD_MRI
+    anatomy = src[0].get("subject_his_id") or src[0].get("mri_volume_name")
+    if trans is None and in_mri and anatomy:
+        warn(
+            f"src is in the MRI coordinates of {anatomy}, and with no trans they are "
+            "taken for head coordinates, which are some 40 mm away. Pass trans=, or "
+            "trans='fsaverage' for that template."
+        )
     src = src.copy()
     for space in src:
         mne.transform_surface_to(space, "head", mri_head_t)

@@ -22,6 +22,7 @@ from ..model.engine import Engine
 from ..model.estimate import make_estimate
 from ..model.imaging import resolve_lambda2
 from ..model.operator import SplineInverse, engine_of
+from ..recording.checks import time_index
 
 _MODALITIES = ("meg", "eeg")
 
@@ -239,17 +240,6 @@ class SplineCurrent:
         return make_estimate(
             sources, data, sources.vertices(), timing, prefix + unit, self.lambda2
         )
-
-
-def time_index(times: Array, time: float) -> int:
-    """Return the sample nearest to a time in s, which must lie in the data."""
-    margin = times[1] - times[0] if len(times) > 1 else 1e-3
-    if not times[0] - margin <= time <= times[-1] + margin:
-        raise ValueError(
-            f"The time {time} is outside the data, which run from {times[0]:.4g} to "
-            f"{times[-1]:.4g} s. Give it in seconds."
-        )
-    return int(np.argmin(np.abs(times - time)))
 
 
 def fit_spline(

@@ -3,32 +3,38 @@
 from __future__ import annotations
 
 from inspect import signature
-from typing import Any
+from typing import Any, ClassVar, Self
 
 import mne
-import numpy as np
 
-import mne_rkhs_spline
-
-from ..ball.arrays import Array
-from ..base.log import log
+from ..ball.arrays import Array, lengths
+from ..base.log import log, warn
+from ..drawing.maps import plot_spline_estimate
+from ..head.grid import NO_MRI
 from ..head.sources import Sources
+
+# Grids whose points differ by less than this, in m, are one grid.
+_SAME_PLACE = 5e-4
 
 
 class _OnGrid:
-    """What the scalar and the vector estimate add to MNE's volume estimates."""
+    """What the scalar and the vector estimate add to MNE's volume estimates.
 
-    _sources: Sources
-    _arrows: tuple[Array, Array] | None
-    unit: str
-    lambda2: float | None
+    One that is built as MNE's are, from data and vertices, has no grid or unit.
+    """
+
+    _MNE_CLASS: ClassVar[type]
+    _sources: Sources | None = None
+    _arrows: tuple[Array, Array] | None = None
+    unit: str = ""
+    lambda2: float | None = None
     times: Array
     vertices: list[Array]
 
     @property
-    def src(self) -> mne.SourceSpaces:
+    def src(self) -> mne.SourceSpaces | None:
         """The grid, in head coordinates."""
-        return self._sources.src
+        return None if self._sources is None else self._sources.src
 
     def plot(
         self,
@@ -41,8 +47,10 @@ class _OnGrid:
 
         Parameters
         ----------
-        src, subject, subjects_dir : object
-            Not needed. They are taken so that MNE scripts keep running.
+        src : mne.SourceSpaces | None
+            Only for an estimate that does not carry its grid.
+        subject, subjects_dir : object
+            Taken so that MNE scripts keep running, with a warning: no MRI is drawn.
         **options : dict
             Passed to :func:`plot_spline_estimate`. Options that only MNE's brain
             and MRI plots have are skipped.
@@ -52,8 +60,13 @@ class _OnGrid:
         fig : matplotlib.figure.Figure
             The figure.
         """
-        # The plots are built on this layer, so they are reached by their public name.
-        draw, viz = mne_rkhs_spline.plot_spline_estimate, mne.viz
+        if subject is not None or subjects_dir is not None:
+            warn(
+                "This estimate is drawn in head coordinates, which are not those of "
+                "an MRI or of MNI, so subject and subjects_dir are not used. To plot "
+                "on an MRI, make the operator with that MRI's src and trans."
+            )
+        draw, viz = plot_spline_estimate, mne.viz
         theirs = {
             name
             for function in (
@@ -65,17 +78,51 @@ class _OnGrid:
         } - set(signature(draw).parameters)
         if skipped := sorted(theirs & set(options)):
             log(f"There is no MRI to plot on, so {skipped} are skipped")
-        return draw(self, **{k: v for k, v in options.items() if k not in theirs})
+        ours = {name: value for name, value in options.items() if name not in theirs}
+        return draw(self, self.src or src, **ours)
 
     def as_volume(self, src: Any = None, *args: Any, **kwargs: Any) -> Any:
-        """Export as a NIfTI image, as MNE does; ``src`` defaults to the grid."""
-        return self._inherited("as_volume", self._volume(src), *args, **kwargs)
+        """Export as a NIfTI image in head coordinates; ``src`` defaults to the grid."""
+        src = self._volume(src)
+        image = self._inherited("as_volume", src, *args, **kwargs)
+        if self.src is not None and self.src[0]["subject_his_id"] == NO_MRI:
+            log("The image is in head coordinates. Do not lay it over an MRI or atlas.")
+            image.header["descrip"] = b"MNE head coordinates, not MNI and not an MRI's"
+            image.set_sform(image.affine, "scanner")  # the code for no anatomy
+        return image
 
     def save_as_volume(
         self, fname: Any, src: Any = None, *args: Any, **kwargs: Any
     ) -> None:
-        """Write a NIfTI file, as MNE does; ``src`` defaults to the grid."""
+        """Write a NIfTI file in head coordinates; ``src`` defaults to the grid."""
         self._inherited("save_as_volume", fname, self._volume(src), *args, **kwargs)
+
+    # MNE combines only estimates of one class, and reads ours back as its own.
+    def __iadd__(self, other: Any) -> Self:
+        return self._inherited("__iadd__", self._operand(other))
+
+    def __isub__(self, other: Any) -> Self:
+        return self._inherited("__isub__", self._operand(other))
+
+    def __imul__(self, other: Any) -> Self:
+        return self._inherited("__imul__", self._operand(other))
+
+    def __itruediv__(self, other: Any) -> Self:
+        return self._inherited("__itruediv__", self._operand(other))
+
+    def __radd__(self, other: Any) -> Self:
+        return self._reflected("add", other)
+
+    def __rsub__(self, other: Any) -> Self:
+        return self._reflected("sub", other)
+
+    def __rmul__(self, other: Any) -> Self:
+        return self._reflected("mul", other)
+
+    def __rtruediv__(self, other: Any) -> Self:
+        if not isinstance(other, self._MNE_CLASS):
+            return NotImplemented
+        return self._reflected("truediv", other)
 
     # MNE builds these results anew, where its other methods copy the estimate.
     def sum(self) -> Any:
@@ -89,8 +136,40 @@ class _OnGrid:
     def _inherited(self, method: str, *args: Any, **kwargs: Any) -> Any:
         return getattr(super(), method)(*args, **kwargs)
 
+    def _reflected(self, operation: str, other: Any) -> Self:
+        if isinstance(other, self._MNE_CLASS):
+            return getattr(self._kept(other), f"__{operation}__")(self)
+        return self._inherited(f"__r{operation}__", other)
+
+    def _operand(self, other: Any) -> Any:
+        """Return an operand that MNE will take; warn if it is from another head."""
+        if not isinstance(other, _OnGrid):
+            return self._kept(other) if isinstance(other, self._MNE_CLASS) else other
+        mine, theirs = self._sources, other._sources
+        if mine is None:
+            self._sources, self.unit, self.lambda2 = theirs, other.unit, other.lambda2
+        elif theirs is not None and len(theirs) == len(mine):
+            apart = lengths(mine.points - theirs.points).max()
+            if apart > _SAME_PLACE:
+                warn(
+                    "These estimates are on the grids of different heads, whose points "
+                    f"lie up to {1e3 * apart:.0f} mm apart. They are combined point by "
+                    "point, and the result has the first one's coordinates. For one "
+                    "frame, use a forward on a template such as fsaverage for all."
+                )
+        return other
+
     def _volume(self, src: Any) -> Any:
+        if self.src is None:
+            if src is None:
+                raise ValueError("This estimate does not carry its grid. Pass inv.src.")
+            return src
         if src is not None:
+            if isinstance(src, mne.SourceSpaces) and src[0].get("mri_volume_name"):
+                raise ValueError(
+                    "This estimate is in head coordinates, and not in the MRI of this "
+                    "src. Leave src out, or make the operator with that src and trans."
+                )
             return src
         if self.src.kind != "volume":
             raise ValueError(
@@ -104,10 +183,11 @@ class _OnGrid:
         return src
 
     def _kept(self, stc: Any) -> Any:
-        timing = stc.tmin, stc.tstep
-        return make_estimate(
-            self._sources, stc.data, stc.vertices, timing, self.unit, self.lambda2
-        )
+        """Return one of MNE's estimates as one of ours, on this grid."""
+        kind = VectorSplineEstimate if stc.data.ndim == 3 else SplineEstimate
+        kept = kind(stc.data, stc.vertices, stc.tmin, stc.tstep, stc.subject)
+        kept._sources, kept.unit, kept.lambda2 = self._sources, self.unit, self.lambda2
+        return kept
 
 
 class SplineEstimate(_OnGrid, mne.VolSourceEstimate):
@@ -121,6 +201,8 @@ class SplineEstimate(_OnGrid, mne.VolSourceEstimate):
         The regularisation that was used, also where a rule chose it.
     """
 
+    _MNE_CLASS = mne.VolSourceEstimate
+
 
 class VectorSplineEstimate(_OnGrid, mne.VolVectorSourceEstimate):
     """An :class:`mne.VolVectorSourceEstimate` that knows its grid.
@@ -132,6 +214,8 @@ class VectorSplineEstimate(_OnGrid, mne.VolVectorSourceEstimate):
     lambda2 : float | None
         The regularisation that was used, also where a rule chose it.
     """
+
+    _MNE_CLASS = mne.VolVectorSourceEstimate
 
     def magnitude(self) -> SplineEstimate:
         """Take the vectors' lengths, as MNE does, and keep the grid."""
@@ -167,23 +251,3 @@ def make_estimate(
         stc._sources = sources
         stc._arrows = None if arrows is None else (stc.times, arrows)
     return stc
-
-
-def known_directions(stc: Any, index: int) -> Array | None:
-    """Return the vectors behind the first magnitudes of a sample, if still true.
-
-    Arithmetic, filters and means leave the stored vectors behind, so they are used
-    only while their lengths are in proportion to the data.
-    """
-    if getattr(stc, "_arrows", None) is None:
-        return None
-    times, arrows = stc._arrows
-    vectors = arrows[..., np.abs(times - stc.times[index]).argmin()].astype(float)
-    stored, now = np.linalg.norm(vectors, axis=1), stc.data[: len(vectors), index]
-    if len(now) != len(stored) or not stored.any() or not now.max() > 0:
-        return None
-    return (
-        vectors
-        if np.allclose(stored / stored.max(), now / now.max(), atol=1e-5)
-        else None
-    )

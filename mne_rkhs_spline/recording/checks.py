@@ -155,6 +155,17 @@ def check_enough_channels(rank: int, n_sources: int = 1) -> None:
         )
 
 
+def time_index(times: Array, time: float) -> int:
+    """Return the sample nearest to a time in s, which must lie in the data."""
+    margin = times[1] - times[0] if len(times) > 1 else 1e-3
+    if not times[0] - margin <= time <= times[-1] + margin:
+        raise ValueError(
+            f"The time {time} is outside the data, which run from {times[0]:.4g} to "
+            f"{times[-1]:.4g} s. Give it in seconds."
+        )
+    return int(np.argmin(np.abs(times - time)))
+
+
 def check_nave(nave: float) -> float:
     """Return the number of averaged trials, if it can be one."""
     if not (isinstance(nave, Real) and 0 < float(nave) < np.inf):

@@ -12,13 +12,13 @@ import numpy as np
 from ..ball import Field, Sensors, gram_by_gauss, gram_by_qmc, scalar_splines
 from ..ball.symbols import Symbol
 from ..base.log import progress
+from ..drawing.canvas import finish, new_figure, save
+from ..drawing.maps import plot_spline_estimate
 from ..head.grid import setup_sphere_grid
 from ..head.sources import Sources
 from ..model.estimate import make_estimate
 from ..solvers import LambdaPath, Tikhonov, fit_self_tuned
-from ..viz.canvas import finish, new_figure, save
 from ..viz.choices import plot_kernel_shape, plot_l_curve
-from ..viz.maps import plot_spline_estimate
 from ..viz.sensors import plot_gram, plot_sphere_sensors
 from .cases import PRINTED, TOL, Case, nrmse
 

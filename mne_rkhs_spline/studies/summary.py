@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..viz.canvas import finish, row_of_axes
+from ..drawing.canvas import finish, row_of_axes
 from .methods import METHODS
 from .scenarios import SCENARIOS
 

@@ -1,1 +1,1 @@
-"""Plots and the report. Matplotlib is imported only when something is drawn."""
+"""Plots of operators and of their choices, and the report."""

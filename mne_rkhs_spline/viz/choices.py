@@ -8,9 +8,9 @@ import numpy as np
 from ..ball.legendre import legendre_sum
 from ..ball.symbols import Symbol, SymbolLike
 from ..ball.truncation import TERMS, needed_degree
+from ..drawing.canvas import finish, row_of_axes
 from ..model.operator import SplineInverse
 from ..solvers.rules import LambdaPath
-from .canvas import finish, row_of_axes
 
 
 class LCurveChoice:

@@ -10,14 +10,14 @@ import mne
 import numpy as np
 
 from ..base.messages import check_type
+from ..drawing.maps import plot_spline_estimate
 from ..head.physics import SpherePhysics
 from ..methods.apply import apply_spline_inverse
-from ..methods.current import fit_spline, time_index
+from ..methods.current import fit_spline
 from ..model.operator import SplineInverse, engine_of, in_volume
-from ..recording.checks import residual_evoked
+from ..recording.checks import residual_evoked, time_index
 from ..recording.montage import REFERENCE_ASSUMPTION
 from .choices import plot_kernel_evidence, plot_l_curve
-from .maps import plot_spline_estimate
 from .sensors import plot_explained, plot_sphere_sensors
 
 _FRAMES = 12

@@ -9,9 +9,9 @@ import numpy as np
 
 from ..ball.arrays import Array, lengths
 from ..ball.sensors import Sensors
+from ..drawing.canvas import draw_head, finish, row_of_axes, view_axes
 from ..head.physics import SpherePhysics
 from ..model.operator import SplineInverse, engine_of
-from .canvas import draw_head, finish, row_of_axes, view_axes
 
 _UNITS = dict(mag=("fT", 1e15), grad=("fT/cm", 1e13), eeg=("µV", 1e6))
 

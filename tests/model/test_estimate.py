@@ -1,3 +1,4 @@
+import operator
 import pickle
 from copy import deepcopy
 
@@ -9,6 +10,7 @@ from support import error, peak_of, points_of
 
 from mne_rkhs_spline import (
     apply_spline_inverse,
+    make_spline_inverse,
     plot_spline_estimate,
     setup_sphere_grid,
 )
@@ -69,3 +71,67 @@ def test_adjacency_links_near_points(grid, most):
 def test_the_default_grid_is_a_shell_just_inside_the_ball():
     radii = np.linalg.norm(points_of(setup_sphere_grid(SPHERE)) - SPHERE[:3], axis=1)
     assert radii == pytest.approx(np.full(2562, 0.99 * 0.09 * 71 / 85))
+
+
+@pytest.mark.parametrize("pick_ori", [None, "vector"])
+@pytest.mark.parametrize("name", ["add", "sub", "mul", "truediv"])
+def test_fresh_and_saved_estimates_combine(evoked, inv, name, pick_ori, tmp_path):
+    fresh, combine = (
+        apply_spline_inverse(evoked, inv, 1, "MNE", pick_ori),
+        getattr(operator, name),
+    )
+    (3 * fresh).save(tmp_path / "a-stc.h5", ftype="h5")
+    read = mne.read_source_estimate(tmp_path / "a-stc.h5")
+    for left, right in (fresh, read), (read, fresh):
+        expected = combine(left.data, right.data)
+        result = combine(left, right)
+        assert error(result.data, expected) < 1e-12
+        assert result.src is inv.src
+    assert error(read.data, 3 * fresh.data) < 1e-12
+
+
+@pytest.mark.parametrize("pick_ori", [None, "vector"])
+def test_an_estimate_can_be_built_as_mnes_are(evoked, inv, pick_ori):
+    stc = apply_spline_inverse(evoked, inv, pick_ori=pick_ori)
+    built = type(stc)(2 * stc.data, stc.vertices, stc.tmin, stc.tstep)
+    assert error(built.mean().data, 2 * stc.mean().data) < 1e-12
+    assert (built - stc).src is inv.src
+    assert built.plot(inv.src).get_suptitle() == stc.plot().get_suptitle()
+    with pytest.raises(ValueError, match=r"src=inv\.src"):
+        built.plot()
+
+
+def test_shells_of_different_heads_do_not_add_in_silence(evoked, inv):
+    grid = setup_sphere_grid((0, 0, 0.045, 0.09), ico=2)
+    other = make_spline_inverse(evoked.info, sphere=(0, 0, 0.045, 0.09), src=grid)
+    with pytest.warns(RuntimeWarning, match="different heads.*7 mm apart.*template"):
+        apply_spline_inverse(evoked, inv) + apply_spline_inverse(evoked, other)
+
+
+def test_pictures_and_images_name_their_frame(evoked, volume_inv, tmp_path):
+    stc = apply_spline_inverse(evoked, volume_inv)
+    assert stc.plot().get_suptitle().endswith("mm in head coordinates")
+    stc.save_as_volume(tmp_path / "map.nii.gz")
+    header = nibabel.load(tmp_path / "map.nii.gz").header
+    assert b"head coordinates, not MNI" in header["descrip"].item()
+    assert header.get_value_label("sform_code") == "scanner"
+
+
+def test_a_grid_is_not_put_on_an_mri(evoked, volume_inv, subjects_dir):
+    stc = apply_spline_inverse(evoked, volume_inv)
+    with pytest.warns(RuntimeWarning, match="head coordinates.*src and trans"):
+        stc.plot(subject="fsaverage", subjects_dir=subjects_dir)
+    with pytest.raises(ValueError, match="no MRI, head coordinates"):
+        mne.compute_source_morph(stc.src, "fsaverage", subjects_dir=subjects_dir)
+    with pytest.raises(ValueError, match="no MRI, head coordinates"):
+        mne.viz.plot_volume_source_estimates(stc, stc.src, "fsaverage", subjects_dir)
+    in_mri = stc.src.copy()
+    in_mri[0]["mri_volume_name"] = "T1.mgz"
+    with pytest.raises(ValueError, match="not in the MRI"):
+        stc.as_volume(in_mri)
+
+
+@pytest.mark.filterwarnings("ignore:.*outside the source ball")
+def test_an_mris_sources_need_a_trans(evoked, cortex):
+    with pytest.warns(RuntimeWarning, match="MRI coordinates of fsaverage.*trans="):
+        make_spline_inverse(evoked.info, src=cortex)

@@ -8,12 +8,12 @@ from typing import Any
 
 import mne
 import numpy as np
+from mne.io.constants import FIFF
 
 from ..ball.arrays import Array, lengths
 from ..head.grid import ARROWS
 from ..head.sphere import fit_sphere
-from ..methods.current import time_index
-from ..model.estimate import known_directions
+from ..recording.checks import time_index
 from .canvas import draw_head, finish, new_figure, view_axes
 
 
@@ -33,7 +33,8 @@ def plot_spline_estimate(
     """Plot a source estimate and its time course, with no MRI.
 
     A shell is seen from several sides, with arrows where the direction is known. A
-    volume is sliced through the peak, and other points are projected.
+    volume is sliced through the peak, and other points are projected. Positions are
+    in the frame of the grid, which for an operator is head coordinates, never MNI.
 
     Parameters
     ----------
@@ -65,6 +66,8 @@ def plot_spline_estimate(
         The figure.
     """
     src = getattr(stc, "src", None) if src is None else src
+    if src is None:
+        raise ValueError("This estimate does not carry its grid. Pass src=inv.src.")
     points = _points(stc, src)
     vector = stc.data.ndim == 3
     if np.iscomplexobj(stc.data):
@@ -75,7 +78,7 @@ def plot_spline_estimate(
     else:
         index = time_index(stc.times, initial_time)
     peak = int(np.abs(values[:, index]).argmax())
-    arrows = stc.data[:, :, index] if vector else known_directions(stc, index)
+    arrows = stc.data[:, :, index] if vector else _known_directions(stc, index)
     scene = _Scene(src, stc.vertices, points, values[:, index], arrows)
     views = [views] if isinstance(views, str) else list(views or scene.default_views)
     # A script that was written for MNE's brain plot may ask for its views.
@@ -83,7 +86,7 @@ def plot_spline_estimate(
     for view in views:
         view_axes(view)
     style = _colours(values[:, index], colormap, clim)
-    label = unit or getattr(stc, "unit", "unit as saved")
+    label = unit or getattr(stc, "unit", "") or "unit as saved"
     label = f"Current ({label})" if label.startswith("A/m") else label
 
     own = axes is None
@@ -99,16 +102,21 @@ def plot_spline_estimate(
     fig.colorbar(drawn, ax=axes[: len(views)], label=label, shrink=0.75, pad=0.01)
     if len(axes) > len(views):
         _draw_time_course(axes[-1], 1e3 * stc.times, values, peak, index, label)
+    frame = "head" if src[0]["coord_frame"] == FIFF.FIFFV_COORD_HEAD else "MRI"
     if own:
         where = ", ".join(f"{each:z.0f}" for each in 1e3 * points[peak])
         when = f"{1e3 * stc.times[index]:z.0f} ms, " if len(stc.times) > 1 else ""
         heading = f"{shorten(title, 70, placeholder=' …')}: " if title else ""
         word = "peak" if heading or when else "Peak"
-        fig.suptitle(f"{heading}{when}{word} at ({where}) mm", parse_math=False)
+        place = f"({where}) mm in {frame} coordinates"
+        fig.suptitle(f"{heading}{when}{word} at {place}", parse_math=False)
     elif title:
         axes[0].set_title(
             f"{title}\n{axes[0].get_title()}", fontsize="medium", parse_math=False
         )
+    if not own and scene.sliced:  # the slices' titles are positions too
+        note = f"In {frame} coordinates"
+        axes[0].text(0.5, 0, note, ha="center", va="top", transform=axes[0].transAxes)
     return finish(fig, show)
 
 
@@ -155,8 +163,8 @@ class _Scene:
             self._step = abs(np.linalg.det(space["src_mri_t"]["trans"])) ** (1 / 3)
         self._points = points - self._centre
         self._radius = max(lengths(everywhere - self._centre).max(), 0.01)
-        sliced = self._step is not None
-        self.default_views = ["left", "right", "back", "top"][sliced:]
+        self.sliced = self._step is not None
+        self.default_views = ["left", "right", "back", "top"][self.sliced :]
 
     def draw(self, ax: Any, view: str, peak: int, style: dict[str, Any]) -> Any:
         frame = view_axes(view)
@@ -215,9 +223,27 @@ class _Scene:
         return ax.imshow(image, origin="lower", extent=extent, **style)
 
 
-def _points(stc: Any, src: mne.SourceSpaces | None) -> Array:
-    if src is None:
-        raise ValueError("This estimate does not carry its grid. Pass src=inv.src.")
+def _known_directions(stc: Any, index: int) -> Array | None:
+    """Return the vectors behind the first magnitudes of a sample, if still true.
+
+    Arithmetic, filters and means leave the stored vectors behind, so they are used
+    only while their lengths are in proportion to the data.
+    """
+    if getattr(stc, "_arrows", None) is None:
+        return None
+    times, arrows = stc._arrows
+    vectors = arrows[..., np.abs(times - stc.times[index]).argmin()].astype(float)
+    stored, now = np.linalg.norm(vectors, axis=1), stc.data[: len(vectors), index]
+    if len(now) != len(stored) or not stored.any() or not now.max() > 0:
+        return None
+    return (
+        vectors
+        if np.allclose(stored / stored.max(), now / now.max(), atol=1e-5)
+        else None
+    )
+
+
+def _points(stc: Any, src: mne.SourceSpaces) -> Array:
     if len(src) != len(stc.vertices) or not all(
         np.isin(numbers, space["vertno"]).all()
         for space, numbers in zip(src, stc.vertices, strict=True)

@@ -1,0 +1,1 @@
+"""Values on a grid as pictures, which estimates draw themselves with."""
