@@ -8,19 +8,19 @@ from typing import Any
 import mne
 import numpy as np
 
-from ..ball.arrays import Array, blocks
+from ..ball.arrays import Array
 from ..base.limits import check_output
-from ..base.log import Verbose, log, log_level, progress
+from ..base.log import Verbose, log, log_level
 from ..base.messages import check_choice, check_mne_options, check_type
 from ..model.imaging import Imager
 from ..model.operator import SplineInverse, engine_of
 from ..recording.checks import (
     check_channels,
-    check_samples,
     match_channels,
     residual_evoked,
 )
 from ..recording.noise import covariance_matrix
+from ..recording.streams import EpochStream, RawStream
 
 _MNE_OPTIONS = ("prepared", "method_params", "use_cps")
 
@@ -143,38 +143,23 @@ def apply_spline_inverse_raw(
     """
     check_mne_options(mne_options, _MNE_OPTIONS)
     engine = engine_of(inverse_operator)
-    check_type(raw, mne.io.BaseRaw, "raw")
-    first, last, _ = slice(start, stop).indices(raw.n_times)
-    if last <= first or (buffer_size is not None and buffer_size < 1):
-        raise ValueError(
-            f"start={start}, stop={stop} and buffer_size={buffer_size} select none of "
-            f"the {raw.n_times} samples. All three count samples, not seconds."
-        )
     with log_level(verbose):
-        picks = match_channels(engine.setup.info, raw.info)
+        stream = RawStream(raw, engine.setup.info, start, stop, buffer_size, time_func)
         imager = Imager(engine, method, pick_ori, label, nave)
-        imager.shape(last - first)
-        step = buffer_size or next(blocks(last - first, len(picks) // 2)).stop
-        starts = range(first, last, last - first if time_func else step)
-
-        def read() -> Iterator[Array]:
-            for begin in progress(starts, len(starts), "Raw data"):
-                data = raw[picks, begin : min(begin + starts.step, last)][0]
-                check_samples(data, engine.setup.info, warn_flat=begin == first)
-                yield time_func(data) if time_func else data
-
-        imager.regularise(lambda2, lambda: _mean_power(inverse_operator, read()))
-        imager.expect(last - first)
+        imager.shape(stream.n_times)
+        imager.regularise(lambda2, lambda: _mean_power(inverse_operator, iter(stream)))
+        imager.expect(stream.n_times)
         values: Array | None = None
         done = 0
-        for data in read():
+        for data in stream:
             if values is None:
-                n_times = data.shape[1] if time_func else last - first
+                n_times = data.shape[1] if time_func else stream.n_times
                 values = np.empty(imager.shape(n_times), imager.dtype(data))
             imager.image(data, out=values[..., done : done + data.shape[1]])
             done += data.shape[1]
     assert values is not None
-    return imager.estimate(values, first / raw.info["sfreq"], 1 / raw.info["sfreq"])
+    sfreq = raw.info["sfreq"]
+    return imager.estimate(values, stream.first / sfreq, 1 / sfreq)
 
 
 def apply_spline_inverse_epochs(
@@ -207,7 +192,8 @@ def apply_spline_inverse_epochs(
     pick_ori : None | "normal" | "vector"
         As in :func:`apply_spline_inverse`.
     return_generator : bool
-        Whether to compute and hold one epoch at a time.
+        Whether to compute and hold one epoch at a time. Channels that are picked or
+        reordered meanwhile, and epochs that are dropped, do not change it.
     verbose : bool | str | int | None
         MNE's log level during the call.
     **mne_options : dict
@@ -220,26 +206,17 @@ def apply_spline_inverse_epochs(
     """
     check_mne_options(mne_options, _MNE_OPTIONS)
     engine = engine_of(inverse_operator)
-    check_type(epochs, mne.BaseEpochs, "epochs")
-    n_epochs, n_times = len(epochs.events), len(epochs.times)
     with log_level(verbose):
-        picks = match_channels(engine.setup.info, epochs.info)
+        stream = EpochStream(epochs, engine.setup.info)
         imager = Imager(engine, method, pick_ori, label, nave)
-        held = 1 if return_generator else n_epochs
-        check_output(held * np.prod(imager.shape(n_times), dtype=float))
-
-        def read() -> Iterator[Array]:
-            for count, epoch in enumerate(progress(epochs, n_epochs, "Epochs")):
-                yield check_samples(
-                    epoch[picks], engine.setup.info, warn_flat=not count
-                )
-
-        imager.regularise(lambda2, lambda: _mean_power(inverse_operator, read()))
-        imager.expect(n_epochs * n_times)
+        held = 1 if return_generator else stream.n_epochs
+        check_output(held * np.prod(imager.shape(stream.n_times), dtype=float))
+        imager.regularise(lambda2, lambda: _mean_power(inverse_operator, iter(stream)))
+        imager.expect(stream.n_epochs * stream.n_times)
     timing = float(epochs.times[0]), 1 / epochs.info["sfreq"]
 
     def estimates() -> Iterator[Any]:
-        remaining = read()
+        remaining = iter(stream)
         while True:
             with log_level(verbose):  # but not while the caller's own code runs
                 data = next(remaining, None)

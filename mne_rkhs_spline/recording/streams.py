@@ -1,0 +1,85 @@
+"""Raw data and epochs, read a piece at a time and checked."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from copy import copy
+from numbers import Integral
+
+import mne
+
+from ..ball.arrays import Array, blocks
+from ..base.log import calling_mne, progress
+from ..base.messages import check_type
+from .checks import check_channels, check_samples, match_channels
+
+
+class RawStream:
+    """Blocks of raw data on the channels of ``made``. It can be read many times."""
+
+    def __init__(
+        self,
+        raw: mne.io.BaseRaw,
+        made: mne.Info,
+        start: int | None,
+        stop: int | None,
+        buffer_size: int | None,
+        time_func: Callable[[Array], Array] | None,
+    ) -> None:
+        check_type(raw, mne.io.BaseRaw, "raw")
+        for name, value in dict(
+            start=start, stop=stop, buffer_size=buffer_size
+        ).items():
+            if not (value is None or isinstance(value, Integral)):
+                raise TypeError(
+                    f"{name} counts samples, not seconds, so it must be a whole number "
+                    f"or None; got {value!r}. See raw.time_as_index."
+                )
+        self.first, self._last, _ = slice(start, stop).indices(raw.n_times)
+        self.n_times = self._last - self.first
+        if self.n_times < 1 or (buffer_size is not None and buffer_size < 1):
+            raise ValueError(
+                f"start={start}, stop={stop} and buffer_size={buffer_size} select none "
+                f"of the {raw.n_times} samples. All three count samples, not seconds."
+            )
+        self._raw, self._made, self._time_func = raw, made, time_func
+        self._picks = match_channels(made, raw.info)
+        step = buffer_size or next(blocks(self.n_times, len(self._picks) // 2)).stop
+        self._step = self.n_times if time_func else step
+
+    def __iter__(self) -> Iterator[Array]:
+        starts = range(self.first, self._last, self._step)
+        for begin in progress(starts, len(starts), "Raw data"):
+            end = min(begin + self._step, self._last)
+            with calling_mne():
+                data = self._raw[self._picks, begin:end][0]
+            check_samples(data, self._made, warn_flat=begin == self.first)
+            yield self._time_func(data) if self._time_func else data
+
+
+class EpochStream:
+    """Each epoch on the channels of ``made``, as the epochs stood at the start."""
+
+    def __init__(self, epochs: mne.BaseEpochs, made: mne.Info) -> None:
+        check_type(epochs, mne.BaseEpochs, "epochs")
+        self._made, self._live = made, epochs
+        # MNE's methods that pick, crop or drop give the epochs new arrays, so a
+        # shallow copy keeps the old ones at no cost.
+        self._epochs = copy(epochs)
+        self._epochs.info = epochs.info.copy()
+        self._picks = match_channels(made, self._epochs.info)
+        self.n_epochs, self.n_times = len(epochs.events), len(epochs.times)
+
+    def __iter__(self) -> Iterator[Array]:
+        # Epochs are their own iterator, so each pass needs a copy for its position.
+        epochs, n_projs = copy(self._epochs), len(self._epochs.info["projs"])
+        with calling_mne():
+            iter(epochs)
+        for count in progress(range(self.n_epochs), self.n_epochs, "Epochs"):
+            if len(projs := self._live.info["projs"]) != n_projs:  # they act in place
+                check_channels(self._made, epochs.ch_names, [], projs, "data")
+            with calling_mne():
+                epoch = next(epochs, None)
+            if epoch is None:  # the rest were rejected
+                return
+            yield check_samples(epoch[self._picks], self._made, warn_flat=not count)
