@@ -26,7 +26,7 @@ _LEVEL: ContextVar[int | None] = ContextVar("level", default=None)
 _WARNED: ContextVar[set[str] | None] = ContextVar("warned", default=None)
 # Some of MNE's functions change its level, or unlock an Info, while they run.
 _IN_MNE = RLock()
-_SPELT_OUT = {"λ": "lambda", "²": "^2", "¹": "1", "ⁿ": "^n", "·": "*"}
+_SPELT_OUT = {"λ": "lambda", "²": "^2", "¹": "1", "ⁿ": "^n", "·": "*", "°": " deg"}
 
 # MNE's own messages obey the level of the call that they come from.
 logger.addFilter(lambda record: record.levelno >= (_LEVEL.get() or 0))

@@ -6,44 +6,54 @@ import sys
 import warnings
 from collections.abc import Sequence
 from dataclasses import fields
+from fractions import Fraction
 from pathlib import Path
-from typing import Any
+from typing import Any, TextIO
 
 import matplotlib
 import mne
 
 from .. import __version__
-from ..base.log import log_level
+from ..base.log import log_level, printable
+from ..base.staging import staged
 from ..drawing.canvas import save
-from ..model.files import staged
 from ..model.imaging import METHODS
 from ..studies import compare_inverses, paper_cases, paper_tables, plot_comparison
 from ..studies.paper import check_gram, format_tables, write_figures
 from ..studies.summary import format_comparison, settings
-from .invert import Job, read_recording, run
+from .invert import Job, run
+from .reading import read_file, read_recording
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit status."""
     args = _parser().parse_args(argv)
     matplotlib.use("agg")  # figures go to files
+    shown: set[str] = set()
+
+    def show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+        if str(message) not in shown:
+            shown.add(str(message))
+            _say(f"warning: {message}", sys.stderr)
+
     try:
         with warnings.catch_warnings(), log_level("warning"):
-            warnings.showwarning = _show_warning
+            warnings.showwarning = show_warning
             with staged(args.out) as folder:
-                print(args.command(args, folder))
+                result = args.command(args, folder)
                 names = sorted(path.name for path in folder.iterdir())
     except (ValueError, TypeError, OSError, RuntimeError, MemoryError) as error:
-        print(f"error: {str(error) or 'There is not enough memory.'}", file=sys.stderr)
+        _say(f"error: {str(error) or 'There is not enough memory.'}", sys.stderr)
         return 1
     except KeyboardInterrupt:
         return 130
-    print(f"Wrote to {args.out}: {', '.join(names)}")
+    # The files are safe by now, whatever the console does.
+    _say(f"{result}\nWrote to {args.out}: {', '.join(names)}", sys.stdout)
     return 0
 
 
-def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
-    print(f"warning: {message}", file=sys.stderr)
+def _say(text: str, stream: TextIO) -> None:
+    print(printable(text, stream), file=stream)
 
 
 def _job(args: argparse.Namespace) -> Job:
@@ -75,9 +85,9 @@ def _compare(args: argparse.Namespace, folder: Path) -> str:
     job, bem = _job(args), None
     if job.cov and not job.file:
         raise ValueError("--cov needs the file of evoked data that it belongs to.")
-    evoked, cov, _ = read_recording(job)
+    evoked, cov, _ = read_recording(job.file, job.cov)
     if args.bem is not None:
-        bem = mne.read_bem_solution(args.bem)
+        bem = read_file(mne.read_bem_solution, args.bem, "a BEM solution")
     rows = compare_inverses(
         evoked.info,
         cov,
@@ -101,8 +111,8 @@ def _write_json(rows: list[dict[str, Any]], path: Path) -> None:
 
 def _number_or_name(text: str) -> float | str:
     try:
-        return float(text)
-    except ValueError:
+        return float(Fraction(text) if "/" in text else text)
+    except (ValueError, ZeroDivisionError):
         return text
 
 
@@ -133,7 +143,10 @@ def _parser() -> argparse.ArgumentParser:
     compare = command("compare", _compare, "Compare ten inverses on simulated sources.")
 
     invert("file", type=Path, metavar="FILE", help="evoked data, such as NAME-ave.fif")
-    invert("--condition", help="its name, or its number from 0 (default: 0)")
+    invert(
+        "--condition",
+        help="its name, or its number from 0 (default: the first average)",
+    )
     invert(
         "--baseline",
         action=argparse.BooleanOptionalAction,
@@ -168,7 +181,7 @@ def _parser() -> argparse.ArgumentParser:
         add(
             "--lambda2",
             type=_number_or_name,
-            help="a number, or a rule such as auto (default: 1/9)",
+            help="a number, a fraction, or a rule such as auto (default: 1/9)",
         )
         add("--kernel", type=_number_or_name, help="h, or spacing (default: 0.85)")
     paper(

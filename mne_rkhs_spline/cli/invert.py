@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -12,13 +12,13 @@ from typing import Any
 import mne
 import numpy as np
 
-from ..base.log import calling_mne
-from ..base.messages import listed
+from ..base.log import calling_mne, warn
 from ..drawing.canvas import save
 from ..methods.apply import apply_spline_inverse
-from ..model.operator import make_spline_inverse
-from ..studies.layouts import simulate_visual_response
+from ..model.operator import in_volume, make_spline_inverse
+from ..recording.checks import check_enough_channels
 from ..viz.report import add_spline_report
+from .reading import read_recording
 
 
 @dataclass(frozen=True)
@@ -27,7 +27,7 @@ class Job:
 
     file: Path | None = None
     cov: Path | None = None
-    condition: str = "0"
+    condition: str | None = None
     picks: str | None = None
     baseline: bool | None = None
     tmin: float | None = None
@@ -38,38 +38,25 @@ class Job:
     method: str = "spline"
 
 
-def read_recording(job: Job) -> tuple[mne.Evoked, mne.Covariance | None, int]:
-    """Return the job's evoked data, their covariance, and the condition's number."""
-    if job.file is None:
-        return *simulate_visual_response(), 0
-    evokeds = _read(mne.read_evokeds, job.file, "evoked data")
-    names = [evoked.comment for evoked in evokeds]
-    if job.condition in names:
-        index = names.index(job.condition)
-    elif job.condition in map(str, range(len(names))):
-        index = int(job.condition)
-    else:
-        choices = listed((f"{k}: {name!r}" for k, name in enumerate(names)), len(names))
-        raise ValueError(
-            f"{job.file} has no condition {job.condition!r}. Give the name or number "
-            f"of one of these: {choices}."
-        )
-    cov = None if job.cov is None else _read(mne.read_cov, job.cov, "a covariance")
-    return evokeds[index], cov, index
-
-
 def run(job: Job, folder: Path) -> str:
     """Write the estimate, its picture, the operator and a report; describe the peak."""
     with _collected_warnings() as messages:
-        evoked, cov, index = read_recording(job)
+        evoked, cov, index = read_recording(job.file, job.cov, job.condition)
         steps = _steps(job, evoked)
         for name, arguments in steps:
-            getattr(evoked, name)(*arguments)
+            with calling_mne():
+                getattr(evoked, name)(*arguments)
         inv = make_spline_inverse(
             evoked.info, None, cov, sphere=job.sphere, kernel=job.kernel
         )
         stc = apply_spline_inverse(evoked, inv, job.lambda2, job.method, "vector")
-    size = stc.magnitude().data
+        check_enough_channels(inv.rank)
+        peaked = stc
+        if job.method == "sLORETA":  # it shows depth, which a shell would hide
+            peaked = apply_spline_inverse(
+                evoked, in_volume(inv), stc.lambda2, job.method, "vector"
+            )
+    size = peaked.magnitude().data
     row, sample = np.unravel_index(size.argmax(), size.shape)
     stc.save(folder / "estimate-stc.h5")
     inv.save(folder / "operator-spline.h5")
@@ -85,11 +72,12 @@ def run(job: Job, folder: Path) -> str:
             script=_script(job, index, steps),
         )
     report.save(folder / "report.html", open_browser=False)
-    where = 1e3 * inv.src[0]["rr"][stc.vertices[0][row]]
+    where = 1e3 * peaked.src[0]["rr"][peaked.vertices[0][row]]
     return (
         f"{evoked.comment}: peak at {1e3 * stc.times[sample]:z.1f} ms, "
         f"({where[0]:z.1f}, {where[1]:z.1f}, {where[2]:z.1f}) mm, "
-        f"{size.max():.3g} {stc.unit}, with lambda2 = {stc.lambda2:.3g}"
+        f"{size.max():.3g} {stc.unit}, with lambda2 = {stc.lambda2:.3g}\n"
+        "The place is in head coordinates, not in MNI."
     )
 
 
@@ -97,16 +85,19 @@ def _steps(job: Job, evoked: mne.Evoked) -> list[tuple[str, tuple]]:
     """Return the Evoked methods to call first. The script is written from them too."""
     steps: list[tuple[str, tuple]] = []
     if job.baseline is None and _has_offsets(evoked):
-        warnings.warn(
+        warn(
             "The channels have large offsets before time 0, so their means there are "
-            "subtracted. To keep them, pass --no-baseline.",
-            RuntimeWarning,
-            stacklevel=2,
+            "subtracted. To keep them, pass --no-baseline."
         )
         job = replace(job, baseline=True)
     if job.baseline:
         steps.append(("apply_baseline", ((None, 0),)))
     if job.picks:
+        if not len(mne.pick_types(evoked.info, **{job.picks: True})):
+            raise ValueError(
+                f"--picks {job.picks} leaves nothing: the data have no good "
+                f"{job.picks.upper()} channel. Leave --picks out to use what they have."
+            )
         steps.append(
             ("pick", (["meg", "ref_meg"] if job.picks == "meg" else job.picks,))
         )
@@ -148,20 +139,6 @@ def _script(job: Job, index: int, steps: list[tuple[str, tuple]]) -> str:
             "stc.plot()",
         ]
     )
-
-
-def _read(reader: Callable[..., Any], path: Path, what: str) -> Any:
-    if not path.is_file():
-        raise FileNotFoundError(f"There is no file {path}.")
-    try:
-        with warnings.catch_warnings(), calling_mne():
-            warnings.filterwarnings("ignore", ".*naming conventions")
-            return reader(path)
-    except Exception as error:  # a damaged file can fail in any way
-        raise ValueError(
-            f"Cannot read {what} from {path} ({error}). Give a file that "
-            f"mne.{reader.__name__} reads."
-        ) from error
 
 
 @contextmanager

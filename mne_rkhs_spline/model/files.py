@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import fields
 from hashlib import sha256
 from pathlib import Path
@@ -21,6 +20,7 @@ from ..ball.sensors import Sensors
 from ..ball.shells import Shells
 from ..ball.symbols import Kernel, Symbol
 from ..base.log import calling_mne
+from ..base.staging import staged
 from ..head.physics import ForwardPhysics, SpherePhysics
 from ..head.sources import Sources
 from ..head.sphere import Head
@@ -31,23 +31,11 @@ FORMAT_VERSION = 1
 _TITLE = "mne_rkhs_spline"
 
 
-@contextmanager
-def staged(folder: Path) -> Iterator[Path]:
-    """Yield a scratch folder, whose files move to ``folder`` if the block succeeds."""
-    folder = folder.resolve()
-    existing = next(each for each in (folder, *folder.parents) if each.exists())
-    if not existing.is_dir():
-        raise NotADirectoryError(f"{existing} is a file, not a folder to write into.")
-    with TemporaryDirectory(dir=existing, prefix=".writing-") as scratch:
-        yield Path(scratch)
-        folder.mkdir(parents=True, exist_ok=True)
-        for path in Path(scratch).iterdir():
-            os.replace(path, folder / path.name)
-
-
 def write_setup(fname: str | os.PathLike, setup: Setup, overwrite: bool) -> None:
     """Write all that defines an operator."""
     path = Path(fname).expanduser().resolve()
+    if path.is_dir():
+        raise IsADirectoryError(f"{fname} is a folder. Give the name of a file.")
     if path.exists() and not overwrite:
         raise FileExistsError(f"{fname} exists. Pass overwrite=True to replace it.")
     if not path.parent.is_dir():

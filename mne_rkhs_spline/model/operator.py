@@ -118,12 +118,12 @@ class SplineInverse:
         """
         return deepcopy(self)
 
-    def with_kernel(self, kernel: KernelLike) -> SplineInverse:
+    def with_kernel(self, kernel: KernelLike | str) -> SplineInverse:
         """Return the operator for another kernel, on the same sensors and grid.
 
         Parameters
         ----------
-        kernel : float | Symbol | Kernel
+        kernel : float | Symbol | Kernel | "spacing"
             As in :func:`make_spline_inverse`.
 
         Returns
@@ -131,7 +131,10 @@ class SplineInverse:
         inverse_operator : SplineInverse
             A new operator.
         """
-        return SplineInverse(replace(self._engine.setup, kernel=as_kernel(kernel)))
+        setup, kernel = self._engine.setup, _checked_kernel(kernel)
+        if isinstance(kernel, str):
+            kernel = kernel_from_spacing(setup.info, setup.head)
+        return SplineInverse(replace(setup, kernel=kernel))
 
     def lambda_path(self, evoked: mne.Evoked) -> LambdaPath:
         """Follow the solution for some data over 500 values of ``lambda2``.
@@ -177,6 +180,17 @@ class SplineInverse:
         with log_level(verbose):
             write_setup(fname, self._engine.setup, overwrite)
             log(f"Wrote {fname}")
+
+
+def _checked_kernel(kernel: KernelLike | str) -> Kernel | str:
+    if not isinstance(kernel, str):
+        return as_kernel(kernel)
+    if kernel != "spacing":
+        raise ValueError(
+            "kernel must be a number h with 0 < h < 1, a sequence, a Symbol, a Kernel "
+            f"or 'spacing', got {kernel!r}."
+        )
+    return kernel
 
 
 def engine_of(inverse_operator: SplineInverse) -> Engine:
@@ -274,13 +288,7 @@ def make_spline_inverse(
             "sphere model has none: its current is a free, continuous field. Pass a "
             "forward, or leave them out; method='sLORETA' corrects for depth."
         )
-    if not isinstance(kernel, str):
-        kernel = as_kernel(kernel)
-    elif kernel != "spacing":
-        raise ValueError(
-            "kernel must be a number h with 0 < h < 1, a sequence, a Symbol, a Kernel "
-            f"or 'spacing', got {kernel!r}."
-        )
+    kernel = _checked_kernel(kernel)
     with log_level(verbose):
         info = info.copy()  # MNE unlocks an Info even to look at it
         picks = select_channels(info, noise_cov, forward)

@@ -9,6 +9,7 @@ from typing import Any
 import mne
 import numpy as np
 
+from ..base.log import log_level
 from ..base.messages import check_type
 from ..drawing.maps import plot_spline_estimate
 from ..head.physics import SpherePhysics
@@ -23,6 +24,7 @@ from .sensors import plot_explained, plot_sphere_sensors
 _FRAMES = 12
 
 
+@log_level(None)  # so that its many steps give each warning once
 def add_spline_report(
     report: mne.Report,
     evoked: mne.Evoked,

@@ -1,4 +1,5 @@
 import html
+import os
 import re
 import subprocess
 import sys
@@ -6,14 +7,16 @@ import sys
 import mne
 import numpy as np
 import pytest
-from support import AUDVIS, error
+from support import AUDVIS, error, mne_lead
 
 from mne_rkhs_spline import read_spline_inverse
 from mne_rkhs_spline.cli import main
+from mne_rkhs_spline.cli.reading import read_recording
+from mne_rkhs_spline.studies.layouts import SPHERE
 
 
 def printed_peak(capsys):
-    found = re.search(r"at (\S+) ms, \((.*?)\) mm, \S+ A/m²", capsys.readouterr().out)
+    found = re.search(r"at (\S+) ms, \((.*?)\) mm, \S+ ", capsys.readouterr().out)
     return float(found[1]), np.array(found[2].split(","), dtype=float)
 
 
@@ -51,6 +54,7 @@ def folder(evoked, tmp_path, monkeypatch):
     broken = evoked.copy()
     broken.comment, broken.data[3, 3] = "broken", np.nan
     mne.write_evokeds("two-ave.fif.gz", [evoked, broken])
+    evoked.copy().pick("eeg").crop(0.09, 0.09).save("eeg-ave.fif")
     (tmp_path / "text-ave.fif").write_text("not FIF")
     return tmp_path
 
@@ -68,6 +72,8 @@ def folder(evoked, tmp_path, monkeypatch):
         ("invert two-ave.fif.gz --tmin 90", "tm"),
         ("invert two-ave.fif.gz --sphere 0 0 40 90", "millimetres"),
         ("invert two-ave.fif.gz --out text-ave.fif/a", "is a file"),
+        ("invert two-ave.fif.gz --lambda2 1/0", "lambda2"),
+        ("invert eeg-ave.fif --picks meg", "no good MEG channel"),
         ("compare --cov text-ave.fif", "--cov needs"),
         ("paper --data .", "clone"),
     ],
@@ -82,3 +88,58 @@ def test_a_mistake_gives_one_message_and_no_output(folder, arguments, message, c
 def test_the_mathematics_imports_no_mne():
     code = "import sys, mne_rkhs_spline.solvers; sys.exit('mne' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
+
+
+@pytest.mark.parametrize("encoding", ["cp1252", "ascii"])
+def test_any_console_and_a_fraction(evoked, folder, encoding):
+    evoked.pick("eeg").crop(0.09, 0.09).comment = "été"
+    evoked.save("a-ave.fif")
+    code = "from mne_rkhs_spline.cli import main; raise SystemExit(main())"
+    arguments = "invert", "a-ave.fif", "--lambda2", "1/4", "--out", "λ"
+    printed = subprocess.check_output(
+        [sys.executable, "-c", code, *arguments],
+        env=dict(os.environ, PYTHONIOENCODING=encoding),
+        encoding=encoding,
+    )
+    assert "lambda2 = 0.25" in printed
+    assert "head coordinates" in printed
+    assert "Wrote to lambda: " in printed
+    assert len(list((folder / "λ").iterdir())) == 4
+
+
+def test_a_folder_in_the_way_keeps_every_file_out(folder, capsys):
+    (folder / "out" / "report.html").mkdir(parents=True)
+    (folder / "out" / "estimate.png").write_text("old")
+    assert main(["invert", "eeg-ave.fif"]) == 1
+    assert "report.html is a folder" in capsys.readouterr().err
+    assert len(list((folder / "out").iterdir())) == 2
+    assert (folder / "out" / "estimate.png").read_text() == "old"
+
+
+def test_the_average_is_taken_and_not_its_standard_error(evoked, tmp_path):
+    spread, path = evoked.copy(), tmp_path / "a-ave.fif"
+    spread.kind = "standard_error"
+    mne.write_evokeds(path, [spread, evoked])
+    for condition in None, evoked.comment:
+        assert read_recording(path, None, condition)[0].kind == "average"
+
+
+def test_conditions_may_be_named_by_numbers(evoked, tmp_path):
+    evokeds, path = [evoked.copy() for _ in range(3)], tmp_path / "a-ave.fif"
+    for each, name in zip(evokeds, "210", strict=True):
+        each.comment = name
+    mne.write_evokeds(path, evokeds)
+    assert read_recording(path, None)[0].comment == "2"
+    assert read_recording(path, None, "1")[2] == 1
+    with pytest.warns(RuntimeWarning, match="entry 2 of .* not for entry 0"):
+        assert read_recording(path, None, "0")[0].comment == "0"
+
+
+def test_sloreta_gives_a_peak_in_the_volume(evoked, inv, folder, capsys):
+    where = np.array([SPHERE[:3]]) + np.array([0.024, 0, 0.032])
+    evoked.pick("eeg").crop(0.09, 0.09)
+    lead = mne_lead(evoked.info, where, inv.sphere, evoked.ch_names)
+    evoked.data = 1e-8 * lead[0, 1, :, None]
+    evoked.save("a-ave.fif")
+    assert main(["invert", "a-ave.fif", "--method", "sLORETA"]) == 0
+    assert np.linalg.norm(printed_peak(capsys)[1] - 1e3 * where) < 7

@@ -109,4 +109,6 @@ def test_sparser_sensors_get_a_wider_kernel(evoked):
         make_spline_inverse(each.info, sphere=SPHERE, kernel="spacing").kernel
         for each in (evoked, evoked.copy().pick(evoked.ch_names[306::4]))
     ]
+    again = make_spline_inverse(evoked.info, sphere=SPHERE).with_kernel("spacing")
+    assert again.kernel.name == kernels[0].name
     assert 0.5 < kernels[1].eeg(1) < kernels[0].eeg(1) < kernels[0].meg(1) < 0.9
