@@ -4,9 +4,11 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 Array = NDArray[Any]
+#: Values at many points, a few at a time: the points' indices, and their values.
+Blocks = Iterator[tuple[Array, Array]]
 
 #: Numbers in one work array. Loops over blocks of this size bound the memory.
 BLOCK = 2**21
@@ -52,3 +54,11 @@ def blocks(count: int, width: int) -> Iterator[slice]:
     pieces = -(-count // max(1, BLOCK // max(1, width)))
     for piece in range(pieces):
         yield slice(count * piece // pieces, count * (piece + 1) // pieces)
+
+
+def gathered(pieces: Blocks, shape: tuple[int, ...], dtype: DTypeLike = float) -> Array:
+    """Return the array that blocks fill."""
+    whole = np.empty(shape, dtype)
+    for indices, values in pieces:
+        whole[indices] = values
+    return whole

@@ -1,6 +1,5 @@
 """The part of the ball's orthonormal basis that MEG and EEG can see."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -9,10 +8,13 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from . import ladder
-from .arrays import Array, as_ball_points
-from .harmonics import MAX_DEGREE, degrees_and_orders
+from .arrays import Array, Blocks, as_ball_points, blocks, gathered
+from .harmonics import MAX_DEGREE, degrees_and_orders, solid_harmonics
 from .symbols import Kernel
 from .synthesis import analyse, by_parity, synthesise
+
+# The most numbers in a copy of coefficients for x, y and z: 256 MiB.
+_MOST_CARTESIAN = 2**25
 
 
 @dataclass(frozen=True)
@@ -88,21 +90,34 @@ class Basis:
             In the coefficients' unit per m^(3/2).
         """
         flat = coefficients.reshape(len(coefficients), -1)
-        fields = np.empty((len(np.atleast_2d(points)), 3, flat.shape[1]))
-        for indices, values in self.evaluate_blocks(flat, points):
-            fields[indices] = values
+        shape = len(np.atleast_2d(points)), 3, flat.shape[1]
+        kind = np.result_type(flat, float)
+        fields = gathered(self.evaluate_blocks(flat, points), shape, kind)
         return fields.reshape(len(fields), 3, *coefficients.shape[1:])
 
     def evaluate_blocks(
-        self, coefficients: Array, points: ArrayLike
-    ) -> Iterator[tuple[Array, Array]]:
-        """Yield (point indices, fields) in blocks, as :meth:`evaluate` would give."""
-        n_fields = coefficients.shape[1]
-        for indices, values in synthesise(
-            (self._to_cartesian @ coefficients).reshape(-1, 3 * n_fields),
-            as_ball_points(points, self.radius),
-        ):
-            yield indices, values.reshape(-1, 3, n_fields)
+        self, coefficients: Array, points: ArrayLike, functions: slice | None = None
+    ) -> Blocks:
+        """Yield (point indices, fields) in blocks, as :meth:`evaluate` would give.
+
+        The coefficients may be those of some ``functions`` only.
+        """
+        unit, n_fields = as_ball_points(points, self.radius), coefficients.shape[1]
+        to_cartesian = self._to_cartesian
+        if functions is not None:
+            to_cartesian = to_cartesian[:, functions]
+        if to_cartesian.shape[0] * n_fields <= _MOST_CARTESIAN:
+            cartesian = (to_cartesian @ coefficients).reshape(-1, 3 * n_fields)
+            for indices, values in synthesise(cartesian, unit):
+                yield indices, values.reshape(-1, 3, n_fields)
+            return
+        # Too many fields to copy threefold, so take the functions' own values.
+        components = [to_cartesian[axis::3].T.tocsr() for axis in range(3)]
+        width = max(len(coefficients) // 4, 3 * n_fields)
+        for block in blocks(len(unit), width):
+            table = solid_harmonics(unit[block], self.degree)[by_parity(self.degree)]
+            fields = [(each @ table).T @ coefficients for each in components]
+            yield np.arange(block.start, block.stop), np.stack(fields, axis=1)
 
     def project(self, fields: Array, points: ArrayLike) -> Array:
         """Return Σ_p g(x_p)·fields[p] for each function g.

@@ -61,7 +61,7 @@ class Field:
         factor = np.sqrt((2 * n + 5) / radius**3) / scalar_transfer(n, radius)
         flat = self.coefficients.reshape(len(self.basis), -1)
         series = np.r_[0 * flat[:1], flat[self.basis.meg] * factor[:, None]]
-        values = np.empty((len(unit), flat.shape[1]))
+        values = np.empty((len(unit), flat.shape[1]), series.dtype)
         for indices, sums in synthesise(series[by_parity(self.basis.meg_degree)], unit):
             values[indices] = sums * lengths(unit[indices])[:, None]
         return values.reshape(len(unit), *self.coefficients.shape[1:])

@@ -1,19 +1,20 @@
 """Sums of solid harmonics at many points, in blocks of bounded size."""
 
 from collections.abc import Iterator
+from functools import lru_cache
 from math import isqrt
 
 import numpy as np
 from scipy.linalg import hadamard
 
-from .arrays import BLOCK, Array, blocks
+from .arrays import BLOCK, Array, Blocks, blocks
 from .harmonics import degrees_and_orders, solid_harmonics
 
 # Points that agree to this share of the radius count as mirror images.
 _RESOLUTION = 2.0**-44
 
 
-def synthesise(coefficients: Array, points: Array) -> Iterator[tuple[Array, Array]]:
+def synthesise(coefficients: Array, points: Array) -> Blocks:
     """Yield (indices, values) until every point has had its values.
 
     ``coefficients`` has shape ((degree + 1)², n_sums), with rows in the order of
@@ -27,8 +28,8 @@ def synthesise(coefficients: Array, points: Array) -> Iterator[tuple[Array, Arra
     degree, n_sums = isqrt(len(coefficients)) - 1, coefficients.shape[1]
     seeds, seed_of, image_of = _fold(points)
     n_images = 8 if len(seeds) < len(points) else 1
-    edges = np.cumsum(np.bincount(_parity(degree), minlength=8))[: n_images - 1]
-    parts, sorting = np.split(coefficients, edges), by_parity(degree)
+    sorting, edges = by_parity(degree), _parity_edges(degree)[: n_images - 1]
+    parts = np.split(coefficients, edges)
     signs = hadamard(n_images, dtype=float)
     slot_of = n_images * seed_of + image_of
     order = np.argsort(slot_of, kind="stable")
@@ -36,7 +37,8 @@ def synthesise(coefficients: Array, points: Array) -> Iterator[tuple[Array, Arra
     for block in _table_blocks(len(seeds), degree):
         table = solid_harmonics(seeds[block], degree)[sorting]
         for piece in blocks(table.shape[1], 5 * n_images * n_sums):
-            sums = np.empty((piece.stop - piece.start, n_images, n_sums))
+            shape = piece.stop - piece.start, n_images, n_sums
+            sums = np.empty(shape, np.result_type(coefficients, float))
             for k, rows in enumerate(np.split(table[:, piece], edges)):
                 np.matmul(rows.T, parts[k], out=sums[:, k])
             values = (signs @ sums if n_images > 1 else sums).reshape(-1, n_sums)
@@ -60,12 +62,18 @@ def by_parity(degree: int) -> Array:
     return np.argsort(_parity(degree), kind="stable")
 
 
+def _parity_edges(degree: int) -> Array:
+    """Return where each of the eight parity classes ends among those rows."""
+    return np.cumsum(np.bincount(_parity(degree), minlength=8))
+
+
 def _table_blocks(count: int, degree: int) -> Iterator[slice]:
     """Split points so that tables stay small, yet wide enough for fast products."""
     size = (degree + 1) ** 2
     return blocks(count, max(BLOCK // 256, size // 2))
 
 
+@lru_cache(maxsize=8)
 def _parity(degree: int) -> Array:
     """Return for each harmonic the bits that tell if it is odd in x, y and z."""
     n, j = degrees_and_orders(degree)
