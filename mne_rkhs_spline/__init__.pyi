@@ -8,11 +8,12 @@ from .methods.apply import (
     apply_spline_inverse_raw,
 )
 from .methods.current import SplineCurrent, fit_spline
+from .methods.make import make_spline_inverse, read_spline_inverse
 from .methods.peaks import find_spline_peaks
 from .methods.rivals import apply_loreta, apply_rofmp, apply_spline_l1
-from .methods.tuning import tune_spline_inverse
+from .methods.tune import tune_spline_inverse
 from .model.estimate import SplineEstimate, VectorSplineEstimate
-from .model.operator import SplineInverse, make_spline_inverse, read_spline_inverse
+from .model.operator import SplineInverse
 from .viz.choices import plot_kernel_evidence, plot_kernel_shape, plot_l_curve
 from .viz.report import add_spline_report
 from .viz.sensors import plot_gram, plot_sphere_sensors

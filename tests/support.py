@@ -9,7 +9,6 @@ from mne.minimum_norm import apply_inverse, make_inverse_operator
 
 from mne_rkhs_spline import apply_spline_inverse, fit_spline, make_spline_inverse
 from mne_rkhs_spline.ball import Field, SplineSpace
-from mne_rkhs_spline.model.operator import engine_of
 from mne_rkhs_spline.studies.layouts import mne_forward
 
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
@@ -110,14 +109,13 @@ def at_snr(inv, cov, clean, snr, rng):
 
 def coverage(inv, kernel, points, rng, snr=3):
     """The share of 95 % intervals that hold currents drawn from a kernel's process."""
-    setup = engine_of(inv).setup
-    space = SplineSpace.of(setup.physics.sensors, kernel, 1e-13)
+    space = SplineSpace.of(inv.physics.sensors, kernel, 1e-13)
     series = np.sqrt(space.weights)[:, None] * rng.normal(size=(len(space.basis), 200))
-    clean = space.measure(Field(space.basis, series))[setup.physics.order]
-    scale = snr / np.sqrt(((setup.whitener @ clean) ** 2).mean())
-    noise = np.linalg.pinv(setup.whitener) @ rng.normal(size=(inv.rank, 200))
+    clean = space.measure(Field(space.basis, series))[inv.physics.order]
+    scale = snr / np.sqrt(((inv.channels.whitener @ clean) ** 2).mean())
+    noise = np.linalg.pinv(inv.channels.whitener) @ rng.normal(size=(inv.rank, 200))
     current = fit_spline(evoked_of(inv, scale * clean + noise), inv, "auto")
-    truth = Field(space.basis, scale * series)(points - setup.head.centre)
+    truth = Field(space.basis, scale * series)(points - inv.physics.head.centre)
     return np.mean(abs(current(points) - truth) < 1.96 * current.std(points)[..., None])
 
 

@@ -9,10 +9,10 @@ from .symbols import Symbol
 from .truncation import TERMS, needed_degree
 
 
-def prior_variance(
+def prior_covariance(
     symbol: Symbol, modality: str, radius: float, points: ArrayLike
 ) -> Array:
-    """Return the diagonal of one family's kernel k(x, x), shape (n_points, 3).
+    """Return one family's kernel k(x, x), shape (n_points, 3, 3).
 
     The addition theorem sums each degree in closed form, so this takes the whole
     series. It converges more slowly than any representer's.
@@ -25,5 +25,6 @@ def prior_variance(
         radial, tangential = 0 * r2, r2 * polyval(r2, terms * (2 * n + 3))
     else:
         radial, tangential = polyval(r2, terms * n), polyval(r2, terms * (n + 1))
-    outward = directions(unit) ** 2
-    return radial[:, None] * outward + tangential[:, None] * (1 - outward) / 2
+    outward = directions(unit)[:, :, None] * directions(unit)[:, None]
+    across = (np.eye(3) - outward) / 2
+    return radial[:, None, None] * outward + tangential[:, None, None] * across

@@ -6,6 +6,10 @@ MAX_POINTS = 2_000_000
 MAX_OUTPUT = 2**31
 #: Channels times basis functions: 2 GiB.
 MAX_FUNCTIONALS = 2**28
+#: Channels times terms of the lead fields, which sLORETA and peaks need: 1 GiB.
+MAX_LEAD_SERIES = 2**27
+#: Numbers in an array that is kept only for reuse: 96 MiB.
+KEPT = 3 * 2**22
 #: The radius of a head in m, from a small animal's to twice an adult's.
 HEAD_RADII = (0.02, 0.2)
 

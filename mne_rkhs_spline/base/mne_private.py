@@ -2,17 +2,22 @@
 
 from __future__ import annotations
 
-from typing import Any
+from os import PathLike
+from typing import Any, TypeAlias
 
 import mne
 import numpy as np
 from mne.forward import _prep_meg_channels
 from mne.rank import _get_rank_sss
+from mne.source_space._source_space import _get_src_nn
+from mne.surface import _normal_orth
 from mne.transforms import _get_trans
 from scipy import sparse
 
 from ..ball.arrays import Array
 from .log import calling_mne
+
+TransLike: TypeAlias = mne.Transform | str | PathLike | None
 
 
 def coil_integration(info: mne.Info) -> tuple[Array, Array, sparse.csr_array, Array]:
@@ -36,10 +41,20 @@ def coil_integration(info: mne.Info) -> tuple[Array, Array, sparse.csr_array, Ar
     return points, normals, mixing, np.array(prepared["info"]["ch_names"])[owner]
 
 
-def mri_to_head(trans: Any) -> mne.Transform:
+def mri_to_head(trans: TransLike) -> mne.Transform:
     """Return the MRI-to-head transform for anything that MNE takes as ``trans``."""
     with calling_mne():
         return _get_trans(trans, fro="mri", to="head")[0]
+
+
+def source_normals(space: dict[str, Any]) -> Array:
+    """Return a source space's normals; with patch statistics, each patch's mean."""
+    return _get_src_nn(space, use_cps=True)
+
+
+def local_frames(normals: Array) -> Array:
+    """Return MNE's three directions at each point, in rows, with the normal last."""
+    return _normal_orth(normals)
 
 
 def maxwell_rank(info: mne.Info) -> int | None:

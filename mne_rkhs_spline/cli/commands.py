@@ -17,7 +17,7 @@ from .. import __version__
 from ..base.log import log_level, printable
 from ..base.staging import staged
 from ..drawing.canvas import save
-from ..model.imaging import METHODS
+from ..model.filter import METHODS
 from ..studies import compare_inverses, paper_cases, paper_tables, plot_comparison
 from ..studies.paper import check_gram, format_tables, write_figures
 from ..studies.summary import format_comparison, settings

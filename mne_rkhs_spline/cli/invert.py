@@ -7,15 +7,15 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
 
 import mne
 import numpy as np
 
 from ..base.log import calling_mne, warn
 from ..drawing.canvas import save
+from ..head.sphere import SphereLike
 from ..methods.apply import apply_spline_inverse
-from ..model.operator import in_volume, make_spline_inverse
+from ..methods.make import make_spline_inverse
 from ..recording.checks import check_enough_channels
 from ..viz.report import add_spline_report
 from .reading import read_recording
@@ -32,7 +32,7 @@ class Job:
     baseline: bool | None = None
     tmin: float | None = None
     tmax: float | None = None
-    sphere: Any = "auto"
+    sphere: SphereLike = "auto"
     kernel: float | str = 0.85
     lambda2: float | str = 1 / 9
     method: str = "spline"
@@ -54,7 +54,7 @@ def run(job: Job, folder: Path) -> str:
         peaked = stc
         if job.method == "sLORETA":  # it shows depth, which a shell would hide
             peaked = apply_spline_inverse(
-                evoked, in_volume(inv), stc.lambda2, job.method, "vector"
+                evoked, inv.in_depth(), stc.lambda2, job.method, "vector"
             )
     size = peaked.magnitude().data
     row, sample = np.unravel_index(size.argmax(), size.shape)

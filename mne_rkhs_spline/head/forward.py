@@ -1,171 +1,165 @@
-"""Real head geometry: sensor functionals from an MNE forward solution."""
+"""The physics of a real head, as the table of an MNE forward solution."""
 
 from __future__ import annotations
 
-from numbers import Real
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import ClassVar, Self
 
 import mne
 import numpy as np
 import scipy
 from mne.io.constants import FIFF
 
-from ..ball.arrays import Array, lengths
-from ..ball.shells import Shells
-from ..base.limits import check_points
+from ..ball.arrays import Array, Blocks, blocks, lengths
+from ..ball.basis import Basis
+from ..ball.symbols import Kernel
+from ..ball.truncation import TERMS, needed_degree, within_limit
+from ..base.fif import Entry
+from ..base.limits import check_output, check_points
+from ..base.mne_private import local_frames, source_normals
 from ..recording.checks import check_same_setup
-from .physics import ForwardPhysics
+from ..solvers.dipoles import SearchSpace
+from .enclosing import enclosing_head
+from .sizes import source_sizes
 from .sources import Sources
-from .sphere import Head, make_head
+from .sphere import Head, SphereLike
 
-# Gives a cortex a volume where it shares a source space with volumes, in m.
-_CORTICAL_THICKNESS = 2.5e-3
+# Electrodes are often moved onto the scalp for a forward, by up to this in m.
+_ONTO_THE_SCALP = 0.04
 
 
-def read_forward(
-    forward: mne.Forward,
-    info: mne.Info,
-    sphere: Any,
-    loose: Any,
-    depth: Any,
-    fixed: Any,
-) -> tuple[Head, Sources, ForwardPhysics]:
-    """Return a ball around a forward's sources, the sources, and its lead fields."""
+def forward_sources(
+    forward: mne.Forward, *, loose: bool = False, fixed: bool = False
+) -> Sources:
+    """Return a forward's sources, with the frames that MNE's operator would have."""
     if forward["coord_frame"] != FIFF.FIFFV_COORD_HEAD:
         raise ValueError(
             "The forward must be in head coordinates, as mne.make_forward_solution "
             "gives it."
         )
     check_points(forward["nsource"])
-    # Electrodes are often moved onto the scalp for a forward, and that is no fault.
-    check_same_setup(forward["info"], info, "the forward", electrode_slack=0.04)
-    forward = mne.pick_channels_forward(forward, info["ch_names"], ordered=True)
-    free = forward["source_ori"] != FIFF.FIFFV_MNE_FIXED_ORI
-    loose, fixed = _orientation(forward["src"].kind, free, loose, fixed)
-    if free:
-        mne.convert_forward_solution(forward, surf_ori=True, copy=False)
-    if not np.isfinite(forward["sol"]["data"]).all():
+    src = forward["src"].copy()
+    sources = Sources(src, forward["mri_head_t"].copy(), source_sizes(src))
+    own = forward_frames(forward)
+    if own.shape[1] == 1 or (forward["surf_ori"] and not fixed):
+        return replace(sources, frames=own)
+    if fixed:
+        return replace(sources, frames=sources.normals[:, None])
+    if not loose:
+        return sources
+    frames = [
+        np.tile(np.eye(3), (space["nuse"], 1, 1))
+        if space["type"] == "vol"
+        else local_frames(source_normals(space))
+        for space in src
+    ]
+    return replace(sources, frames=np.concatenate(frames, dtype=float))
+
+
+def forward_frames(forward: mne.Forward) -> Array:
+    """Return the directions of a forward's dipoles, shape (n_points, 3 | 1, 3)."""
+    return forward["source_nn"].astype(float).reshape(forward["nsource"], -1, 3)
+
+
+def forward_lead(forward: mne.Forward, names: list[str]) -> Array:
+    """Return lead fields along the head's axes, shape (n_points, 3, n_channels).
+
+    MNE's own conversions would rebuild the gain, and so lose a user's edits of it.
+    """
+    index = {name: row for row, name in enumerate(forward["sol"]["row_names"])}
+    gain = forward["sol"]["data"][[index[name] for name in names]]
+    if not np.isfinite(gain).all():
         raise ValueError(
             "The forward has NaN or infinity. Compute it again, without sources at "
             "the centre of a sphere model or channels that have no position."
         )
-    sources = Sources(forward["src"], forward["mri_head_t"])
-    # Rows of a frame are the directions of the forward's dipoles; the normal is last.
-    frames = forward["source_nn"].astype(float).reshape(len(sources), -1, 3)
-    gain = forward["sol"]["data"].T.reshape(len(sources), frames.shape[1], -1)
-    prior = np.ones(frames.shape[:2])
-    if depth:
-        prior *= _depth_prior(forward, info, depth).reshape(prior.shape)
-    if fixed:
-        frames, gain, prior = frames[:, -1:], gain[:, -1:], prior[:, -1:]
-    elif loose is not None:
-        prior *= mne.forward.compute_orient_prior(forward, loose).reshape(-1, 3)
-    shaping = None
-    if fixed or (prior != 1).any():
-        shaping = frames.mT @ (np.sqrt(prior / prior.mean())[..., None] * frames)
-    head = _enclosing_head(sources.points, sphere)
-    physics = ForwardPhysics(
-        frames.mT @ gain,
-        sources.points - head.centre,
-        head.shells.ball,
-        *_shares(sources.src),
-        frames[:, -1],
-        shaping,
-        fixed,
-    )
-    return head, sources, physics
+    frames = forward_frames(forward)
+    return frames.mT @ gain.T.reshape(*frames.shape[:2], -1)
 
 
-def _orientation(kind: str, free: bool, loose: Any, fixed: Any) -> tuple[Any, bool]:
-    """Settle ``loose`` and ``fixed`` as MNE does, except that both start off."""
-    if fixed not in (True, False, None, "auto"):
-        raise ValueError(f"fixed must be True, False or 'auto', got {fixed!r}.")
-    if isinstance(loose, Real) and not 0 <= float(loose) <= 1:
-        raise ValueError(f"loose must be from 0 to 1, got {loose}.")
-    held = fixed is True or loose == 0 or not free
-    if held and (fixed is False or loose not in (None, "auto", 0)):
-        raise ValueError(
-            f"loose={loose!r} and fixed={fixed!r} do not go together with a forward of "
-            f"{'free' if free else 'fixed'} orientation. Fixed sources have loose=0."
+def summed_functionals(
+    basis: Basis, lead: Array, sources: Sources, head: Head
+) -> Array:
+    """Integrate lead fields against a basis, by a sum over the sources."""
+    assert sources.sizes is not None
+    weighted = lead * sources.sizes[:, None, None]
+    return basis.project(weighted, sources.points - head.centre).T
+
+
+@dataclass(frozen=True, eq=False)
+class ForwardPhysics:
+    """A :class:`Physics` whose lead fields are known at its sources alone.
+
+    ``lead`` has shape (n_points, 3, n_channels).
+    """
+
+    name: ClassVar[str] = "forward"
+    head: Head
+    lead: Array
+    tol: float
+
+    @classmethod
+    def of(
+        cls,
+        forward: mne.Forward,
+        used: mne.Info,
+        sources: Sources,
+        sphere: SphereLike,
+        tol: float,
+    ) -> Self:
+        """Take the ``used`` channels' lead fields, and a ball about the sources."""
+        check_same_setup(forward["info"], used, "the forward", _ONTO_THE_SCALP)
+        lead = forward_lead(forward, used["ch_names"])
+        if sources.fixed:
+            lead = sources.directions.mT @ (sources.directions @ lead)
+        return cls(enclosing_head(sources.points, sphere), lead, tol)
+
+    @property
+    def sensors(self) -> None:
+        """A forward does not keep its sensors' geometry."""
+
+    def basis(self, kernel: Kernel, sources: Sources) -> Basis:
+        """Return both families: in a real head, each modality sees some of both."""
+        radius = self.head.shells.ball
+        reach = lengths(sources.points - self.head.centre).max() / radius
+        # A sum over points does not damp high degrees, so the symbol alone must.
+        degrees = (
+            needed_degree(symbol(TERMS) * reach ** (2 * TERMS - 2), self.tol)
+            for symbol in (kernel.meg, kernel.eeg)
         )
-    if held and free and kind in ("volume", "mixed"):
-        raise ValueError("A volume has no normals to fix sources to; leave them free.")
-    return loose, held
+        return Basis(radius, *map(within_limit, degrees))
 
+    def functionals(self, basis: Basis, channel_map: Array, sources: Sources) -> Array:
+        """Return the functionals as a sum over the sources."""
+        return channel_map @ summed_functionals(basis, self.lead, sources, self.head)
 
-def _depth_prior(forward: mne.Forward, info: mne.Info, depth: Any) -> Array:
-    options = dict(depth) if isinstance(depth, dict) else dict(exp=depth)
-    options.pop("allow_fixed_depth", None)
-    exponent = options.setdefault("exp", 0.8)
-    if not (isinstance(exponent, Real) and 0 <= float(exponent) < np.inf):
-        raise ValueError(f"depth must be None or a number from 0, got {exponent!r}.")
-    return mne.forward.compute_depth_prior(forward, info, **options)
+    def lead_fields(self, channel_map: Array, sources: Sources, rows: Array) -> Blocks:
+        """Yield the lead fields of some sources, from the table."""
+        n_rows, n_channels = channel_map.shape
+        for block in blocks(len(rows), 3 * n_channels):
+            mapped = self.lead[rows[block]].reshape(-1, n_channels) @ channel_map.T
+            yield np.arange(block.start, block.stop), mapped.reshape(-1, 3, n_rows)
 
+    def search_space(self, channel_map: Array, sources: Sources) -> SearchSpace:
+        """Return the sources, since only they have lead fields."""
+        check_output(self.lead.size)
+        points, table = sources.points - self.head.centre, self.lead @ channel_map.T
+        tree = scipy.spatial.KDTree(points)
+        return SearchSpace(lambda places: table[tree.query(places)[1]], points, None)
 
-def _enclosing_head(points: Array, sphere: Any) -> Head:
-    """Return the head of ``sphere`` if its ball holds all points, or one that does."""
-    if isinstance(sphere, str) and sphere == "auto":
-        centre = _centre_of_least_ball(points)
-    else:
-        head = make_head(sphere, None)
-        if lengths(points - head.centre).max() <= head.shells.ball:
-            return head
-        centre = head.centre
-    ball = max(lengths(points - centre).max() / 0.99, 0.02)
-    return Head(centre, Shells.paper(ball / Shells.paper(1.0).ball))
+    def sources_in_depth(self, sources: Sources) -> Sources:
+        """Return the forward's own sources."""
+        return sources
 
+    def is_blind_to_normals(self, sources: Sources) -> bool:
+        """Return False: a forward's normals are the user's choice."""
+        return False
 
-def _centre_of_least_ball(points: Array) -> Array:
-    """Fit the least ball to a few points, and add the farthest until it holds all."""
-    mean = points.mean(axis=0)
-    unit = (points - mean) / (lengths(points - mean).max() or 1.0)
-    centre, held = np.zeros(3), np.empty((0, 3))
-    for _ in range(100):
-        distance = lengths(unit - centre)
-        if distance.max() <= lengths(held - centre).max(initial=0) + 1e-9:
-            break
-        held = np.r_[held, unit[[distance.argmax()]]]
-        # With the unknowns c and t = ‖c‖² − R², holding a point is a linear condition.
-        holds = scipy.optimize.LinearConstraint(
-            np.c_[2 * held, -np.ones(len(held))], (held**2).sum(axis=1)
-        )
-        centre = scipy.optimize.minimize(
-            lambda x: x[:3] @ x[:3] - x[3],
-            [0.0, 0.0, 0.0, -1.0],
-            jac=lambda x: np.r_[2 * x[:3], -1.0],
-            method="SLSQP",
-            constraints=holds,
-            tol=1e-15,
-        ).x[:3]
-    return mean + centre * lengths(points - mean).max()
+    def entry(self) -> Entry:
+        """Return what a file keeps."""
+        return dict(head=self.head.entry(), lead=self.lead, tol=float(self.tol))
 
-
-def _shares(src: mne.SourceSpaces) -> tuple[Array, str]:
-    """Return the area or volume that each source stands for, and the current's unit."""
-    flat = all(space["ntri"] for space in src)
-    shares = []
-    share: Array | float
-    for space in src:
-        points = space["rr"][space["vertno"]]
-        if space["ntri"]:
-            share = _patch_areas(space) * (1 if flat else _CORTICAL_THICKNESS)
-        elif "src_mri_t" in space:
-            share = abs(np.linalg.det(space["src_mri_t"]["trans"]))
-        else:  # loose points: a cube of their usual spacing, or 1 mm for one alone
-            gaps = scipy.spatial.KDTree(points).query(points, k=2)[0][:, 1]
-            gaps = gaps[np.isfinite(gaps) & (gaps > 0)]
-            share = np.median(gaps) ** 3 if len(gaps) else 1e-9
-        shares.append(np.broadcast_to(share, len(points)))
-    return np.concatenate(shares), "A/m" if flat else "A/m²"
-
-
-def _patch_areas(space: dict[str, Any]) -> Array:
-    """Give each piece of a surface to the nearest node of its decimation."""
-    corners = space["rr"][space["tris"]]
-    areas = lengths(np.cross(*(corners[:, 1:] - corners[:, :1]).swapaxes(0, 1))) / 2
-    at_vertex = np.bincount(space["tris"].ravel(), np.repeat(areas / 3, 3), space["np"])
-    # Nodes that the forward dropped keep their patches, so no neighbour swells.
-    dropped = [] if space["use_tris"] is None else space["use_tris"]
-    nodes = np.union1d(space["vertno"], dropped).astype(int)
-    owner = scipy.spatial.KDTree(space["rr"][nodes]).query(space["rr"])[1]
-    return np.bincount(owner, at_vertex, len(nodes))[np.isin(nodes, space["vertno"])]
+    @classmethod
+    def from_entry(cls, entry: Entry) -> Self:
+        """Return the model that :meth:`entry` describes."""
+        return cls(Head.from_entry(entry["head"]), entry["lead"], entry["tol"])

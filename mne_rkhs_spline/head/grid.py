@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from itertools import product
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, TypeAlias
 
 import mne
 import numpy as np
@@ -14,8 +14,10 @@ from scipy import sparse
 
 from ..ball.arrays import Array, directions, lengths
 from ..base.limits import check_points
-from .sphere import Head, make_head
+from .sphere import Head, SphereLike, make_head
 
+#: One entry of a SourceSpaces.
+Space: TypeAlias = dict[str, Any]
 #: A shell's first points are a coarser shell. Plots draw arrows at this many.
 ARROWS = 642
 #: The subject of our grids. MNE compares subjects before it plots on an MRI or morphs,
@@ -24,7 +26,11 @@ NO_MRI = "no MRI, head coordinates"
 
 
 def setup_sphere_grid(
-    sphere: Any, *, ico: int = 4, radius: float = 0.99, pos: float | None = None
+    sphere: SphereLike | mne.Info | Head,
+    *,
+    ico: int = 4,
+    radius: float = 0.99,
+    pos: float | None = None,
 ) -> mne.SourceSpaces:
     """Set up a shell or a volume of points in the source ball.
 
@@ -76,7 +82,7 @@ def setup_sphere_grid(
     return mne.SourceSpaces([space], dict(working_dir=".", command_line="sphere grid"))
 
 
-def point_space(points: Array, normals: Array) -> dict[str, Any]:
+def point_space(points: Array, normals: Array) -> Space:
     """Return MNE's description of loose points in head coordinates."""
     absent = ["tris", "use_tris", "nearest", "nearest_dist", "pinfo", "patch_inds"]
     return dict(
@@ -114,7 +120,7 @@ def icosphere(subdivisions: int) -> tuple[Array, Array]:
     return points, faces
 
 
-def _lattice(centre: Array, reach: float, step: float) -> dict[str, Any]:
+def _lattice(centre: Array, reach: float, step: float) -> Space:
     """Return a cubic lattice that stands in for its own MRI."""
     check_points(4 / 3 * np.pi * min(reach / step, 1e30) ** 3)
     half = int(reach / step) + 1

@@ -8,11 +8,11 @@ from mne.io.constants import FIFF
 
 from ..ball.arrays import Array, directions, lengths
 from ..ball.sensors import Sensors
-from ..ball.symbols import Kernel
+from ..ball.symbols import Kernel, KernelLike, as_kernel
 from ..base.log import log, warn
 from ..base.messages import listed
 from ..base.mne_private import coil_integration, set_info
-from ..recording.channels import (
+from ..recording.info import (
     compensation_grade,
     is_eeg,
     is_placed,
@@ -53,8 +53,18 @@ def make_sensors(info: mne.Info, picks: Array, head: Head) -> Sensors:
     return Sensors(head.shells, points, normals, electrodes, mixing)
 
 
-def kernel_from_spacing(info: mne.Info, head: Head) -> Kernel:
-    """Return the kernel that is as wide as each modality's sensors are apart."""
+def settle_kernel(kernel: KernelLike | str, info: mne.Info, head: Head) -> Kernel:
+    """Return the kernel that a ``kernel=`` argument stands for on these sensors.
+
+    ``"spacing"`` is as wide as each modality's sensors are apart.
+    """
+    if not isinstance(kernel, str):
+        return as_kernel(kernel)
+    if kernel != "spacing":
+        raise ValueError(
+            "kernel must be a number h with 0 < h < 1, a sequence, a Symbol, a Kernel "
+            f"or 'spacing', got {kernel!r}."
+        )
     check_geometry(info)
     eeg, points = is_eeg(info), positions(info)
     if not eeg.all():

@@ -2,30 +2,52 @@
 
 from __future__ import annotations
 
+import json
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from os import PathLike
-from typing import Any
+from typing import Any, TypeAlias
 
 import mne
 import numpy as np
+import scipy
 from mne.io.constants import FIFF
 
 from ..ball.arrays import Array, as_points, directions, lengths
+from ..base.fif import Entry, from_fif, to_fif
 from ..base.limits import check_points
 from ..base.log import calling_mne, warn
 from ..base.messages import check_type
-from ..base.mne_private import mri_to_head
-from .grid import NO_MRI, point_space, setup_sphere_grid
+from ..base.mne_private import TransLike, mri_to_head, source_normals
+from .grid import NO_MRI, Space, point_space, setup_sphere_grid
 from .sphere import Head
+
+SourcesLike: TypeAlias = mne.SourceSpaces | Array | str | PathLike | None
+LabelLike: TypeAlias = mne.Label | mne.BiHemiLabel | Sequence[int] | Array | str | None
 
 
 @dataclass(frozen=True, eq=False)
 class Sources:
-    """A source space in head coordinates, and the transform that put it there."""
+    """The points at which the current is given. They know nothing of sensors.
+
+    Attributes
+    ----------
+    src : mne.SourceSpaces
+        In head coordinates.
+    mri_head_t : mne.transforms.Transform
+        The transform that put it there; the identity if there is no MRI.
+    sizes : ndarray, shape (n_points,) | None
+        The area or volume that each point stands for, if a forward is summed on them.
+    frames : ndarray, shape (n_points, 3 | 1, 3) | None
+        The directions of each point's dipoles, in rows, with the normal last. Fixed
+        sources have the normal alone. None means the axes of head coordinates.
+    """
 
     src: mne.SourceSpaces
     mri_head_t: mne.Transform
+    sizes: Array | None = None
+    frames: Array | None = None
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Sources:
         return self  # never changed, and estimates are copied at every sum
@@ -41,21 +63,78 @@ class Sources:
     @cached_property
     def normals(self) -> Array:
         """Unit normals; on a cortex with patch statistics, each patch's mean."""
-        normals = [
-            space["nn"][space["vertno"]]
-            if space.get("patch_inds") is None
-            else [
-                space["nn"][space["pinfo"][k]].sum(axis=0) for k in space["patch_inds"]
-            ]
-            for space in self.src
-        ]
-        return directions(np.concatenate([np.reshape(n, (-1, 3)) for n in normals]))
+        if self.frames is not None:
+            return self.frames[:, -1]
+        return directions(np.concatenate([source_normals(s) for s in self.src]))
+
+    @property
+    def fixed(self) -> bool:
+        """Whether the current is held to the normals."""
+        return self.frames is not None and self.frames.shape[1] == 1
+
+    @property
+    def directions(self) -> Array:
+        """The frames, or the axes where there are none."""
+        axes = np.broadcast_to(np.eye(3), (len(self), 3, 3))
+        return axes if self.frames is None else self.frames
+
+    @property
+    def unit(self) -> str:
+        """The current's unit: a moment per area on a surface, and else per volume."""
+        flat = self.sizes is not None and all(space["ntri"] for space in self.src)
+        return "A/m" if flat else "A/m²"
 
     @property
     def subject(self) -> str | None:
         """The FreeSurfer subject, if there is one."""
         subject = self.src[0].get("subject_his_id")
         return None if subject == NO_MRI else subject
+
+    def rows_at(self, points: Array) -> Array:
+        """Return the source whose patch or voxel holds each point; refuse others."""
+        assert self.sizes is not None
+        distance, rows = self._tree.query(points)
+        dimension = 2 if self.unit == "A/m" else 3
+        width = np.maximum(self.sizes[rows], np.median(self.sizes)) ** (1 / dimension)
+        if (apart := distance > 1.5 * width).any():
+            raise ValueError(
+                f"{apart.sum()} of {len(points)} points lie up to "
+                f"{1e3 * distance.max():.0f} mm from the forward's sources, and loose, "
+                "depth and fixed are known only there. Give points among the sources, "
+                "or make the operator without these weights."
+            )
+        return rows
+
+    @cached_property
+    def _tree(self) -> scipy.spatial.KDTree:
+        return scipy.spatial.KDTree(self.points)
+
+    def entry(self) -> Entry:
+        """Return what a file keeps."""
+        # Its own record of how it was made would name the user's folders.
+        src = mne.SourceSpaces(list(self.src), dict(working_dir=".", command_line="."))
+        return dict(
+            src=to_fif(src.save),
+            subjects=json.dumps([space.get("subject_his_id") for space in src]),
+            # FIF rounds to single precision, which would move the points.
+            points=[space["rr"][space["vertno"]] for space in src],
+            normals=[space["nn"][space["vertno"]] for space in src],
+            mri_head_t=self.mri_head_t["trans"],
+            sizes=self.sizes,
+            frames=self.frames,
+        )
+
+    @classmethod
+    def from_entry(cls, entry: Entry) -> Sources:
+        """Return the sources that :meth:`entry` describes."""
+        src = from_fif(entry["src"], mne.read_source_spaces)
+        for k, space in enumerate(src):
+            space["rr"][space["vertno"]] = entry["points"][k]
+            space["nn"][space["vertno"]] = entry["normals"][k]
+            if entry["subjects"] is not None:
+                space["subject_his_id"] = json.loads(entry["subjects"])[k]
+        mri_head_t = mne.Transform("mri", "head", entry["mri_head_t"])
+        return cls(src, mri_head_t, entry["sizes"], entry["frames"])
 
     def vertices(self, rows: Array | None = None) -> list[Array]:
         """Return the vertex numbers of some points, or all, for each space."""
@@ -65,7 +144,7 @@ class Sources:
         masks = np.split(chosen, np.cumsum([len(each) for each in numbers])[:-1])
         return [each[mask] for each, mask in zip(numbers, masks, strict=True)]
 
-    def rows(self, label: Any) -> Array:
+    def rows(self, label: LabelLike) -> Array:
         """Return the indices of the points in a label; None means all."""
         if label is None:
             return np.arange(len(self))
@@ -85,7 +164,7 @@ class Sources:
             )
         return rows
 
-    def _wanted(self, label: Any) -> dict[int, Any]:
+    def _wanted(self, label: LabelLike) -> dict[int, Any]:
         """Return the label's vertex numbers by the index of their space."""
         cortex = self.src[0]["type"] == "surf"
         if isinstance(label, mne.Label | mne.BiHemiLabel):
@@ -112,46 +191,51 @@ class Sources:
         return dict.fromkeys(range(len(self.src)), label)
 
 
-def make_sources(src: Any, trans: Any, head: Head) -> Sources:
+def make_sources(src: SourcesLike, trans: TransLike, head: Head) -> Sources:
     """Bring a copy of ``src`` to head coordinates, and keep what is in the ball."""
     mri_head_t = mri_to_head(trans)
     if src is None:
         return Sources(setup_sphere_grid(head), mri_head_t)
-    if isinstance(src, str | PathLike):
-        with calling_mne():
-            src = mne.read_source_spaces(src)
-    elif isinstance(src, np.ndarray):
-        check_points(len(src))
-        points = as_points(src, "src")
-        space = point_space(points, directions(points - head.centre))
-        src = mne.SourceSpaces([space], dict(working_dir=".", command_line="points"))
-    check_type(src, mne.SourceSpaces, "src", "An array of points in m also works.")
-    total = sum(space["nuse"] for space in src)
+    spaces = _as_source_spaces(src, head)
+    total = sum(space["nuse"] for space in spaces)
     check_points(total)
-    in_mri = src[0]["coord_frame"] == FIFF.FIFFV_COORD_MRI
-    anatomy = src[0].get("subject_his_id") or src[0].get("mri_volume_name")
+    in_mri = spaces[0]["coord_frame"] == FIFF.FIFFV_COORD_MRI
+    anatomy = spaces[0].get("subject_his_id") or spaces[0].get("mri_volume_name")
     if trans is None and in_mri and anatomy:
         warn(
             f"src is in the MRI coordinates of {anatomy}, and with no trans they are "
             "taken for head coordinates, which are some 40 mm away. Pass trans=, or "
             "trans='fsaverage' for that template."
         )
-    src = src.copy()
-    for space in src:
+    spaces = spaces.copy()
+    for space in spaces:
         mne.transform_surface_to(space, "head", mri_head_t)
         points = as_points(space["rr"][space["vertno"]], "The points of src")
         _keep(space, lengths(points - head.centre) <= head.shells.ball * (1 + 1e-10))
-    if dropped := total - sum(space["nuse"] for space in src):
+    if dropped := total - sum(space["nuse"] for space in spaces):
         cause = f"{dropped} of {total} sources lie outside the source ball ({head})"
         if dropped == total:
             raise ValueError(
                 f"{cause}. Give src in metres, with trans if it is in MRI coordinates."
             )
         warn(f"{cause}, and are dropped. To keep them, pass a forward solution.")
-    return Sources(src, mri_head_t)
+    return Sources(spaces, mri_head_t)
 
 
-def _keep(space: dict[str, Any], kept: Array) -> None:
+def _as_source_spaces(src: SourcesLike, head: Head) -> mne.SourceSpaces:
+    if isinstance(src, str | PathLike):
+        with calling_mne():
+            return mne.read_source_spaces(src)
+    if isinstance(src, np.ndarray):
+        check_points(len(src))
+        points = as_points(src, "src")
+        space = point_space(points, directions(points - head.centre))
+        return mne.SourceSpaces([space], dict(working_dir=".", command_line="points"))
+    check_type(src, mne.SourceSpaces, "src", "An array of points in m also works.")
+    return src
+
+
+def _keep(space: Space, kept: Array) -> None:
     space["inuse"][space["vertno"][~kept]] = 0
     space.update(vertno=space["vertno"][kept], nuse=int(kept.sum()))
     if space.get("patch_inds") is not None:

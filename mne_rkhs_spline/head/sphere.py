@@ -2,19 +2,24 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import TypeAlias
 
 import mne
 import numpy as np
 from mne.io.constants import FIFF
+from numpy.typing import ArrayLike
 
 from ..ball.arrays import Array, directions, lengths
 from ..ball.shells import Shells
+from ..base.fif import Entry
 from ..base.limits import check_head_size
 from ..base.log import calling_mne, log, warn
-from ..recording.channels import is_eeg, is_placed, of_kind, positions
+from ..recording.info import is_eeg, is_placed, of_kind, positions
+
+SphereLike: TypeAlias = mne.bem.ConductorModel | Sequence[float] | Array | str
 
 _DEFAULT_CENTRE, _DEFAULT_RADIUS = (0.0, 0.0, 0.04), 0.09
 # Real heads are centred within this of the z axis of head coordinates, in m.
@@ -49,6 +54,20 @@ class Head:
                 sigmas=self.shells.conductivities,
             )
 
+    def entry(self) -> Entry:
+        """Return what a file keeps."""
+        return dict(
+            centre=self.centre,
+            radii=np.array(self.shells.radii),
+            conductivities=np.array(self.shells.conductivities),
+        )
+
+    @classmethod
+    def from_entry(cls, entry: Entry) -> Head:
+        """Return the head that :meth:`entry` describes."""
+        radii, sigmas = (tuple(entry[k].tolist()) for k in ("radii", "conductivities"))
+        return cls(entry["centre"], Shells(radii, sigmas))
+
     def __str__(self) -> str:
         centre = ", ".join(f"{1e3 * each:z.1f}" for each in self.centre)
         return (
@@ -57,7 +76,7 @@ class Head:
         )
 
 
-def make_head(sphere: Any, info: mne.Info | None) -> Head:
+def make_head(sphere: SphereLike, info: mne.Info | None) -> Head:
     """Return the head that a ``sphere=`` argument stands for."""
     if isinstance(sphere, mne.bem.ConductorModel):
         head = _from_conductor(sphere, info)
@@ -102,7 +121,7 @@ def check_unit(points: Array, what: str) -> None:
         )
 
 
-def _paper_head(centre: Any, radius: float) -> Head:
+def _paper_head(centre: ArrayLike, radius: float) -> Head:
     check_head_size(radius, "The sphere has")
     return Head(np.array(centre, dtype=float), Shells.paper(radius))
 

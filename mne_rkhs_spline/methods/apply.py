@@ -9,20 +9,14 @@ import mne
 import numpy as np
 
 from ..ball.arrays import Array
-from ..base.limits import check_output
 from ..base.log import Verbose, log, log_level
-from ..base.messages import check_choice, check_mne_options, check_type
-from ..model.imaging import Imager
-from ..model.operator import SplineInverse, engine_of
-from ..recording.checks import (
-    check_channels,
-    match_channels,
-    residual_evoked,
-)
-from ..recording.noise import covariance_matrix
+from ..base.messages import check_choice, check_mne_options
+from ..head.sources import LabelLike
+from ..model.estimate import Estimate, timing_of
+from ..model.filter import Filter, checked_method
+from ..model.operator import SplineInverse, as_operator
+from ..recording.checks import check_enough_channels, check_nave
 from ..recording.streams import EpochStream, RawStream
-
-_MNE_OPTIONS = ("prepared", "method_params", "use_cps")
 
 
 def apply_spline_inverse(
@@ -32,7 +26,7 @@ def apply_spline_inverse(
     method: str = "spline",
     pick_ori: str | None = None,
     *,
-    label: Any = None,
+    label: LabelLike = None,
     return_residual: bool = False,
     verbose: Verbose = None,
     **mne_options: Any,
@@ -76,20 +70,18 @@ def apply_spline_inverse(
         With ``return_residual``: after the operator's projectors. Channels that the
         operator does not use are left as they were.
     """
-    check_mne_options(mne_options, _MNE_OPTIONS)
-    engine = engine_of(inverse_operator)
+    inv = as_operator(inverse_operator)
     with log_level(verbose):
-        data = engine.read(evoked)
-        imager = Imager(engine, method, pick_ori, label, evoked.nave)
-        imager.shape(data.shape[1])
-        imager.regularise(lambda2, lambda: engine.power(data))
+        data = inv.channels.data_of(evoked)
+        options = lambda2, method, pick_ori, label, evoked.nave, mne_options
+        spatial = _settle_filter(
+            inv, *options, data.shape[1], lambda: inv.power([data])
+        )
         log(f"Applying {method} to {evoked.comment!r}, nave {evoked.nave}")
-        timing = float(evoked.times[0]), 1 / evoked.info["sfreq"]
-        imager.keep_arrows(data)
-        stc = imager.estimate(imager.image(data), *timing)
+        stc = spatial.estimate(data, timing_of(evoked), arrows=True)
         if not return_residual:
             return stc
-        return stc, residual_evoked(evoked, engine.setup.info, imager.explained(data))
+        return stc, inv.channels.residual(evoked, spatial.explained(data))
 
 
 def apply_spline_inverse_raw(
@@ -97,7 +89,7 @@ def apply_spline_inverse_raw(
     inverse_operator: SplineInverse,
     lambda2: float | str = 1 / 9,
     method: str = "spline",
-    label: Any = None,
+    label: LabelLike = None,
     start: int | None = None,
     stop: int | None = None,
     nave: float = 1,
@@ -107,7 +99,7 @@ def apply_spline_inverse_raw(
     *,
     verbose: Verbose = None,
     **mne_options: Any,
-) -> Any:
+) -> Estimate:
     """Apply a spline inverse operator to raw data, which are read in blocks.
 
     It takes the place of :func:`mne.minimum_norm.apply_inverse_raw`.
@@ -141,25 +133,22 @@ def apply_spline_inverse_raw(
     stc : SplineEstimate | VectorSplineEstimate | mne.SourceEstimate
         Data of shape (n_points[, 3], n_times).
     """
-    check_mne_options(mne_options, _MNE_OPTIONS)
-    engine = engine_of(inverse_operator)
+    inv = as_operator(inverse_operator)
     with log_level(verbose):
-        stream = RawStream(raw, engine.setup.info, start, stop, buffer_size, time_func)
-        imager = Imager(engine, method, pick_ori, label, nave)
-        imager.shape(stream.n_times)
-        imager.regularise(lambda2, lambda: _mean_power(inverse_operator, iter(stream)))
-        imager.expect(stream.n_times)
-        values: Array | None = None
-        done = 0
+        stream = RawStream(raw, inv.channels, start, stop, buffer_size, time_func)
+        options = lambda2, method, pick_ori, label, nave, mne_options
+        spatial = _settle_filter(
+            inv, *options, stream.n_times, lambda: inv.power(stream)
+        )
+        spatial, done = spatial.for_samples(stream.n_times), 0
         for data in stream:
-            if values is None:
+            if not done:  # only now is it known what time_func gives
                 n_times = data.shape[1] if time_func else stream.n_times
-                values = np.empty(imager.shape(n_times), imager.dtype(data))
-            imager.image(data, out=values[..., done : done + data.shape[1]])
+                values = spatial.readout.empty(n_times, data)
+            spatial.apply(data, out=values[..., done : done + data.shape[1]])
             done += data.shape[1]
-    assert values is not None
-    sfreq = raw.info["sfreq"]
-    return imager.estimate(values, stream.first / sfreq, 1 / sfreq)
+    timing = stream.first / raw.info["sfreq"], 1 / raw.info["sfreq"]
+    return spatial.readout.estimate(values, timing, spatial.unit, spatial.lambda2)
 
 
 def apply_spline_inverse_epochs(
@@ -167,7 +156,7 @@ def apply_spline_inverse_epochs(
     inverse_operator: SplineInverse,
     lambda2: float | str = 1 / 9,
     method: str = "spline",
-    label: Any = None,
+    label: LabelLike = None,
     nave: float = 1,
     pick_ori: str | None = None,
     return_generator: bool = False,
@@ -204,27 +193,27 @@ def apply_spline_inverse_epochs(
     stcs : list | generator
         An estimate for each epoch, with data of shape (n_points[, 3], n_times).
     """
-    check_mne_options(mne_options, _MNE_OPTIONS)
-    engine = engine_of(inverse_operator)
+    inv = as_operator(inverse_operator)
     with log_level(verbose):
-        stream = EpochStream(epochs, engine.setup.info)
-        imager = Imager(engine, method, pick_ori, label, nave)
-        held = 1 if return_generator else stream.n_epochs
-        check_output(held * np.prod(imager.shape(stream.n_times), dtype=float))
-        imager.regularise(lambda2, lambda: _mean_power(inverse_operator, iter(stream)))
-        imager.expect(stream.n_epochs * stream.n_times)
-    timing = float(epochs.times[0]), 1 / epochs.info["sfreq"]
+        stream, timing = EpochStream(epochs, inv.channels), timing_of(epochs)
+        n_times = stream.n_epochs * stream.n_times
+        held = stream.n_times if return_generator else n_times
+        options = lambda2, method, pick_ori, label, nave, mne_options
+        spatial = _settle_filter(inv, *options, held, lambda: inv.power(stream))
+        spatial = spatial.for_samples(n_times)
+        if not return_generator:
+            return [spatial.estimate(data, timing) for data in stream]
 
-    def estimates() -> Iterator[Any]:
+    def estimates() -> Iterator[Estimate]:
         remaining = iter(stream)
         while True:
             with log_level(verbose):  # but not while the caller's own code runs
-                data = next(remaining, None)
-            if data is None:
-                return
-            yield imager.estimate(imager.image(data), *timing)
+                if (data := next(remaining, None)) is None:
+                    return
+                stc = spatial.estimate(data, timing)
+            yield stc
 
-    return estimates() if return_generator else list(estimates())
+    return estimates()
 
 
 def apply_spline_inverse_cov(
@@ -236,10 +225,10 @@ def apply_spline_inverse_cov(
     method: str = "spline",
     pick_ori: str | None = None,
     *,
-    label: Any = None,
+    label: LabelLike = None,
     verbose: Verbose = None,
     **mne_options: Any,
-) -> Any:
+) -> Estimate:
     """Apply a spline inverse operator to a data covariance, for source power.
 
     It takes the place of :func:`mne.minimum_norm.apply_inverse_cov`.
@@ -270,33 +259,41 @@ def apply_spline_inverse_cov(
     stc : SplineEstimate | mne.SourceEstimate
         Data of shape (n_points, 1), in the square of the method's unit.
     """
-    check_mne_options(mne_options, _MNE_OPTIONS)
-    engine = engine_of(inverse_operator)
-    check_type(cov, mne.Covariance, "cov")
-    check_type(info, mne.Info, "info")
+    inv = as_operator(inverse_operator)
     check_choice(pick_ori, (None, "normal"), "pick_ori")
     with log_level(verbose):
-        made = engine.setup.info
-        match_channels(made, info)
-        check_channels(made, cov["names"], cov["bads"], cov["projs"], "covariance")
-        matrix = covariance_matrix(cov, made["ch_names"], "data covariance")
-        imager = Imager(engine, method, pick_ori, label, nave)
-        rotation = engine.rotation
-        imager.regularise(
-            lambda2, lambda: np.abs((rotation @ matrix * rotation).sum(1))
+        matrix = inv.channels.covariance_of(cov, info)
+
+        def power() -> Array:
+            return np.abs((inv.rotation @ matrix * inv.rotation).sum(axis=1))
+
+        options = lambda2, method, pick_ori, label, nave, mne_options
+        spatial = _settle_filter(inv, *options, 1, power)
+        timing, unit = (0.0, 1 / info["sfreq"]), f"({spatial.unit})²"
+        return spatial.readout.estimate(
+            spatial.power(matrix), timing, unit, spatial.lambda2
         )
-        return imager.estimate(imager.power(matrix), 0.0, 1 / info["sfreq"], power=True)
 
 
-def _mean_power(inverse_operator: SplineInverse, pieces: Iterator[Array]) -> Array:
-    """Return the power by eigenvector over all samples of all pieces."""
-    engine = engine_of(inverse_operator)
-    total, count = np.zeros(inverse_operator.rank), 0
-    for data in pieces:
-        total += engine.power(data) * data.shape[1]
-        count += data.shape[1]
-    if not count:
-        raise ValueError(
-            "No epoch is left to choose lambda2 from. Give it as a number."
-        )
-    return total / count
+def _settle_filter(
+    inv: SplineInverse,
+    lambda2: float | str,
+    method: str,
+    pick_ori: str | None,
+    label: LabelLike,
+    nave: float,
+    mne_options: dict[str, Any],
+    n_times: int,
+    power: Callable[[], Array],
+) -> Filter:
+    """Return the filter that the arguments ask for, for ``n_times`` samples at once.
+
+    Every check comes first, since a rule for λ reads all data to get their ``power``.
+    """
+    check_mne_options(mne_options, ("prepared", "method_params", "use_cps"))
+    method, nave = checked_method(method), check_nave(nave)
+    readout = inv.readout(pick_ori, label)
+    readout.shape(n_times)
+    if method == "sLORETA":  # its peak is a dipole's fit
+        check_enough_channels(inv.rank)
+    return inv.filter(readout, method, inv.choose_lambda2(lambda2, nave, power), nave)

@@ -3,28 +3,20 @@
 from __future__ import annotations
 
 from copy import copy
-from typing import Any
+from numbers import Integral
 
 import mne
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..ball.arrays import Array, as_points
-from ..ball.basis import Basis
-from ..ball.harmonics import MAX_DEGREE
-from ..ball.prior import prior_variance
-from ..ball.spline import Field, SplineSpace
-from ..ball.truncation import TERMS, needed_degree
+from ..ball.arrays import Array, as_points, blocks, gathered
 from ..base.limits import check_output, check_points
 from ..base.log import Verbose, log_level
 from ..base.messages import check_choice
-from ..model.engine import Engine
-from ..model.estimate import make_estimate
-from ..model.imaging import resolve_lambda2
-from ..model.operator import SplineInverse, engine_of
+from ..model.estimate import Estimate, make_estimate, timing_of
+from ..model.operator import SplineInverse, as_operator
+from ..model.representers import MODALITIES
 from ..recording.checks import time_index
-
-_MODALITIES = ("meg", "eeg")
 
 
 class SplineCurrent:
@@ -43,19 +35,18 @@ class SplineCurrent:
     """
 
     def __init__(
-        self, engine: Engine, evoked: mne.Evoked, lambda2: float | str
+        self, inv: SplineInverse, evoked: mne.Evoked, lambda2: float | str
     ) -> None:
-        data = engine.read(evoked)
-        check_output(len(engine.space.basis) * data.shape[1])
-        power = engine.power(data)
+        data = inv.channels.data_of(evoked)
+        power = inv.power([data])
         self.times = evoked.times.copy()
-        self.lambda2 = resolve_lambda2(engine, lambda2, evoked.nave, lambda: power)
-        self._engine, self._tstep = engine, 1 / evoked.info["sfreq"]
-        self._alpha = engine.solver.solve(engine.setup.whitener @ data, self.lambda2)
-        self._gains = engine.solver.gains(self.lambda2)
+        self.lambda2 = inv.choose_lambda2(lambda2, evoked.nave, lambda: power)
+        self._inv, self._timing = inv, timing_of(evoked)
+        self._gains = inv.solver.gains(self.lambda2)
+        self._alpha = (inv.solver.vectors * self._gains) @ inv.rotation @ data
         self._part: str | None = None
         # The prior's variance γ, from the noise's level or else the most likely one.
-        if engine.setup.noise_is_known and self.lambda2:
+        if inv.channels.noise_is_known and self.lambda2:
             self._variance = 1 / (self.lambda2 * evoked.nave)
         else:
             self._variance = float(np.mean(power * self._gains))
@@ -73,7 +64,7 @@ class SplineCurrent:
         current : ndarray, shape (n_points, 3, n_times)
             In A/m².
         """
-        return self._field(self._alpha)(self._centred(points, len(self.times)))
+        return self._splines(self._alpha, _checked(points, len(self.times)))
 
     def potential(self, points: ArrayLike) -> Array:
         """Evaluate the paper's scalar A¹, which carries the MEG part of the current.
@@ -88,8 +79,12 @@ class SplineCurrent:
         potential : ndarray, shape (n_points, n_times)
             In A/m. With :meth:`Kernel.scalar` it is the paper's scalar spline.
         """
-        return self._field(self._alpha).potential(
-            self._centred(points, len(self.times))
+        points, representers = _checked(points, len(self.times)), self._inv.representers
+        return np.hstack(
+            [
+                representers.potential(self._alpha[:, span], points, self._modalities())
+                for span in blocks(len(self.times), len(representers.series.basis) // 4)
+            ]
         )
 
     def part(self, modality: str) -> SplineCurrent:
@@ -98,7 +93,8 @@ class SplineCurrent:
         Parameters
         ----------
         modality : "meg" | "eeg"
-            Which part. The two are orthogonal, and add up to the current.
+            Which part. The two add up to the current. They are orthogonal unless
+            ``loose``, ``depth`` or ``fixed`` weights them.
 
         Returns
         -------
@@ -106,7 +102,7 @@ class SplineCurrent:
             That part, with its own uncertainty.
         """
         check_choice(
-            modality, self._modalities() if self._part else _MODALITIES, "modality"
+            modality, self._modalities() if self._part else MODALITIES, "modality"
         )
         part = copy(self)
         part._part = modality
@@ -125,20 +121,20 @@ class SplineCurrent:
         std : ndarray, shape (n_points, 3)
             Of each component, in A/m². It is the same at all times.
         """
-        engine, centred = self._engine, self._centred(points, 1)
-        basis, variance = engine.space.basis, np.zeros((len(centred), 3))
-        for name in self._modalities():
-            symbol = getattr(engine.setup.kernel, name)
-            variance += engine.scale * prior_variance(
-                symbol, name, basis.radius, centred
-            )
-        known = self._field(engine.solver.vectors * np.sqrt(self._gains))
-        for rows, values in basis.evaluate_blocks(known.coefficients, centred):
-            variance[rows] -= np.einsum("pik,pik->pi", values, values)
+        inv, points, parts = self._inv, _checked(points, 1), self._modalities()
+        variance = inv.representers.prior_variance(points, parts)
+        measured = inv.solver.vectors * np.sqrt(self._gains)
+        for places, values in inv.representers.at(measured, points, parts):
+            variance[places] -= np.einsum("pik,pik->pi", values, values)
         return np.sqrt(self._variance * np.maximum(variance, 0))
 
     def sample(
-        self, points: ArrayLike, time: float, n_draws: int = 1, *, seed: Any = None
+        self,
+        points: ArrayLike,
+        time: float,
+        n_draws: int = 1,
+        *,
+        seed: int | np.random.Generator | None = None,
     ) -> Array:
         """Draw visible currents from the posterior.
 
@@ -158,22 +154,16 @@ class SplineCurrent:
         currents : ndarray, shape (n_points, 3, n_draws)
             In A/m².
         """
-        engine, rng = self._engine, np.random.default_rng(seed)
-        centred, index = self._centred(points, n_draws), time_index(self.times, time)
-        prior = self._prior_space()
-        check_output(len(prior.basis) * n_draws)
-        # Draw a current and its noisy data from the prior. Its error under the
-        # spline is a draw of ours.
-        deviations = np.sqrt(self._variance * prior.weights)[:, None]
-        drawn = Field(
-            prior.basis, deviations * rng.normal(size=(len(deviations), n_draws))
-        )
-        noise = rng.normal(size=(len(self._gains), n_draws))
-        data = prior.measure(drawn) + np.sqrt(self._variance * self.lambda2) * noise
-        alpha = self._alpha[:, [index]] - engine.solver.solve(data, self.lambda2)
-        return self._restricted(drawn)(centred) + self._field(alpha)(centred)
+        if not (isinstance(n_draws, Integral) and n_draws > 0):
+            raise ValueError(f"n_draws must be a whole number from 1, got {n_draws!r}.")
+        points, rng = _checked(points, n_draws), np.random.default_rng(seed)
+        mean = self._alpha[:, [time_index(self.times, time)]]
+        errors = self._errors(points, n_draws, rng)
+        if np.iscomplexobj(mean):  # the two parts share the variance
+            errors = (errors + 1j * self._errors(points, n_draws, rng)) / np.sqrt(2)
+        return self._splines(mean, points) + errors
 
-    def estimate(self) -> Any:
+    def estimate(self) -> Estimate:
         """Return the current on the operator's grid.
 
         Returns
@@ -181,9 +171,9 @@ class SplineCurrent:
         stc : VectorSplineEstimate | mne.VectorSourceEstimate
             Data of shape (n_points, 3, n_times), in A/m².
         """
-        return self._on_grid(self(self._engine.setup.sources.points))
+        return self._on_grid(self(self._inv.sources.points))
 
-    def std_estimate(self) -> Any:
+    def std_estimate(self) -> Estimate:
         """Return the uncertainty on the operator's grid.
 
         Returns
@@ -192,7 +182,7 @@ class SplineCurrent:
             Data of shape (n_points, 1), in A/m²: the root of the three components'
             summed variances.
         """
-        std = self.std(self._engine.setup.sources.points)
+        std = self.std(self._inv.sources.points)
         return self._on_grid(np.linalg.norm(std, axis=1, keepdims=True), "SD in ")
 
     def __repr__(self) -> str:
@@ -202,44 +192,43 @@ class SplineCurrent:
         )
 
     def _modalities(self) -> list[str]:
-        basis = self._engine.space.basis
-        present = [name for name in _MODALITIES if getattr(basis, f"{name}_degree")]
+        present = self._inv.representers.modalities
         return [name for name in present if self._part in (None, name)]
 
-    def _field(self, alpha: Array) -> Field:
-        return self._restricted(self._engine.space.spline(alpha))
+    def _splines(self, alpha: Array, points: Array) -> Array:
+        """Evaluate splines; where they are many, through the fewer representers."""
+        at, (rank, count) = self._inv.representers.at, alpha.shape
+        if count <= rank:
+            pieces = at(alpha, points, self._modalities())
+        else:
+            each = at(np.eye(rank), points, self._modalities())
+            pieces = ((places, np.tensordot(one, alpha, 1)) for places, one in each)
+        return gathered(pieces, (len(points), 3, count), alpha.dtype)
 
-    def _restricted(self, field: Field) -> Field:
-        return field if self._part is None else field.part(self._part)
-
-    def _centred(self, points: ArrayLike, n_fields: int) -> Array:
-        points = as_points(points)
-        check_points(len(points))
-        check_output(points.size * n_fields)
-        return points - self._engine.setup.head.centre
-
-    def _prior_space(self) -> SplineSpace:
-        """Return the splines on a basis long enough for the prior's own series."""
-        setup, short = self._engine.setup, self._engine.space.basis
-        degrees = (
-            degree and min(needed_degree(symbol(TERMS) * TERMS, setup.tol), MAX_DEGREE)
-            for symbol, degree in (
-                (setup.kernel.meg, short.meg_degree),
-                (setup.kernel.eeg, short.eeg_degree),
-            )
+    def _errors(self, points: Array, count: int, rng: np.random.Generator) -> Array:
+        """Draw currents and noisy data from the prior; return the splines' errors."""
+        inv = self._inv
+        currents, data = inv.representers.prior_draws(
+            points, self._modalities(), count, rng
         )
-        basis = Basis(short.radius, *degrees)
-        weights = self._engine.scale * basis.weights(setup.kernel)
-        return SplineSpace(
-            basis, weights, setup.physics.functionals(basis, setup.whitener)
-        )
+        data += np.sqrt(self.lambda2) * rng.normal(size=data.shape)
+        currents -= self._splines(inv.solver.solve(data, self.lambda2), points)
+        currents *= np.sqrt(self._variance)
+        return currents
 
-    def _on_grid(self, data: Array, prefix: str = "") -> Any:
-        sources, unit = self._engine.setup.sources, self._engine.setup.physics.unit
-        timing = float(self.times[0]), self._tstep
+    def _on_grid(self, data: Array, prefix: str = "") -> Estimate:
+        sources = self._inv.sources
+        unit = prefix + sources.unit
         return make_estimate(
-            sources, data, sources.vertices(), timing, prefix + unit, self.lambda2
+            sources, data, sources.vertices(), self._timing, unit, self.lambda2
         )
+
+
+def _checked(points: ArrayLike, n_fields: int) -> Array:
+    points = as_points(points)
+    check_points(len(points))
+    check_output(points.size * n_fields)
+    return points
 
 
 def fit_spline(
@@ -256,7 +245,9 @@ def fit_spline(
     evoked : mne.Evoked
         The data.
     inverse_operator : SplineInverse
-        From :func:`make_spline_inverse`, without ``loose``, ``depth`` or ``fixed``.
+        From :func:`make_spline_inverse`. The weights of ``loose``, ``depth`` and
+        ``fixed`` hold in each source's patch or voxel, so with them the current is
+        known only there, and steps from one to the next.
     lambda2 : float | str
         As in :func:`apply_spline_inverse`. It also sets the size of the prior, so
         use ``"auto"`` for an uncertainty that suits the data.
@@ -268,12 +259,5 @@ def fit_spline(
     current : SplineCurrent
         Call it for the current, and its ``std`` for the uncertainty.
     """
-    engine = engine_of(inverse_operator)
-    if engine.setup.physics.shaping is not None:
-        raise ValueError(
-            "loose, depth and fixed are known only at the forward's sources, so this "
-            "operator has no continuous current. Use apply_spline_inverse, or make the "
-            "operator without them."
-        )
     with log_level(verbose):
-        return SplineCurrent(engine, evoked, lambda2)
+        return SplineCurrent(as_operator(inverse_operator), evoked, lambda2)

@@ -9,22 +9,23 @@ import mne
 import numpy as np
 
 from ..ball.arrays import Array, blocks
-from ..ball.spline import Field
+from ..ball.truncation import TOLERANCE
 from ..base.limits import check_output
 from ..base.log import Verbose, log_level, progress
 from ..base.messages import check_choice, check_type
-from ..head.forward import read_forward
+from ..head.forward import ForwardPhysics, forward_sources
 from ..head.grid import icosphere
-from ..head.sources import Sources
-from ..model.engine import Engine
-from ..model.estimate import make_estimate
-from ..model.imaging import check_lambda2, resolve_lambda2
-from ..model.operator import SplineInverse, engine_of
-from ..recording.channels import select_channels
-from ..recording.checks import read_evoked, residual_evoked
-from ..recording.noise import colourer, make_whitener
-from ..recording.projectors import used_info
+from ..head.sources import LabelLike, Sources
+from ..model.estimate import timing_of
+from ..model.operator import SplineInverse, as_operator, check_lambda2
+from ..model.readout import Readout
+from ..recording.channels import Channels
+from ..recording.noise import Rank, colourer
+from ..recording.selection import used_info
 from ..solvers import lasso, loreta, pursuit_dictionary, rofmp
+
+#: Takes whitened data (rank, n_samples) and λ to coefficients of the series.
+Solver = Callable[[Array, float], Array]
 
 
 def apply_rofmp(
@@ -33,6 +34,7 @@ def apply_rofmp(
     lambda2: float | str = 1 / 9,
     *,
     pick_ori: str | None = None,
+    label: LabelLike = None,
     n_steps: int = 200,
     return_residual: bool = False,
     verbose: Verbose = None,
@@ -52,6 +54,8 @@ def apply_rofmp(
         As in :func:`apply_spline_inverse`.
     pick_ori : None | "vector"
         The magnitude, or all three components.
+    label : mne.Label | array-like of int | str | None
+        As in :func:`apply_spline_inverse`. The fit still uses the whole head.
     n_steps : int
         How many atoms to choose for each sample.
     return_residual : bool
@@ -66,21 +70,16 @@ def apply_rofmp(
     residual : mne.Evoked
         With ``return_residual``.
     """
+    inv = as_operator(inverse_operator)
+    series = inv.representers.series
+    atoms = pursuit_dictionary(series, icosphere(2)[0])
 
-    def solve(engine: Engine, white: Array, lam: float) -> Array:
-        atoms = pursuit_dictionary(engine.space, icosphere(2)[0])
-        spans = list(blocks(white.shape[1], 100 * n_steps))
-        return np.hstack(
-            [
-                rofmp(engine.space, atoms, white[:, span], lam, n_steps=n_steps)
-                for span in progress(spans, len(spans), "Pursuit")
-            ]
-        )
+    def solve(white: Array, lam: float) -> Array:
+        return rofmp(series, atoms, white, lam, n_steps=n_steps)
 
     with log_level(verbose):
-        return _apply(
-            solve, evoked, inverse_operator, lambda2, pick_ori, return_residual
-        )
+        options = lambda2, pick_ori, label, return_residual
+        return _apply(solve, 100 * n_steps, evoked, inv, *options)
 
 
 def apply_spline_l1(
@@ -89,6 +88,7 @@ def apply_spline_l1(
     lambda2: float | str = 1 / 9,
     *,
     pick_ori: str | None = None,
+    label: LabelLike = None,
     return_residual: bool = False,
     verbose: Verbose = None,
 ) -> Any:
@@ -108,6 +108,8 @@ def apply_spline_l1(
         a representer's data is that of the ordinary spline at this ``lambda2``.
     pick_ori : None | "vector"
         The magnitude, or all three components.
+    label : mne.Label | array-like of int | str | None
+        As in :func:`apply_spline_inverse`. The fit still uses the whole head.
     return_residual : bool
         Whether to return the unexplained data too.
     verbose : bool | str | int | None
@@ -120,23 +122,25 @@ def apply_spline_l1(
     residual : mne.Evoked
         With ``return_residual``.
     """
+    inv = as_operator(inverse_operator)
+    gram, channels = inv.representers.gram(), colourer(inv.channels.whitener).T
+    norms = np.sqrt(np.maximum((channels * (gram @ channels)).sum(axis=0), 0))
+    channels = channels[:, norms > 0] / norms[norms > 0]
+    design = gram @ channels
 
-    def solve(engine: Engine, white: Array, lam: float) -> Array:
-        gram, channels = engine.space.gram(), colourer(engine.setup.whitener).T
-        norms = np.sqrt(np.maximum((channels * (gram @ channels)).sum(axis=0), 0))
-        channels = channels[:, norms > 0] / norms[norms > 0]
-        design = gram @ channels
-        penalties = np.abs(design.T @ (lam * engine.solver.solve(white, lam))).max(
-            axis=0
-        )
-        samples = progress(zip(white.T, penalties, strict=True), len(penalties), "L1")
-        beta = np.transpose([lasso(design, *sample) for sample in samples])
-        return engine.space.spline(channels @ beta).coefficients
+    def solve(white: Array, lam: float) -> Array:
+        residuals = lam * inv.solver.solve(white, lam)
+        penalties = np.abs(design.T @ residuals).max(axis=0)
+        beta = [
+            lasso(design, *sample) for sample in zip(white.T, penalties, strict=True)
+        ]
+        return inv.representers.series.spline(
+            channels @ np.transpose(beta)
+        ).coefficients
 
     with log_level(verbose):
-        return _apply(
-            solve, evoked, inverse_operator, lambda2, pick_ori, return_residual
-        )
+        options = lambda2, pick_ori, label, return_residual
+        return _apply(solve, design.size // 4, evoked, inv, *options)
 
 
 def apply_loreta(
@@ -146,7 +150,7 @@ def apply_loreta(
     lambda2: float = 1 / 9,
     *,
     pick_ori: str | None = None,
-    rank: dict[str, int] | str | None = None,
+    rank: Rank = None,
     return_residual: bool = False,
     verbose: Verbose = None,
 ) -> Any:
@@ -180,67 +184,58 @@ def apply_loreta(
     """
     check_type(evoked, mne.Evoked, "evoked", "Pass one condition.")
     check_type(forward, mne.Forward, "forward")
-    check_choice(pick_ori, (None, "vector"), "pick_ori")
     check_lambda2(lambda2)
     if isinstance(lambda2, str) or forward["src"][0]["ntri"]:
         raise ValueError("LORETA needs a forward on a volume, and a number as lambda2.")
     check_output(3.0 * forward["nsource"] * len(evoked.times))
     with log_level(verbose):
-        info = evoked.info.copy()
-        info = used_info(info, select_channels(info, noise_cov, forward), noise_cov)
-        data = _real(read_evoked(evoked, info))
-        _, sources, physics = read_forward(forward, info, "auto", None, None, False)
-        whitener = make_whitener(info, noise_cov, rank)
-        lead = physics.lead @ whitener.T
-        moments = loreta(lead, physics.points, whitener @ data, lambda2)
-    stc = _estimate(sources, moments, evoked, pick_ori, "A·m", lambda2)
-    if not return_residual:
-        return stc
-    fitted = np.tensordot(lead, moments, axes=((0, 1), (0, 1)))
-    return stc, residual_evoked(evoked, info, colourer(whitener) @ fitted)
+        used, sources = (
+            used_info(evoked.info, noise_cov, forward),
+            forward_sources(forward),
+        )
+        readout = _readout(sources, pick_ori, None)
+        physics = ForwardPhysics.of(forward, used, sources, "auto", TOLERANCE)
+        channels = Channels.of(used, noise_cov, rank)
+        data, lead = (
+            channels.data_of(evoked, real=True),
+            physics.lead @ channels.whitener.T,
+        )
+        moments = loreta(lead, sources.points, channels.whitener @ data, lambda2)
+        values = readout.empty(data.shape[1], data)
+        readout.fill(values, [(readout.rows, slice(None), moments)])
+        stc = readout.estimate(values, timing_of(evoked), "A·m", lambda2)
+        if not return_residual:
+            return stc
+        explained = np.tensordot(lead, moments, axes=((0, 1), (0, 1)))
+        return stc, channels.residual(evoked, explained)
 
 
 def _apply(
-    solve: Callable[[Engine, Array, float], Array],
+    solve: Solver,
+    cost: int,
     evoked: mne.Evoked,
-    inverse_operator: SplineInverse,
+    inv: SplineInverse,
     lambda2: float | str,
     pick_ori: str | None,
+    label: LabelLike,
     return_residual: bool,
 ) -> Any:
-    """Put the coefficients that ``solve`` finds for whitened data on the grid."""
-    engine = engine_of(inverse_operator)
-    setup, data = engine.setup, _real(engine.read(evoked))
+    """Solve a few samples at a time, the fewer the higher their ``cost``."""
+    data, series = inv.channels.data_of(evoked, real=True), inv.representers.series
+    readout = _readout(inv.sources, pick_ori, label)
+    values, white = readout.empty(data.shape[1], data), inv.channels.whitener @ data
+    lambda2 = inv.choose_lambda2(lambda2, evoked.nave, lambda: inv.power([data]))
+    explained = np.empty_like(white)
+    spans = list(blocks(data.shape[1], max(cost, len(series.basis))))
+    for span in progress(spans, len(spans), "Samples"):
+        coefficients = solve(white[:, span], lambda2)
+        explained[:, span] = series.functionals @ coefficients
+        pieces = inv.representers.series_on_sources(coefficients, readout.rows)
+        readout.fill(values, ((places, span, each) for places, each in pieces))
+    stc = readout.estimate(values, timing_of(evoked), inv.sources.unit, lambda2)
+    return (stc, inv.channels.residual(evoked, explained)) if return_residual else stc
+
+
+def _readout(sources: Sources, pick_ori: str | None, label: LabelLike) -> Readout:
     check_choice(pick_ori, (None, "vector"), "pick_ori")
-    check_output(3.0 * len(setup.sources) * data.shape[1])
-    lambda2 = resolve_lambda2(engine, lambda2, evoked.nave, lambda: engine.power(data))
-    field = Field(engine.space.basis, solve(engine, setup.whitener @ data, lambda2))
-    current = field(setup.physics.points)
-    if setup.physics.shaping is not None:
-        current = setup.physics.shaping @ current
-    stc = _estimate(
-        setup.sources, current, evoked, pick_ori, setup.physics.unit, lambda2
-    )
-    if not return_residual:
-        return stc
-    explained = colourer(setup.whitener) @ engine.space.measure(field)
-    return stc, residual_evoked(evoked, setup.info, explained)
-
-
-def _estimate(
-    sources: Sources,
-    vectors: Array,
-    evoked: mne.Evoked,
-    pick_ori: str | None,
-    unit: str,
-    lambda2: float,
-) -> Any:
-    values = vectors if pick_ori else np.linalg.norm(vectors, axis=1)
-    timing = float(evoked.times[0]), 1 / evoked.info["sfreq"]
-    return make_estimate(sources, values, sources.vertices(), timing, unit, lambda2)
-
-
-def _real(data: Array) -> Array:
-    if np.iscomplexobj(data):
-        raise TypeError("This method needs real data; take the real part.")
-    return data
+    return Readout(sources, sources.rows(label), pick_ori)

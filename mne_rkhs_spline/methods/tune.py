@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import mne
 
+from ..ball.symbols import as_kernel
 from ..base.log import Verbose, log, log_level, progress
-from ..model.operator import SplineInverse, engine_of
+from ..model.operator import SplineInverse, as_operator
 from ..solvers.evidence import SEARCH_KERNEL, weigh_symbols
 
 
@@ -32,16 +33,19 @@ def tune_spline_inverse(
         A new operator. Print its ``tuning`` to see what was chosen and how sharply,
         or draw it with :func:`plot_kernel_evidence`.
     """
+    inv = as_operator(inverse_operator)
     with log_level(verbose):
-        data = engine_of(inverse_operator).read(evoked)
-        engine = engine_of(inverse_operator.with_kernel(SEARCH_KERNEL))
+        white = inv.channels.whitener @ inv.channels.data_of(evoked)
+        longest = inv.prior.with_kernel(as_kernel(SEARCH_KERNEL))
         tuning = weigh_symbols(
-            engine.space,
-            engine.setup.whitener @ data,
-            engine.noise(evoked.nave),
+            longest.representers(
+                inv.physics, inv.sources, inv.channels.whitener
+            ).series,
+            white,
+            inv.channels.noise_variance(evoked.nave),
             progress=lambda items: progress(items, len(items), "Kernels"),
         )
         log(f"The evidence chose the {tuning}")
-        tuned = inverse_operator.with_kernel(tuning.symbol)
+        tuned = inv.with_kernel(tuning.symbol)
     tuned.tuning = tuning
     return tuned

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from inspect import signature
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Self, TypeAlias
 
 import mne
 
@@ -227,6 +227,16 @@ class VectorSplineEstimate(_OnGrid, mne.VolVectorSourceEstimate):
         return self._kept(stc), directions
 
 
+Estimate: TypeAlias = (
+    mne.SourceEstimate
+    | mne.VectorSourceEstimate
+    | mne.VolSourceEstimate
+    | mne.VolVectorSourceEstimate
+    | mne.MixedSourceEstimate
+    | mne.MixedVectorSourceEstimate
+)
+
+
 def make_estimate(
     sources: Sources,
     data: Array,
@@ -235,10 +245,10 @@ def make_estimate(
     unit: str,
     lambda2: float | None,
     arrows: Array | None = None,
-) -> Any:
+) -> Estimate:
     """Wrap data in the class that suits the source space; timing is (tmin, tstep)."""
     kind = sources.src.kind
-    classes: tuple[Any, Any] = SplineEstimate, VectorSplineEstimate
+    classes: tuple[type, type] = SplineEstimate, VectorSplineEstimate
     if kind == "surface":
         classes = mne.SourceEstimate, mne.VectorSourceEstimate
     elif kind == "mixed":
@@ -251,3 +261,8 @@ def make_estimate(
         stc._sources = sources
         stc._arrows = None if arrows is None else (stc.times, arrows)
     return stc
+
+
+def timing_of(data: mne.Evoked | mne.BaseEpochs) -> tuple[float, float]:
+    """Return (tmin, tstep) in s."""
+    return float(data.times[0]), 1 / data.info["sfreq"]

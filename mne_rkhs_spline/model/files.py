@@ -3,35 +3,36 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable
-from dataclasses import fields
 from hashlib import sha256
 from pathlib import Path
-from tempfile import TemporaryDirectory
-from typing import Any
+from typing import TypeAlias
 
 import h5io
-import mne
 import numpy as np
-from scipy import sparse
 
 from ..ball.arrays import Array
-from ..ball.sensors import Sensors
-from ..ball.shells import Shells
-from ..ball.symbols import Kernel, Symbol
-from ..base.log import calling_mne
+from ..base.fif import Entry
+from ..base.mne_private import local_frames
 from ..base.staging import staged
-from ..head.physics import ForwardPhysics, SpherePhysics
+from ..head.forward import ForwardPhysics
+from ..head.grid import NO_MRI
+from ..head.physics import Physics
 from ..head.sources import Sources
-from ..head.sphere import Head
-from .engine import Setup
+from ..head.sphere_physics import SpherePhysics
+from ..recording.channels import Channels
+from .priors import Prior, ShapedPrior, SpectralPrior
+
+#: All that defines an operator; the rest is computed from it.
+Parts: TypeAlias = tuple[Channels, Physics, Sources, Prior]
 
 #: Raise this with any change of the contents, and keep reading the older ones.
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _TITLE = "mne_rkhs_spline"
+_PHYSICS: dict[str, type[Physics]] = dict(sphere=SpherePhysics, forward=ForwardPhysics)
+_PRIORS: dict[str, type[Prior]] = dict(spectral=SpectralPrior, shaped=ShapedPrior)
 
 
-def write_setup(fname: str | os.PathLike, setup: Setup, overwrite: bool) -> None:
+def write_operator(fname: str | os.PathLike, parts: Parts, overwrite: bool) -> None:
     """Write all that defines an operator."""
     path = Path(fname).expanduser().resolve()
     if path.is_dir():
@@ -40,7 +41,7 @@ def write_setup(fname: str | os.PathLike, setup: Setup, overwrite: bool) -> None
         raise FileExistsError(f"{fname} exists. Pass overwrite=True to replace it.")
     if not path.parent.is_dir():
         raise FileNotFoundError(f"The folder of {fname} does not exist. Create it.")
-    contents = _pack(setup)
+    contents = _entries(parts)
     stored = dict(
         format_version=FORMAT_VERSION, checksum=_checksum(contents), contents=contents
     )
@@ -48,8 +49,8 @@ def write_setup(fname: str | os.PathLike, setup: Setup, overwrite: bool) -> None
         h5io.write_hdf5(str(scratch / path.name), stored, title=_TITLE)
 
 
-def read_setup(fname: str | os.PathLike) -> Setup:
-    """Read what :func:`write_setup` wrote."""
+def read_operator(fname: str | os.PathLike) -> Parts:
+    """Read what :func:`write_operator` wrote, in this release or an earlier one."""
     path = Path(fname).expanduser()
     if not path.is_file():
         raise FileNotFoundError(f"There is no operator file {fname}.")
@@ -59,7 +60,7 @@ def read_setup(fname: str | os.PathLike) -> Setup:
         if version <= FORMAT_VERSION:
             if _checksum(stored["contents"]) != stored["checksum"]:
                 raise ValueError("its checksum is wrong")
-            return _unpack(stored["contents"])
+            return (_parts_of_format_1 if version == 1 else _parts)(stored["contents"])
     except Exception as error:  # a damaged file can fail in any way
         raise ValueError(
             f"{fname} is damaged, or is not a spline operator file ({error}). Save the "
@@ -71,75 +72,67 @@ def read_setup(fname: str | os.PathLike) -> Setup:
     )
 
 
-def _pack(setup: Setup) -> dict[str, Any]:
-    src, physics = setup.sources.src, setup.physics
-    contents = dict(
-        info=_as_fif(lambda path: mne.io.write_info(path, setup.info)),
-        src=_as_fif(lambda path: src.save(path)),
-        # FIF rounds to single precision, which would move the points.
-        points=[space["rr"][space["vertno"]] for space in src],
-        normals=[space["nn"][space["vertno"]] for space in src],
-        mri_head_t=setup.sources.mri_head_t["trans"],
-        centre=setup.head.centre,
-        radii=np.array(setup.head.shells.radii),
-        conductivities=np.array(setup.head.shells.conductivities),
-        whitener=setup.whitener,
-        noise_is_known=setup.noise_is_known,
-        symbols=[[w.weights, w.name] for w in (setup.kernel.meg, setup.kernel.eeg)],
-        tol=float(setup.tol),
-    )
-    if isinstance(physics, ForwardPhysics):
-        table = {each.name: getattr(physics, each.name) for each in fields(physics)}
-        return dict(contents, forward=dict(table, radius=float(physics.radius)))
-    sensors, mixing = physics.sensors, physics.sensors.channel_weights().tocoo()
+def _entries(parts: Parts) -> Entry:
+    """Lay out a file's contents. Each part names its own keys, in its ``entry``."""
+    channels, physics, sources, prior = parts
     return dict(
-        contents,
-        order=physics.order,
-        sensors=[sensors.coils, sensors.normals, sensors.electrodes],
-        mixing=[mixing.data, *mixing.coords, np.array(mixing.shape)],
+        channels=channels.entry(),
+        physics=dict(physics.entry(), kind=physics.name),
+        sources=sources.entry(),
+        prior=dict(prior.entry(), kind=prior.name),
     )
 
 
-def _unpack(contents: dict[str, Any]) -> Setup:
-    info = _from_fif(contents["info"], mne.io.read_info)
-    src = _from_fif(contents["src"], mne.read_source_spaces)
-    for space, *exact in zip(src, contents["points"], contents["normals"], strict=True):
-        space["rr"][space["vertno"]], space["nn"][space["vertno"]] = exact
-    sources = Sources(src, mne.Transform("mri", "head", contents["mri_head_t"]))
-    shells = Shells(*(tuple(contents[k].tolist()) for k in ("radii", "conductivities")))
-    head = Head(contents["centre"], shells)
-    physics: SpherePhysics | ForwardPhysics
-    if "forward" in contents:
-        physics = ForwardPhysics(**contents["forward"])
+def _parts(contents: Entry) -> Parts:
+    physics, prior = contents["physics"], contents["prior"]
+    return (
+        Channels.from_entry(contents["channels"]),
+        _PHYSICS[physics["kind"]].from_entry(physics),
+        Sources.from_entry(contents["sources"]),
+        _PRIORS[prior["kind"]].from_entry(prior),
+    )
+
+
+def _parts_of_format_1(old: Entry) -> Parts:
+    """Sort the first format's flat contents into entries."""
+    head = {key: old[key] for key in ("centre", "radii", "conductivities")}
+    physics = dict(head=head, tol=old["tol"])
+    prior = dict(kind="spectral", symbols=old["symbols"])
+    sources = {key: old[key] for key in ("src", "points", "normals", "mri_head_t")}
+    sources.update(subjects=None, sizes=None, frames=None)
+    if (forward := old.get("forward")) is None:
+        coils, normals, electrodes = old["sensors"]
+        physics.update(kind="sphere", order=old["order"], mixing=old["mixing"])
+        physics.update(coils=coils, normals=normals, electrodes=electrodes)
     else:
-        weights, rows, columns, shape = contents["mixing"]
-        mixing = sparse.csr_array((weights, (rows, columns)), shape=tuple(shape))
-        coils, normals, electrodes = contents["sensors"]
-        sensors = Sensors(shells, coils, normals, electrodes, mixing)
-        physics = SpherePhysics(
-            sensors, contents["order"], sources.points - head.centre
-        )
-    kernel = Kernel(*(Symbol(*symbol) for symbol in contents["symbols"]))
-    noise = contents["whitener"], contents["noise_is_known"]
-    return Setup(info, head, sources, physics, *noise, kernel, contents["tol"])
+        physics.update(kind="forward", lead=forward["lead"])
+        sources.update(sizes=forward["shares"], frames=frames_of_format_1(forward))
+        if forward["shaping"] is not None:
+            prior.update(kind="shaped", shaping=forward["shaping"])
+    channels = {key: old[key] for key in ("info", "whitener", "noise_is_known")}
+    channels.update(names=None)
+    parts = _parts(
+        dict(channels=channels, physics=physics, sources=sources, prior=prior)
+    )
+    first = parts[2].src[0]
+    if forward is None and not (
+        first["subject_his_id"] or first.get("mri_volume_name")
+    ):
+        first["subject_his_id"] = NO_MRI
+    return parts
 
 
-def _as_fif(write: Callable[[Path], None]) -> Array:
-    """Return the bytes of a FIF file: the one format that MNE keeps stable."""
-    with TemporaryDirectory() as scratch, calling_mne():
-        path = Path(scratch) / "part-src.fif"
-        write(path)
-        return np.fromfile(path, dtype=np.uint8)
+def frames_of_format_1(forward: Entry) -> Array | None:
+    """Return the sources' frames. In the first format, shaping shows loose ones."""
+    normals, shaping = forward["normals"], forward["shaping"]
+    if forward["fixed"]:
+        return normals[:, None]
+    if shaping is None or np.allclose(shaping, shaping[:, :1, :1] * np.eye(3)):
+        return None
+    return local_frames(normals)
 
 
-def _from_fif(stored: Array, read: Callable[..., Any]) -> Any:
-    with TemporaryDirectory() as scratch, calling_mne():
-        path = Path(scratch) / "part-src.fif"
-        stored.tofile(path)
-        return read(path)
-
-
-def _checksum(value: Any) -> str:
+def _checksum(value: object) -> str:
     """Hash nested contents. HDF5 itself does not notice a changed number."""
     if isinstance(value, dict):
         value = [[key, value[key]] for key in sorted(value)]

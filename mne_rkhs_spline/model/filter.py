@@ -1,237 +1,144 @@
-"""From sensor data to values on the grid, for every method, in bounded memory."""
+"""The linear map from channels to sources, applied in bounded memory."""
 
-from collections.abc import Callable, Iterator
-from numbers import Real
-from typing import Any
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
-from ..ball.arrays import Array, blocks, directions
-from ..base.limits import check_output
-from ..base.log import log
-from ..base.messages import check_choice, listed
-from ..head.grid import ARROWS
-from ..head.physics import SpherePhysics
-from ..recording.checks import check_enough_channels, check_nave
-from ..recording.noise import colourer
-from ..solvers.rules import RULES
-from .engine import KEPT, Engine
-from .estimate import make_estimate
+from ..ball.arrays import Array, Blocks, blocks, gathered
+from ..base.limits import KEPT, check_output
+from ..base.messages import check_choice
+from ..solvers.dipoles import inverse_root
+from .estimate import Estimate
+from .readout import Pieces, Readout
+
+if TYPE_CHECKING:
+    from .operator import SplineInverse
 
 METHODS = ("spline", "MNE", "dSPM", "sLORETA")
-# Weaker directions of a lead field, such as MEG's radial one, count as unseen.
-_UNSEEN = 1e-10
 
 
-def resolve_lambda2(
-    engine: Engine, lambda2: float | str, nave: float, power: Callable[[], Array]
-) -> float:
-    """Return a ``lambda2`` argument as a number; only a rule asks for ``power``."""
-    check_lambda2(lambda2)
-    if not isinstance(lambda2, str):
-        return float(lambda2)
-    if lambda2 == "discrepancy" and not engine.setup.noise_is_known:
+def checked_method(method: str) -> str:
+    """Return the one name of a ``method`` argument."""
+    if isinstance(method, str) and method == "eLORETA":
         raise ValueError(
-            "lambda2='discrepancy' needs the noise's level. Make the operator with a "
-            "noise covariance, or use 'auto'."
+            "The spline has no 'eLORETA'. Use method='sLORETA', which is as exact "
+            "for a single source, or MNE's own inverse operator."
         )
-    chosen = engine.path(power(), nave).choose(lambda2)
-    log(f"The rule {lambda2!r} chose lambda2 = {chosen:.3g}")
-    return chosen
+    check_choice(method, METHODS, "method")
+    return "spline" if method == "MNE" else method
 
 
-def check_lambda2(lambda2: object) -> None:
-    """Refuse what is neither a number from 0 nor a rule's name."""
-    number = isinstance(lambda2, Real) and 0 <= float(lambda2) < np.inf
-    if not number and not (isinstance(lambda2, str) and lambda2 in RULES):
-        raise ValueError(
-            "lambda2 must be a finite number that is not negative, or one of "
-            f"{listed(map(repr, RULES))}; got {lambda2!r}."
-        )
+@dataclass(frozen=True, eq=False)
+class Filter:
+    """One linear map from channels to sources. It does not know how it was chosen.
 
-
-def inverse_root(grams: Array) -> Array:
-    """Return S^(-1/2) for a stack of small Gram matrices, on the directions seen."""
-    strength, axes = np.linalg.eigh(grams)
-    seen = strength > _UNSEEN * strength[..., -1:]
-    return axes / np.sqrt(np.where(seen, strength, np.inf))[..., None, :] @ axes.mT
-
-
-class Imager:
-    """The linear map from sensor data to one method's values on some points.
-
-    Making one checks the options. Call :meth:`regularise` before anything else.
+    Its matrix can be far larger than any result, so it is made a block at a time,
+    unless :meth:`for_samples` has ``stored`` it.
     """
 
-    def __init__(
-        self, engine: Engine, method: str, pick_ori: str | None, label: Any, nave: float
-    ) -> None:
-        if isinstance(method, str) and method == "eLORETA":
-            raise ValueError(
-                "The spline has no 'eLORETA'. Use method='sLORETA', which is as exact "
-                "for a single source, or MNE's own inverse operator."
-            )
-        check_choice(method, METHODS, "method")
-        check_choice(pick_ori, (None, "normal", "vector"), "pick_ori")
-        self._engine, self._nave = engine, check_nave(nave)
-        self._method = "spline" if method == "MNE" else method
-        if method == "sLORETA":  # its peak is a dipole's fit
-            check_enough_channels(len(engine.rotation))
-        self._rows = engine.setup.sources.rows(label)
-        self._vertices = engine.setup.sources.vertices(self._rows)
-        if pick_ori == "normal":
-            self._check_normals()
-        self._pick_ori = pick_ori or ("normal" if engine.setup.physics.fixed else None)
-        self._rotation = engine.rotation
-        self._kept: Array | None = None
-        self._arrows: Array | None = None
+    operator: SplineInverse
+    readout: Readout
+    method: str
+    lambda2: float
+    nave: float
+    stored: Array | None = None
 
-    def regularise(self, lambda2: float | str, power: Callable[[], Array]) -> None:
-        """Set λ; ``power`` gives the data's power by eigenvector if a rule needs it."""
-        self.lambda2 = resolve_lambda2(self._engine, lambda2, self._nave, power)
-        self._gains = self._engine.solver.gains(self.lambda2)
+    @property
+    def unit(self) -> str:
+        """The unit of the values."""
+        return self.readout.sources.unit if self.method == "spline" else self.method
 
-    def shape(self, n_times: int) -> tuple[int, ...]:
-        """Return the shape of the values for this many samples, if it is allowed."""
-        shape = len(self._rows), *[3] * (self._pick_ori == "vector"), n_times
-        check_output(np.prod(shape, dtype=float))
-        return shape
-
-    def expect(self, n_times: int) -> None:
-        """Keep the kernel if it is small, and this many samples will repay it."""
-        width, n_channels = (
-            1 if self._pick_ori == "normal" else 3,
-            self._rotation.shape[1],
+    def matrix(self) -> Array:
+        """Return the map itself, shape (n_rows, 3 | 1, n_channels)."""
+        check_output(np.prod(self._matrix_shape, dtype=float))
+        pieces = (
+            (places, _product(block, self.operator.rotation))
+            for places, block in self._blocks(keep_fields=False)
         )
-        size = len(self._rows), width, n_channels
-        if n_times > 2 * n_channels and np.prod(size) <= KEPT:
-            self._kept = np.empty(size)
-            for places, kernel in self._kernels():
-                self._kept[places] = _times(kernel, self._rotation)
+        return gathered(pieces, self._matrix_shape)
 
-    def keep_arrows(self, data: Array) -> None:
-        """Have the next image of magnitudes on a shell keep a few vectors to plot."""
-        sources = self._engine.setup.sources
-        shell = sources.src.kind == "discrete" and sources.src[0]["ntri"]
-        if shell and self._pick_ori is None and np.isrealobj(data):
-            count = np.count_nonzero(self._vertices[0] < ARROWS)
-            self._arrows = np.empty((count, 3, data.shape[1]), dtype=np.float32)
+    def for_samples(self, n_times: int) -> Self:
+        """Return the filter with its matrix, if that is small and samples repay it."""
+        if n_times <= 2 * self._matrix_shape[2] or np.prod(self._matrix_shape) > KEPT:
+            return self
+        return replace(self, stored=self.matrix())
 
-    def image(self, data: Array, out: Array | None = None) -> Array:
-        """Return the values for data of shape (n_channels, n_times)."""
-        n_times = data.shape[1]
-        if out is None:
-            out = np.empty(self.shape(n_times), self.dtype(data))
-        kernels: Iterator[tuple[Any, Array]]
-        places: Any
-        if self._kept is not None:
-            pieces = blocks(len(self._rows), 12 * min(n_times, 512))
-            kernels = ((piece, self._kept[piece]) for piece in pieces)
-        else:
-            data = self._rotation @ data
-            if self._method == "spline" and n_times < len(data) and np.isrealobj(data):
-                # With few samples, their own coefficients are cheaper than a kernel.
-                alpha = (self._engine.solver.vectors * self._gains) @ data
-                for places, currents in self._engine.currents(alpha, self._rows):
-                    self._store(
-                        out, places, slice(None), self._oriented(places, currents)
-                    )
-                return out
-            kernels = self._kernels()
-        for places, kernel in kernels:
-            for span in blocks(n_times, kernel[..., 0].size):
-                self._store(out, places, span, _times(kernel, data[:, span]))
-        return out
+    def apply(self, data: Array, out: Array) -> None:
+        """Write the values for data of shape (n_channels, n_times) into ``out``."""
+        self.readout.fill(out, self._components(data))
 
-    def dtype(self, data: Array) -> type:
-        """Return the type of the values: complex data keep their phase if signed."""
-        return complex if np.iscomplexobj(data) and self._pick_ori else float
+    def estimate(
+        self, data: Array, timing: tuple[float, float], *, arrows: bool = False
+    ) -> Estimate:
+        """Return the estimate for data, with some ``arrows`` to plot if wanted."""
+        values = self.readout.empty(data.shape[1], data)
+        vectors = self.readout.empty_arrows(data) if arrows else None
+        self.readout.fill(values, self._components(data), vectors)
+        return self.readout.estimate(values, timing, self.unit, self.lambda2, vectors)
 
     def power(self, covariance: Array) -> Array:
-        """Return the variance of the values, shape (n_points, 1)."""
-        rotated = self._rotation @ covariance @ self._rotation.T
-        out = np.empty((len(self._rows), 1))
-        for places, kernel in self._kernels():
-            out[places, 0] = np.einsum("pik,pik->p", _times(kernel, rotated), kernel)
+        """Return the variance of the values, shape (n_rows, 1)."""
+        rotated = self.operator.rotation @ covariance @ self.operator.rotation.T
+        out = np.empty((len(self.readout.rows), 1))
+        for places, block in self._blocks():
+            out[places, 0] = np.einsum("pik,pik->p", _product(block, rotated), block)
         return out
 
     def explained(self, data: Array) -> Array:
-        """Return the sensor data of the estimated current."""
-        solver, whitener = self._engine.solver, self._engine.setup.whitener
-        kept = (solver.values * self._gains)[:, None] * (self._rotation @ data)
-        return colourer(whitener) @ (solver.vectors @ kept)
+        """Return the whitened data of the estimated current."""
+        solver, rotated = self.operator.solver, self.operator.rotation @ data
+        return solver.vectors @ ((solver.values * self._gains)[:, None] * rotated)
 
-    def estimate(
-        self, values: Array, tmin: float, tstep: float, power: bool = False
-    ) -> Any:
-        """Wrap values, or their power, as a source estimate."""
-        setup = self._engine.setup
-        unit = setup.physics.unit if self._method == "spline" else self._method
-        vertices = [each.copy() for each in self._vertices]
-        unit = f"({unit})²" if power else unit
-        return make_estimate(
-            setup.sources,
-            values,
-            vertices,
-            (tmin, tstep),
-            unit,
-            self.lambda2,
-            self._arrows,
-        )
+    @property
+    def _gains(self) -> Array:
+        return self.operator.solver.gains(self.lambda2)
 
-    def _kernels(self) -> Iterator[tuple[Array, Array]]:
-        """Yield (places, the map from rotated data to the method's components)."""
-        kind = "leads" if self._method == "sLORETA" else "representers"
-        for places, fields in self._engine.fields(kind, self._rows, self._kept is None):
-            kernel = fields * self._gains
-            if self._method == "sLORETA":
-                # MNE's scale, a z-score under the model; λ = 0 has no such scale.
-                scale = np.sqrt(self._nave * (self.lambda2 or 1.0))
-                kernel = scale * inverse_root(kernel @ fields.mT) @ kernel
-            elif self._method == "dSPM":
-                noise = np.sqrt(np.einsum("pik,pik->p", kernel, kernel) / self._nave)
-                kernel /= np.where(noise > 0, noise, np.inf)[:, None, None]
-            yield places, self._oriented(places, kernel)
+    @property
+    def _matrix_shape(self) -> tuple[int, int, int]:
+        width = 1 if self.readout.pick_ori == "normal" else 3
+        return len(self.readout.rows), width, self.operator.rotation.shape[1]
 
-    def _oriented(self, places: Array, vectors: Array) -> Array:
-        if self._pick_ori != "normal":
-            return vectors
-        return self._engine.normals[self._rows[places], None] @ vectors
+    def _components(self, data: Array) -> Pieces:
+        """Yield the map times the data, multiplied in the cheapest order."""
+        inv, rows, n_times = self.operator, self.readout.rows, data.shape[1]
+        if self.stored is not None:
+            for piece in blocks(len(rows), 12 * min(n_times, 512)):
+                yield from _products(piece, self.stored[piece], data)
+        elif self.method == "spline" and n_times < inv.rank:
+            # Few samples have fewer splines of their own than there are representers.
+            alpha = (inv.solver.vectors * self._gains) @ (inv.rotation @ data)
+            for places, currents in inv.representers.on_sources(alpha, rows):
+                yield places, slice(None), self.readout.components(places, currents)
+        else:
+            rotated = inv.rotation @ data
+            for places, block in self._blocks():
+                yield from _products(places, block, rotated)
 
-    def _store(self, out: Array, places: Any, span: slice, components: Array) -> None:
-        out[places, ..., span] = self._combined(components)
-        if self._arrows is not None:
-            few = places < len(self._arrows)
-            self._arrows[places[few], :, span] = components[few]
-
-    def _combined(self, components: Array) -> Array:
-        if self._pick_ori == "vector":
-            return components
-        if self._pick_ori == "normal":
-            return components[:, 0]
-        if np.iscomplexobj(components):
-            components = np.abs(components)
-        squares = np.einsum("pit,pit->pt", components, components)
-        return np.sqrt(squares, out=squares)
-
-    def _check_normals(self) -> None:
-        setup = self._engine.setup
-        if setup.sources.src.kind in ("volume", "mixed"):
-            raise ValueError(
-                "pick_ori='normal' needs a surface, and a volume has no normals. Use "
-                "None or 'vector'."
-            )
-        physics = setup.physics
-        if isinstance(physics, SpherePhysics) and not len(physics.sensors.electrodes):
-            across = np.cross(self._engine.normals, directions(physics.points))
-            if np.abs(across).max() < 1e-5:
-                raise ValueError(
-                    "The normals of this grid are radial, and MEG sees no radial "
-                    "current in a sphere, so pick_ori='normal' would be zero. Use "
-                    "None or 'vector', add EEG, or pass a cortex as src."
-                )
+    def _blocks(self, keep_fields: bool = True) -> Blocks:
+        """Yield (places, the map from rotated data to their components)."""
+        kind, gains = "lead" if self.method == "sLORETA" else "representer", self._gains
+        for places, fields in self.operator.fields(
+            kind, self.readout.rows, keep_fields
+        ):
+            block = fields * gains
+            if self.method == "sLORETA":
+                # A z-score under the model; λ = 0 has no such scale.
+                scale = np.sqrt(self.nave * (self.lambda2 or 1.0))
+                block = scale * inverse_root(block @ fields.mT) @ block
+            elif self.method == "dSPM":
+                deviation = np.sqrt(np.einsum("pik,pik->p", block, block) / self.nave)
+                block /= np.where(deviation > 0, deviation, np.inf)[:, None, None]
+            yield places, self.readout.components(places, block)
 
 
-def _times(kernel: Array, data: Array) -> Array:
-    """Return ``kernel @ data`` as one product, which is faster than a stack of them."""
-    return (kernel.reshape(-1, len(data)) @ data).reshape(*kernel.shape[:2], -1)
+def _products(places: Array | slice, block: Array, data: Array) -> Pieces:
+    for span in blocks(data.shape[1], block[..., 0].size):
+        yield places, span, _product(block, data[:, span])
+
+
+def _product(block: Array, data: Array) -> Array:
+    """Return ``block @ data`` as one product, which is faster than a stack of them."""
+    return (block.reshape(-1, len(data)) @ data).reshape(*block.shape[:2], -1)

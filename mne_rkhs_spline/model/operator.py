@@ -1,33 +1,34 @@
-"""The spline inverse operator, and the functions that make and read one."""
+"""The spline inverse operator."""
 
 from __future__ import annotations
 
+from collections.abc import Callable, Iterable
 from copy import deepcopy
-from dataclasses import replace
+from numbers import Real
 from os import PathLike
 from typing import Any
 
 import mne
 import numpy as np
 
-from ..ball.symbols import Kernel, KernelLike, as_kernel
-from ..ball.truncation import TOLERANCE
+from ..ball.arrays import Array, Blocks, blocks
+from ..ball.symbols import Kernel, KernelLike
+from ..base.limits import KEPT
 from ..base.log import Verbose, log, log_level
-from ..base.messages import check_mne_options, check_type
-from ..head.forward import read_forward
-from ..head.grid import setup_sphere_grid
-from ..head.physics import ForwardPhysics, SpherePhysics
-from ..head.sensors import check_geometry, kernel_from_spacing, make_sensors
-from ..head.sources import make_sources
-from ..head.sphere import make_head
-from ..recording.channels import is_eeg, select_channels
-from ..recording.noise import make_whitener
-from ..recording.projectors import used_info
+from ..base.messages import check_choice, check_type, listed
+from ..head.physics import Physics
+from ..head.sensors import settle_kernel
+from ..head.sources import LabelLike, Sources
+from ..recording.channels import Channels
+from ..recording.info import is_eeg
 from ..solvers.evidence import SymbolEvidence
-from ..solvers.rules import LambdaPath
-from .engine import Engine, Setup
+from ..solvers.rules import RULES, LambdaPath
+from ..solvers.tikhonov import Tikhonov
 from .export import to_inverse_operator
-from .files import read_setup, write_setup
+from .files import write_operator
+from .filter import Filter
+from .priors import Prior
+from .readout import Readout
 
 
 class SplineInverse:
@@ -44,52 +45,69 @@ class SplineInverse:
         not this comparison.
     """
 
-    def __init__(self, setup: Setup) -> None:
-        self._engine = Engine(setup)
+    def __init__(
+        self, channels: Channels, physics: Physics, sources: Sources, prior: Prior
+    ) -> None:
+        self.channels, self.physics = channels, physics
+        self.sources, self.prior = sources, prior
         self.tuning: SymbolEvidence | None = None
+        representers = prior.representers(physics, sources, channels.whitener)
+        gram = representers.gram()
+        if not np.trace(gram) > 0:
+            raise ValueError(
+                "These sensors see nothing of the sources with this kernel. Check "
+                "their positions and the kernel's weights."
+            )
+        # With the trace of G equal to its rank, λ is MNE's lambda2.
+        scale = len(gram) / np.trace(gram)
+        self.representers = representers.scaled(scale)
+        self.solver = Tikhonov.of(scale * gram)
+        #: Takes channels to their whitened parts along the eigenvectors of G.
+        self.rotation = self.solver.vectors.T @ channels.whitener
+        self._fields: dict[str, Array] = {}
+
+    def __getstate__(self) -> dict[str, object]:
+        return dict(self.__dict__, _fields={})
 
     @property
     def src(self) -> mne.SourceSpaces:
         """The source space, in head coordinates."""
-        return self._engine.setup.sources.src
+        return self.sources.src
 
     @property
     def sphere(self) -> mne.bem.ConductorModel:
         """The spherical head. With a forward, only its innermost ball is used."""
-        return self._engine.setup.head.conductor
+        return self.physics.head.conductor
 
     @property
     def info(self) -> mne.Info:
         """The channels in use, with all projectors."""
-        return self._engine.setup.info
+        return self.channels.info
 
     @property
     def ch_names(self) -> list[str]:
         """The names of the channels in use."""
-        return list(self.info["ch_names"])
+        return self.channels.names
 
     @property
     def kernel(self) -> Kernel:
         """The reproducing kernel."""
-        return self._engine.setup.kernel
+        return self.prior.kernel
 
     @property
     def rank(self) -> int:
         """The number of independent whitened channels."""
-        return len(self._engine.setup.whitener)
+        return self.channels.rank
 
     def __getitem__(self, key: str) -> Any:
-        setup = self._engine.setup
         if key == "source_nn":
-            fixed = setup.physics.fixed
-            axes = np.tile(np.eye(3), (len(setup.sources), 1))
-            return self._engine.normals if fixed else axes
+            return self.sources.directions.reshape(-1, 3).copy()
         entries = dict(
             src=self.src,
             info=self.info,
-            nsource=len(setup.sources),
+            nsource=len(self.sources),
             projs=self.info["projs"],
-            mri_head_t=setup.sources.mri_head_t,
+            mri_head_t=self.sources.mri_head_t,
         )
         if key not in entries:
             raise KeyError(
@@ -99,13 +117,12 @@ class SplineInverse:
         return entries[key]
 
     def __repr__(self) -> str:
-        setup, eeg = self._engine.setup, is_eeg(self.info)
-        model = "forward" if isinstance(setup.physics, ForwardPhysics) else "sphere"
+        eeg, physics = is_eeg(self.info), self.physics
         return (
             f"<SplineInverse | {(~eeg).sum()} MEG + {eeg.sum()} EEG channels, rank "
             f"{self.rank} | kernel {self.kernel.name}, degree "
-            f"{self._engine.space.basis.degree} | {model}: {setup.head} | "
-            f"{len(setup.sources)} points ({self.src.kind})>"
+            f"{self.representers.series.basis.degree} | {physics.name}: {physics.head} "
+            f"| {len(self.sources)} points ({self.src.kind})>"
         )
 
     def copy(self) -> SplineInverse:
@@ -131,10 +148,10 @@ class SplineInverse:
         inverse_operator : SplineInverse
             A new operator.
         """
-        setup, kernel = self._engine.setup, _checked_kernel(kernel)
-        if isinstance(kernel, str):
-            kernel = kernel_from_spacing(setup.info, setup.head)
-        return SplineInverse(replace(setup, kernel=kernel))
+        prior = self.prior.with_kernel(
+            settle_kernel(kernel, self.info, self.physics.head)
+        )
+        return SplineInverse(self.channels, self.physics, self.sources, prior)
 
     def lambda_path(self, evoked: mne.Evoked) -> LambdaPath:
         """Follow the solution for some data over 500 values of ``lambda2``.
@@ -149,8 +166,7 @@ class SplineInverse:
         path : LambdaPath
             Its ``lambdas`` are values of ``lambda2``. See :func:`plot_l_curve`.
         """
-        engine = self._engine
-        return engine.path(engine.power(engine.read(evoked)), evoked.nave)
+        return self._path(self.power([self.channels.data_of(evoked)]), evoked.nave)
 
     def to_mne(self) -> mne.minimum_norm.InverseOperator:
         """Return the spline as one of MNE's own inverse operators.
@@ -161,12 +177,14 @@ class SplineInverse:
             MNE's ``"MNE"`` and ``"dSPM"`` on it are the spline's. Its ``"sLORETA"``
             is a scalar form that is not ours, and its ``"eLORETA"`` refuses.
         """
-        return to_inverse_operator(self._engine)
+        return to_inverse_operator(self)
 
     def save(
         self, fname: str | PathLike, *, overwrite: bool = False, verbose: Verbose = None
     ) -> None:
         """Write the operator to an HDF5 file. A failed write changes no file.
+
+        The file has nothing of the subject's name, birthday or date of recording.
 
         Parameters
         ----------
@@ -178,162 +196,110 @@ class SplineInverse:
             MNE's log level during the call.
         """
         with log_level(verbose):
-            write_setup(fname, self._engine.setup, overwrite)
+            parts = self.channels, self.physics, self.sources, self.prior
+            write_operator(fname, parts, overwrite)
             log(f"Wrote {fname}")
 
+    # The rest is internal: what the methods ask of an operator.
 
-def _checked_kernel(kernel: KernelLike | str) -> Kernel | str:
-    if not isinstance(kernel, str):
-        return as_kernel(kernel)
-    if kernel != "spacing":
-        raise ValueError(
-            "kernel must be a number h with 0 < h < 1, a sequence, a Symbol, a Kernel "
-            f"or 'spacing', got {kernel!r}."
-        )
-    return kernel
+    def in_depth(self) -> SplineInverse:
+        """Return the operator on sources that fill the brain, if its own do not."""
+        sources = self.physics.sources_in_depth(self.sources)
+        if sources is self.sources:
+            return self
+        return SplineInverse(self.channels, self.physics, sources, self.prior)
+
+    def readout(self, pick_ori: str | None, label: LabelLike) -> Readout:
+        """Return the points and components that these arguments ask for."""
+        check_choice(pick_ori, (None, "normal", "vector"), "pick_ori")
+        if pick_ori == "normal" and self.src.kind in ("volume", "mixed"):
+            raise ValueError(
+                "pick_ori='normal' needs a surface, and a volume has no normals. Use "
+                "None or 'vector'."
+            )
+        if pick_ori == "normal" and self.physics.is_blind_to_normals(self.sources):
+            raise ValueError(
+                "The normals of this grid are radial, and MEG sees no radial "
+                "current in a sphere, so pick_ori='normal' would be zero. Use "
+                "None or 'vector', add EEG, or pass a cortex as src."
+            )
+        pick_ori = pick_ori or ("normal" if self.sources.fixed else None)
+        return Readout(self.sources, self.sources.rows(label), pick_ori)
+
+    def filter(
+        self, readout: Readout, method: str, lambda2: float, nave: float
+    ) -> Filter:
+        """Return the linear map with all of these settled."""
+        return Filter(self, readout, method, lambda2, nave)
+
+    def choose_lambda2(
+        self, lambda2: float | str, nave: float, power: Callable[[], Array]
+    ) -> float:
+        """Return a ``lambda2`` argument as a number; only a rule asks for ``power``."""
+        check_lambda2(lambda2)
+        if not isinstance(lambda2, str):
+            return float(lambda2)
+        if lambda2 == "discrepancy" and not self.channels.noise_is_known:
+            raise ValueError(
+                "lambda2='discrepancy' needs the noise's level. Make the operator with "
+                "a noise covariance, or use 'auto'."
+            )
+        chosen = self._path(power(), nave).choose(lambda2)
+        log(f"The rule {lambda2!r} chose lambda2 = {chosen:.3g}")
+        return chosen
+
+    def power(self, pieces: Iterable[Array]) -> Array:
+        """Return the mean square of whitened data along each eigenvector of G."""
+        total, count = np.zeros(self.rank), 0
+        for data in pieces:
+            total += (np.abs(self.rotation @ data) ** 2).sum(axis=1)
+            count += data.shape[1]
+        if not count:
+            raise ValueError(
+                "No epoch is left to choose lambda2 from. Give it as a number."
+            )
+        return total / count
+
+    def fields(self, kind: str, rows: Array, keep: bool) -> Blocks:
+        """Yield (places in ``rows``, fields along the eigenvectors of G).
+
+        The ``kind`` is "lead" or "representer". Neither depends on λ, so with ``keep``
+        the last kind is stored, for a whole grid that is small enough.
+        """
+        if (stored := self._fields.get(kind)) is not None:
+            for block in blocks(len(rows), 12 * self.rank):
+                yield np.arange(block.start, block.stop), stored[rows[block]]
+            return
+        if kind == "lead":
+            pieces = self.physics.lead_fields(self.rotation, self.sources, rows)
+        else:
+            pieces = self.representers.on_sources(self.solver.vectors, rows)
+        if not (keep and len(rows) == len(self.sources) <= KEPT / (3 * self.rank)):
+            yield from pieces
+            return
+        self._fields, stored = {}, np.empty((len(rows), 3, self.rank))
+        for places, values in pieces:
+            stored[places] = values
+            yield places, values
+        self._fields = {kind: stored}
+
+    def _path(self, power: Array, nave: float) -> LambdaPath:
+        variance = self.channels.noise_variance(nave)
+        return LambdaPath.of_power(self.solver, power, variance)
 
 
-def engine_of(inverse_operator: SplineInverse) -> Engine:
-    """Return the numbers behind an ``inverse_operator`` argument."""
+def as_operator(inverse_operator: SplineInverse) -> SplineInverse:
+    """Return an ``inverse_operator`` argument, once it is known to be one."""
     hint = "Make one with make_spline_inverse."
     check_type(inverse_operator, SplineInverse, "inverse_operator", hint)
-    return inverse_operator._engine
+    return inverse_operator
 
 
-def in_volume(inverse_operator: SplineInverse) -> SplineInverse:
-    """Return an operator on a sphere, moved to a volume of about 4000 points."""
-    setup = engine_of(inverse_operator).setup
-    grid = setup_sphere_grid(setup.head, pos=100 * setup.head.shells.ball)
-    sources = make_sources(grid, None, setup.head)
-    physics = replace(setup.physics, points=sources.points - setup.head.centre)
-    return SplineInverse(replace(setup, sources=sources, physics=physics))
-
-
-def make_spline_inverse(
-    info: mne.Info,
-    forward: mne.Forward | None = None,
-    noise_cov: mne.Covariance | None = None,
-    *,
-    sphere: Any = "auto",
-    src: Any = None,
-    trans: Any = None,
-    kernel: KernelLike | str = 0.85,
-    rank: dict[str, int] | str | None = None,
-    loose: float | dict[str, float] | str | None = None,
-    depth: float | dict[str, Any] | None = None,
-    fixed: bool | str = "auto",
-    tol: float = TOLERANCE,
-    verbose: Verbose = None,
-    **mne_options: Any,
-) -> SplineInverse:
-    """Make a spline inverse operator.
-
-    It takes the place of :func:`mne.minimum_norm.make_inverse_operator`.
-
-    Parameters
-    ----------
-    info : mne.Info
-        The sensors. All good MEG and EEG channels are used, jointly.
-    forward : mne.Forward | None
-        None uses the spherical head, with no forward solution. A forward gives the
-        lead fields and the source space instead.
-    noise_cov : mne.Covariance | None
-        The noise of one trial. None uses MNE's ad hoc covariance.
-    sphere : "auto" | mne.bem.ConductorModel | tuple of float
-        ``"auto"`` fits the paper's head to the digitisation, and (x, y, z, radius)
-        in m places it. A spherical model may have any number of shells.
-    src : mne.SourceSpaces | ndarray, shape (n_points, 3) | path-like | None
-        Where to evaluate the current; an array is in head coordinates (m). None
-        is the shell of :func:`setup_sphere_grid`. Points outside the source ball
-        are dropped.
-    trans : mne.transforms.Transform | path-like | "fsaverage" | None
-        Between head and MRI. None takes ``src`` to be in head coordinates.
-    kernel : float | Symbol | Kernel | "spacing"
-        A number h in (0, 1) means the symbol hⁿ; a smaller h is smoother.
-        ``"spacing"`` takes h from the distance between sensors, for each modality.
-    rank : dict | "info" | "full" | None
-        As in :func:`mne.compute_rank`. None estimates it, up to the header's rank.
-    loose : float | dict | "auto" | None
-        With a forward, the variance along the cortex against that across it.
-    depth : float | dict | None
-        With a forward, the exponent of MNE's depth weighting.
-    fixed : bool | "auto"
-        With a forward, whether to hold the current to the normals.
-    tol : float
-        The share of the current that the series may leave out.
-    verbose : bool | str | int | None
-        MNE's log level during the call.
-    **mne_options : dict
-        MNE's ``use_cps=True``, which is always so here.
-
-    Returns
-    -------
-    inverse_operator : SplineInverse
-        The operator. The arguments are left unchanged.
-
-    See Also
-    --------
-    apply_spline_inverse, fit_spline, tune_spline_inverse
-    """
-    check_mne_options(mne_options, ["use_cps"])
-    check_type(info, mne.Info, "info", "Pass evoked.info.")
-    if forward is not None:
-        hint = "Pass None for the sphere model; the covariance comes third."
-        check_type(forward, mne.Forward, "forward", hint)
-        if src is not None or trans is not None:
-            raise ValueError("A forward brings its own src and trans; leave both out.")
-    elif depth or loose not in (None, 1, "auto") or fixed not in ("auto", False, None):
+def check_lambda2(lambda2: object) -> None:
+    """Refuse what is neither a number from 0 nor a rule's name."""
+    number = isinstance(lambda2, Real) and 0 <= float(lambda2) < np.inf
+    if not number and not (isinstance(lambda2, str) and lambda2 in RULES):
         raise ValueError(
-            "loose, depth and fixed weight the sources of a forward solution, and the "
-            "sphere model has none: its current is a free, continuous field. Pass a "
-            "forward, or leave them out; method='sLORETA' corrects for depth."
+            "lambda2 must be a finite number that is not negative, or one of "
+            f"{listed(map(repr, RULES))}; got {lambda2!r}."
         )
-    kernel = _checked_kernel(kernel)
-    with log_level(verbose):
-        info = info.copy()  # MNE unlocks an Info even to look at it
-        picks = select_channels(info, noise_cov, forward)
-        used = used_info(info, picks, noise_cov)
-        physics: SpherePhysics | ForwardPhysics
-        if forward is None:
-            check_geometry(used)
-            head = make_head(sphere, info)
-            sensors = make_sensors(info, picks, head)
-            sources = make_sources(src, trans, head)
-            order = np.argsort(np.argsort(is_eeg(used), kind="stable"))
-            physics = SpherePhysics(sensors, order, sources.points - head.centre)
-        else:
-            head, sources, physics = read_forward(
-                forward, used, sphere, loose, depth, fixed
-            )
-        whitener = make_whitener(used, noise_cov, rank)
-        if isinstance(kernel, str):
-            kernel = kernel_from_spacing(used, head)
-        known = noise_cov is not None
-        inverse_operator = SplineInverse(
-            Setup(used, head, sources, physics, whitener, known, kernel, tol)
-        )
-        log(f"Made {inverse_operator}")
-    return inverse_operator
-
-
-def read_spline_inverse(
-    fname: str | PathLike, *, verbose: Verbose = None
-) -> SplineInverse:
-    """Read an operator that :meth:`SplineInverse.save` wrote.
-
-    Parameters
-    ----------
-    fname : path-like
-        The HDF5 file.
-    verbose : bool | str | int | None
-        MNE's log level during the call.
-
-    Returns
-    -------
-    inverse_operator : SplineInverse
-        The operator.
-    """
-    with log_level(verbose):
-        inverse_operator = SplineInverse(read_setup(fname))
-        log(f"Read {inverse_operator}")
-    return inverse_operator

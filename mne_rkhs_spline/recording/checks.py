@@ -10,9 +10,9 @@ from mne.transforms import apply_trans
 
 from ..ball.arrays import Array, lengths
 from ..base.log import warn
-from ..base.messages import check_type, listed
-from .channels import compensation_grade, is_bipolar, is_eeg, positions
-from .projectors import projected, projector, removes_more
+from ..base.messages import listed
+from .info import compensation_grade, is_bipolar, is_eeg, positions
+from .projectors import projector, removes_more
 
 _MAKE_AGAIN = "Make the operator again from these data's info."
 # Sensors that moved less than this, in m, count as still.
@@ -21,36 +21,16 @@ _STILL = 5e-4
 _RANK_PER_SOURCE = 9
 
 
-def read_evoked(evoked: mne.Evoked, made: mne.Info) -> Array:
-    """Return an evoked's checked data on the channels of ``made``."""
-    check_type(evoked, mne.Evoked, "evoked", "Pass one condition.")
-    check_nave(evoked.nave)
-    if evoked.kind == "standard_error":
-        warn(
-            f"{evoked.comment!r} is a standard error, which no current can explain. "
-            "Use the average; mne.read_evokeds gives it when asked by name."
-        )
-    return check_samples(evoked.data[match_channels(made, evoked.info)], made)
-
-
-def residual_evoked(evoked: mne.Evoked, made: mne.Info, explained: Array) -> mne.Evoked:
-    """Return what is left of the projected data; other channels stay, as in MNE."""
-    residual = evoked.copy()
-    picks = mne.pick_channels(evoked.ch_names, made["ch_names"], ordered=True)
-    residual.data[picks] = projected(evoked.data[picks], made) - explained
-    return residual
-
-
-def match_channels(made: mne.Info, info: mne.Info) -> Array:
+def match_channels(used: mne.Info, info: mne.Info) -> Array:
     """Return where the operator's channels lie in data that suit the operator."""
-    check_channels(made, info["ch_names"], info["bads"], info["projs"], "data")
-    check_same_setup(made, info, "the operator")
+    check_channels(used, info["ch_names"], info["bads"], info["projs"], "data")
+    check_same_setup(used, info, "the operator")
     index = {name: place for place, name in enumerate(info["ch_names"])}
-    picks = np.array([index[name] for name in made["ch_names"]])
+    picks = np.array([index[name] for name in used["ch_names"]])
     bipolar = is_bipolar(info)
     changed = [
         ch["ch_name"]
-        for ch, pick in zip(made["chs"], picks, strict=True)
+        for ch, pick in zip(used["chs"], picks, strict=True)
         if bipolar[pick]
         or (ch["kind"], ch["unit"])
         != (info["chs"][pick]["kind"], info["chs"][pick]["unit"])
@@ -64,22 +44,22 @@ def match_channels(made: mne.Info, info: mne.Info) -> Array:
 
 
 def check_channels(
-    made: mne.Info, names: list[str], bads: list[str], projs: list, what: str
+    used: mne.Info, names: list[str], bads: list[str], projs: list, what: str
 ) -> None:
     """Refuse data that lack a channel of the operator, or have lost a direction."""
-    used, present = made["ch_names"], set(names)
-    if missing := [name for name in used if name not in present]:
+    needed, present = used["ch_names"], set(names)
+    if missing := [name for name in needed if name not in present]:
         raise ValueError(
             f"The operator needs channels that are missing from the {what}: "
             f"{listed(missing)}. {_MAKE_AGAIN}"
         )
-    if spoilt := [name for name in used if name in bads]:
+    if spoilt := [name for name in needed if name in bads]:
         raise ValueError(
             f"The operator uses channels that are now marked bad in the {what}: "
             f"{listed(spoilt)}. {_MAKE_AGAIN}"
         )
-    removed = projector(made["projs"], used)
-    if new := [proj["desc"] for proj in projs if removes_more(proj, removed, used)]:
+    removed = projector(used["projs"], needed)
+    if new := [proj["desc"] for proj in projs if removes_more(proj, removed, needed)]:
         raise ValueError(
             f"The operator was made without these projectors of the {what}: "
             f"{listed(new)}. {_MAKE_AGAIN}"
@@ -87,24 +67,24 @@ def check_channels(
 
 
 def check_same_setup(
-    made: mne.Info, info: mne.Info, what: str, electrode_slack: float = _STILL
+    used: mne.Info, info: mne.Info, what: str, electrode_slack: float = _STILL
 ) -> None:
     """Refuse another compensation grade, and warn of sensors that have moved."""
     shared, here, there = np.intersect1d(
-        made["ch_names"], info["ch_names"], return_indices=True
+        used["ch_names"], info["ch_names"], return_indices=True
     )
-    eeg = is_eeg(made)[here]
-    before, after = positions(made)[here], positions(info)[there]
+    eeg = is_eeg(used)[here]
+    before, after = positions(used)[here], positions(info)[there]
     if not eeg.all():
-        grades = compensation_grade(made), compensation_grade(info)
+        grades = compensation_grade(used), compensation_grade(info)
         if grades[0] != grades[1]:
             raise ValueError(
                 f"The data have compensation grade {grades[1]}, but {what} was made at "
                 f"grade {grades[0]}. Call apply_gradient_compensation({grades[0]}) on "
                 f"the raw data, or make {what} again."
             )
-        if made["dev_head_t"] is not None and info["dev_head_t"] is not None:
-            before[~eeg] = apply_trans(made["dev_head_t"], before[~eeg])
+        if used["dev_head_t"] is not None and info["dev_head_t"] is not None:
+            before[~eeg] = apply_trans(used["dev_head_t"], before[~eeg])
             after[~eeg] = apply_trans(info["dev_head_t"], after[~eeg])
     shift = np.nan_to_num(lengths(after - before))
     if (shift[~eeg] > _STILL).any():
@@ -122,9 +102,9 @@ def check_same_setup(
         )
 
 
-def check_samples(data: Array, made: mne.Info, *, warn_flat: bool = True) -> Array:
+def check_samples(data: Array, used: mne.Info, *, warn_flat: bool = True) -> Array:
     """Return data (n_channels, n_times) once they are finite; name flat channels."""
-    names = np.array(made["ch_names"])
+    names = np.array(used["ch_names"])
     broken = ~np.isfinite(data).all(axis=1)
     if broken.any():
         raise ValueError(
@@ -132,7 +112,7 @@ def check_samples(data: Array, made: mne.Info, *, warn_flat: bool = True) -> Arr
             "them, or mark these channels bad and make the operator again."
         )
     if warn_flat and data.shape[1] > 1:
-        flat, eeg = (data == data[:, :1]).all(axis=1), is_eeg(made)
+        flat, eeg = (data == data[:, :1]).all(axis=1), is_eeg(used)
         if (flat & eeg).sum() == 1:  # the reference
             flat &= ~eeg
         if 0 < flat.sum() < len(flat) / 2:

@@ -12,7 +12,7 @@ from mne.io.constants import FIFF
 from ..ball.arrays import Array, lengths
 from ..base.log import calling_mne, log, warn
 from ..base.messages import listed
-from .channels import is_eeg, is_placed, positions
+from .info import is_eeg, is_placed, positions
 
 REFERENCE_ASSUMPTION = (
     "The EEG has a custom reference, which is taken to be the same for all electrodes. "

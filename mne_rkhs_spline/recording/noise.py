@@ -12,7 +12,7 @@ from ..ball.arrays import Array
 from ..base.log import calling_mne, log, warn
 from ..base.messages import listed
 from ..base.mne_private import maxwell_rank
-from .channels import is_eeg, positions
+from .info import is_eeg, positions
 from .projectors import projector
 from .rank import (
     count_above_gaps,
@@ -74,8 +74,14 @@ def make_whitener(
             "The noise covariance has a negative variance for "
             f"{listed(np.array(names)[np.diag(matrix) < 0])}. Compute it again."
         )
+    # These are MNE's very products. Where eigenvalues tie, as a diagonal's do, rounding
+    # picks the eigenvectors, and seeded draws and the candidates for λ follow them.
+    removed, projected = projector(info["projs"], names), matrix
+    if removed.size:
+        projection = np.eye(len(names)) - removed @ removed.T
+        projected = projection @ (matrix @ projection.T)
     parts = [
-        _Modality(info, np.flatnonzero(mask), matrix, noise_cov)
+        _Modality(info, np.flatnonzero(mask), matrix, projected, noise_cov)
         for mask in (~eeg, eeg)
         if mask.any()
     ]
@@ -111,12 +117,18 @@ class _Modality:
     """The noise of the MEG channels, or of the EEG channels."""
 
     def __init__(
-        self, info: mne.Info, picks: Array, matrix: Array, cov: mne.Covariance
+        self,
+        info: mne.Info,
+        picks: Array,
+        matrix: Array,
+        projected: Array,
+        cov: mne.Covariance,
     ) -> None:
         self._info, self._picks, self._cov = info, picks, cov
         self._types = np.array(info.get_channel_types(picks))
         self._name = "eeg" if self._types[0] == "eeg" else "meg"
         self._noise = matrix[np.ix_(picks, picks)]
+        self._projected = projected[np.ix_(picks, picks)]
         self._projected_out = projector(
             info["projs"], [info["ch_names"][pick] for pick in picks]
         )
@@ -144,8 +156,11 @@ class _Modality:
 
     def _rows(self, removed: Array, most: int) -> Array:
         """Return rows that whiten the noise outside ``removed``, the loudest last."""
-        noise = self._noise - removed @ (removed.T @ self._noise)
-        values, vectors = np.linalg.eigh(noise - noise @ removed @ removed.T)
+        noise = self._projected
+        if removed.shape[1] > self._projected_out.shape[1]:
+            noise = noise - removed @ (removed.T @ noise)
+            noise = noise - noise @ removed @ removed.T
+        values, vectors = np.linalg.eigh(noise)
         count = min(most, int(np.count_nonzero(values > rounding(values))))
         kept = slice(len(values) - count, None)
         rows = (vectors[:, kept] / np.sqrt(values[kept])).T

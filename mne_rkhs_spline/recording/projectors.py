@@ -9,10 +9,9 @@ import numpy as np
 from mne.io.constants import FIFF
 
 from ..ball.arrays import Array
-from ..base.log import calling_mne
+from ..base.log import warn
 from ..base.mne_private import set_info
-from .channels import is_eeg
-from .montage import check_montage, check_reference
+from .info import is_eeg
 
 # MNE drops projection vectors that add less than this to the others' span.
 _SPAN_TOLERANCE = 1e-2
@@ -42,17 +41,11 @@ def removes_more(proj: mne.Projection, removed: Array, names: list[str]) -> bool
     return bool((np.linalg.norm(rest, axis=1) > 4 * _SPAN_TOLERANCE).any())
 
 
-def used_info(
-    info: mne.Info, picks: Array, noise_cov: mne.Covariance | None
-) -> mne.Info:
-    """Pick channels, and add the covariance's projectors and an average reference.
+def add_projectors(info: mne.Info, noise_cov: mne.Covariance | None) -> None:
+    """Add the covariance's projectors and an average reference to an Info of ours.
 
     Projecting out the mean makes every common EEG reference give the same result.
     """
-    with calling_mne():
-        info = mne.pick_info(info, picks)
-    check_montage(info)
-    check_reference(info)
     names, projs = info["ch_names"], list(info["projs"])
     for proj in [] if noise_cov is None else noise_cov["projs"]:
         if removes_more(proj, projector(projs, names), names):
@@ -67,8 +60,22 @@ def used_info(
         mean = np.full((1, len(eeg)), len(eeg) ** -0.5)
         data = dict(nrow=1, ncol=len(eeg), row_names=None, col_names=eeg, data=mean)
         projs.append(mne.Projection(data=data, desc="Average EEG reference", kind=kind))
+    for proj in projs:
+        _warn_if_cut(proj, names)
     set_info(info, projs=projs, custom_ref_applied=FIFF.FIFFV_MNE_CUSTOM_REF_OFF)
-    return info
+
+
+def _warn_if_cut(proj: mne.Projection, names: list[str]) -> None:
+    """Warn, as MNE does, of a projector that lay much on channels that are left out."""
+    vectors, kept = proj["data"]["data"], np.isin(proj["data"]["col_names"], names)
+    sizes = np.linalg.norm(np.asarray(vectors)[:, kept], axis=1)
+    cut = sizes[(sizes > 0) & (sizes < 0.9)]
+    if len(cut) and not kept.all() and proj["kind"] != FIFF.FIFFV_PROJ_ITEM_EEG_AVREF:
+        warn(
+            f"Projection vector {proj['desc']!r} is reduced to {100 * cut.min():.0f} % "
+            "on the channels in use. If the others were bad when it was computed, "
+            "compute it again without them; if not, call info.normalize_proj()."
+        )
 
 
 def _vectors(proj: mne.Projection, names: list[str]) -> Array:
@@ -76,5 +83,5 @@ def _vectors(proj: mne.Projection, names: list[str]) -> Array:
     index = {name: place for place, name in enumerate(proj["data"]["col_names"])}
     padded = np.pad(np.asarray(proj["data"]["data"], dtype=float), ((0, 0), (0, 1)))
     vectors = padded[:, [index.get(name, -1) for name in names]]
-    size = np.linalg.norm(vectors, axis=1)
-    return vectors[size > 0] / size[size > 0, None]
+    units = [vector / np.linalg.norm(vector) for vector in vectors if vector.any()]
+    return np.reshape(units, (-1, len(names)))

@@ -11,16 +11,17 @@ import mne
 from ..ball.arrays import Array, blocks
 from ..base.log import calling_mne, progress
 from ..base.messages import check_type
-from .checks import check_channels, check_samples, match_channels
+from .channels import Channels
+from .checks import check_channels, check_samples
 
 
 class RawStream:
-    """Blocks of raw data on the channels of ``made``. It can be read many times."""
+    """Blocks of raw data on an operator's channels. It can be read many times."""
 
     def __init__(
         self,
         raw: mne.io.BaseRaw,
-        made: mne.Info,
+        channels: Channels,
         start: int | None,
         stop: int | None,
         buffer_size: int | None,
@@ -42,8 +43,8 @@ class RawStream:
                 f"start={start}, stop={stop} and buffer_size={buffer_size} select none "
                 f"of the {raw.n_times} samples. All three count samples, not seconds."
             )
-        self._raw, self._made, self._time_func = raw, made, time_func
-        self._picks = match_channels(made, raw.info)
+        self._raw, self._used, self._time_func = raw, channels.info, time_func
+        self._picks = channels.match(raw.info)
         step = buffer_size or next(blocks(self.n_times, len(self._picks) // 2)).stop
         self._step = self.n_times if time_func else step
 
@@ -53,21 +54,21 @@ class RawStream:
             end = min(begin + self._step, self._last)
             with calling_mne():
                 data = self._raw[self._picks, begin:end][0]
-            check_samples(data, self._made, warn_flat=begin == self.first)
+            check_samples(data, self._used, warn_flat=begin == self.first)
             yield self._time_func(data) if self._time_func else data
 
 
 class EpochStream:
-    """Each epoch on the channels of ``made``, as the epochs stood at the start."""
+    """Each epoch on an operator's channels, as the epochs stood at the start."""
 
-    def __init__(self, epochs: mne.BaseEpochs, made: mne.Info) -> None:
+    def __init__(self, epochs: mne.BaseEpochs, channels: Channels) -> None:
         check_type(epochs, mne.BaseEpochs, "epochs")
-        self._made, self._live = made, epochs
+        self._used, self._live = channels.info, epochs
         # MNE's methods that pick, crop or drop give the epochs new arrays, so a
         # shallow copy keeps the old ones at no cost.
         self._epochs = copy(epochs)
         self._epochs.info = epochs.info.copy()
-        self._picks = match_channels(made, self._epochs.info)
+        self._picks = channels.match(self._epochs.info)
         self.n_epochs, self.n_times = len(epochs.events), len(epochs.times)
 
     def __iter__(self) -> Iterator[Array]:
@@ -77,9 +78,9 @@ class EpochStream:
             iter(epochs)
         for count in progress(range(self.n_epochs), self.n_epochs, "Epochs"):
             if len(projs := self._live.info["projs"]) != n_projs:  # they act in place
-                check_channels(self._made, epochs.ch_names, [], projs, "data")
+                check_channels(self._used, epochs.ch_names, [], projs, "data")
             with calling_mne():
                 epoch = next(epochs, None)
             if epoch is None:  # the rest were rejected
                 return
-            yield check_samples(epoch[self._picks], self._made, warn_flat=not count)
+            yield check_samples(epoch[self._picks], self._used, warn_flat=not count)

@@ -11,12 +11,14 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from ..ball import Basis
-from ..ball.arrays import Array, lengths
-from ..base.log import Verbose, log, log_level
-from ..head.physics import SpherePhysics
-from ..model.operator import engine_of, make_spline_inverse
-from ..recording.channels import is_eeg
-from ..recording.noise import colourer
+from ..ball.arrays import Array, gathered, lengths
+from ..base.log import Verbose, calling_mne, log, log_level
+from ..base.mne_private import TransLike
+from ..head.forward import forward_lead
+from ..head.sources import make_sources
+from ..head.sphere import SphereLike
+from ..methods.make import make_spline_inverse
+from ..recording.info import is_eeg
 from ..recording.projectors import projected
 from .layouts import mne_forward, simulate_visual_response
 from .measures import block_norms, interval, relative_error, resolution_metrics
@@ -36,9 +38,9 @@ def compare_inverses(
     noise_cov: mne.Covariance | None = None,
     *,
     full: bool = False,
-    sphere: Any = "auto",
+    sphere: SphereLike = "auto",
     bem: mne.bem.ConductorModel | None = None,
-    trans: Any = None,
+    trans: TransLike = None,
     seed: int = 0,
     verbose: Verbose = None,
 ) -> list[dict[str, Any]]:
@@ -82,13 +84,14 @@ def compare_inverses(
     with log_level(verbose):
         # Made once aloud, so that the user hears of each channel that is left out.
         whole = make_spline_inverse(info, None, noise_cov, sphere=sphere)
-        radius = engine_of(whole).setup.head.shells.ball
-        noise_cov = noise_cov or mne.make_ad_hoc_cov(info)
+        radius = whole.physics.head.shells.ball
+        with calling_mne():
+            noise_cov = noise_cov or mne.make_ad_hoc_cov(info)
         step = radius / (10.8 if full else 7.6)
         grid, rows = lattice(0.99 * radius, step), []
         heads = {"sphere": whole.sphere} | ({} if bem is None else {"bem": bem})
         for name, subset in _sensor_sets(info, whole.info, full):
-            with log_level("error"):
+            with log_level("error"):  # they would only repeat it, in other words
                 methods = Methods(
                     subset, noise_cov, whole.sphere, whole.sphere["r0"] + grid, step
                 )
@@ -124,75 +127,75 @@ class _Study:
     def __init__(
         self,
         methods: Methods,
-        conductor: Any,
-        trans: Any,
+        conductor: mne.bem.ConductorModel,
+        trans: TransLike,
         step: float,
         count: int,
         seed: int,
     ) -> None:
-        setup, rng = methods.setup, np.random.default_rng(seed)
-        assert isinstance(setup.physics, SpherePhysics)
+        inv, rng = methods.spline, np.random.default_rng(seed)
+        head = inv.physics.head
         self._methods, self._step, self._seed = methods, step, seed
-        self._grid, radius = setup.physics.points, setup.head.shells.ball
+        self._grid, radius = inv.sources.points - head.centre, head.shells.ball
         cloud = Rotation.from_rotvec([0.4, 0.5, 0.6]).apply(self._grid)
         on_sphere = conductor["is_sphere"]
         forward = mne_forward(
             methods.info,
-            setup.head.centre + cloud,
+            head.centre + cloud,
             conductor,
             None if on_sphere else trans,
-        )
-        forward = mne.pick_channels_forward(
-            forward, methods.spline.ch_names, ordered=True
         )
         self._cloud = cloud[forward["src"][0]["vertno"]]  # inside the skull
         # No method meets data from its own code: in a sphere, those on the series get
         # MNE's lead fields, and those on MNE's forward get the series'.
-        theirs = ours = forward["sol"]["data"].T.reshape(len(self._cloud), 3, -1)
+        theirs = ours = forward_lead(forward, inv.ch_names)
         if on_sphere:
-            ours = setup.physics.sensors.lead_field(self._cloud)[
-                ..., setup.physics.order
-            ]
+            sources = make_sources(head.centre + self._cloud, None, head)
+            channels, rows = np.eye(len(inv.ch_names)), sources.rows(None)
+            pieces = inv.physics.lead_fields(channels, sources, rows)
+            ours = gathered(pieces, theirs.shape)
         self._leads = {True: theirs, False: ours}
         self._trials = {
             name: draw_trials(name, count, self._cloud, self._grid, step, radius, rng)
             for name in SCENARIOS
         }
         self._probes = [rng.choice(len(p), _PROBES) for p in (self._cloud, self._grid)]
-        self._noise = colourer(setup.whitener) @ rng.normal(
-            size=(len(SCENARIOS), len(setup.whitener), count)
+        self._noise = inv.channels.coloured(
+            rng.normal(size=(len(SCENARIOS), inv.rank, count))
         )
-        eeg = is_eeg(setup.info)
+        eeg = is_eeg(inv.info)
         self._visible = Basis(
             radius, *(_VISIBLE_DEGREE * bool(k.any()) for k in (~eeg, eeg))
         )
 
     def rows(self, method: str, snr: float) -> Iterator[dict[str, Any]]:
         """Yield a method's results for each scenario."""
-        setup, lead = self._methods.setup, self._leads[method in ON_SERIES]
+        channels, lead = self._methods.spline.channels, self._leads[method in ON_SERIES]
         scales, batches = [], []
         for trials, noise in zip(self._trials.values(), self._noise, strict=True):
             clean = projected(
-                np.tensordot(lead, trials.moments, ((0, 1), (0, 1))), setup.info
+                np.tensordot(lead, trials.moments, ((0, 1), (0, 1))), channels.info
             )
-            scales.append(snr / np.sqrt(((setup.whitener @ clean) ** 2).mean(axis=0)))
+            scales.append(
+                snr / np.sqrt(((channels.whitener @ clean) ** 2).mean(axis=0))
+            )
             batches.append(scales[-1] * clean + noise)
         shared: dict[str, Any] = {}
         if method in NONLINEAR:
             results = [self._methods.run(method, data, snr**-2) for data in batches]
-        else:  # one run serves all scenarios, and an identity gives the kernel
-            data = np.hstack([*batches, np.eye(lead.shape[2])])
+        else:  # one run serves all scenarios
+            data = np.hstack(batches)
             vectors, residual, seconds = self._methods.run(method, data, snr**-2)
-            edges = np.cumsum([len(scale) for scale in scales])
-            *parts, kernel = np.split(vectors, edges, axis=2)
-            rests = np.split(residual, edges, axis=1)[:-1]
+            edges = np.cumsum([len(scale) for scale in scales])[:-1]
+            parts = np.split(vectors, edges, axis=2)
+            rests = np.split(residual, edges, axis=1)
             results = [(*pair, seconds) for pair in zip(parts, rests, strict=True)]
-            shared = self._resolution(kernel, lead)
+            shared = self._resolution(self._methods.matrix(method, snr**-2), lead)
         for (name, trials), scale, data, (vectors, residual, seconds) in zip(
             self._trials.items(), scales, batches, results, strict=True
         ):
-            left = lengths((setup.whitener @ residual).T) / lengths(
-                (setup.whitener @ data).T
+            left = lengths((channels.whitener @ residual).T) / lengths(
+                (channels.whitener @ data).T
             )
             row = dict(
                 method=method,
@@ -234,13 +237,13 @@ class _Study:
             }
         return row
 
-    def _resolution(self, kernel: Array, lead: Array) -> dict[str, float]:
+    def _resolution(self, matrix: Array, lead: Array) -> dict[str, float]:
         sources, places = self._probes
         psf = resolution_metrics(
-            block_norms(kernel, lead[sources]), self._grid, self._cloud[sources, None]
+            block_norms(matrix, lead[sources]), self._grid, self._cloud[sources, None]
         )
         ctf = resolution_metrics(
-            block_norms(lead, kernel[places]), self._cloud, self._grid[places, None]
+            block_norms(lead, matrix[places]), self._cloud, self._grid[places, None]
         )
         return {
             key: 1e3 * float(each.mean())

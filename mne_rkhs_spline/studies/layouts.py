@@ -11,7 +11,7 @@ from ..ball.arrays import Array, directions
 from ..base.log import calling_mne
 from ..base.mne_private import set_info
 from ..head.sphere import make_head
-from ..recording.channels import is_eeg, positions
+from ..recording.info import is_eeg, positions
 
 #: The head under the built-in sensors: centre and scalp radius, in m.
 SPHERE = (0.0, 0.0, 0.038, 0.09)

@@ -40,7 +40,8 @@ def resolution_metrics(
 def block_norms(left: Array, right: Array) -> Array:
     """Return the norms of the 3×3 blocks of a resolution matrix, (n_left, n_right).
 
-    Both arguments have shape (n_points, 3, n_channels): a kernel and a lead field.
+    Both arguments have shape (n_points, 3, n_channels): a method's matrix, and a lead
+    field.
     """
     product = np.tensordot(left, right, axes=(2, 2))
     return np.sqrt(np.einsum("aibj,aibj->ab", product, product))

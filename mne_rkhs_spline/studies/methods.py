@@ -8,14 +8,15 @@ from typing import Any
 
 import mne
 import numpy as np
-from mne.minimum_norm import apply_inverse, make_inverse_operator
+from mne.minimum_norm import InverseOperator, apply_inverse, make_inverse_operator
 
 from ..ball.arrays import Array
 from ..base.log import calling_mne
+from ..head.sphere import SphereLike
 from ..methods.apply import apply_spline_inverse
+from ..methods.make import make_spline_inverse
 from ..methods.rivals import apply_loreta, apply_rofmp, apply_spline_l1
-from ..methods.tuning import tune_spline_inverse
-from ..model.operator import engine_of, make_spline_inverse
+from ..methods.tune import tune_spline_inverse
 from ..recording.noise import whitener_as_covariance
 from .layouts import mne_forward
 
@@ -37,7 +38,7 @@ class Methods:
         self,
         info: mne.Info,
         noise_cov: mne.Covariance,
-        sphere: Any,
+        sphere: SphereLike,
         points: Array,
         step: float,
     ) -> None:
@@ -46,7 +47,7 @@ class Methods:
             info, None, noise_cov, sphere=sphere, src=points
         )
         self._series_seconds = perf_counter() - start
-        self.setup, self._volume = engine_of(self.spline).setup, step**3
+        self._volume = step**3
         names = self.spline.ch_names
         # Reference channels stay, for MNE's forward to compensate with.
         refs = mne.pick_types(
@@ -55,20 +56,28 @@ class Methods:
         picks = np.union1d(mne.pick_channels(info["ch_names"], names), refs).astype(int)
         self.info = mne.pick_info(info, picks)
         # The covariance that gives MNE the spline's very whitener and rank.
-        matrix = whitener_as_covariance(self.setup.whitener, names).data
+        matrix = whitener_as_covariance(self.spline.channels.whitener, names).data
         self._cov = mne.Covariance(matrix, names, [], [], 10**6)
 
     @cached_property
-    def _mne(self) -> tuple[mne.Forward, Any, float, float]:
+    def _mne(self) -> tuple[mne.Forward, InverseOperator, float, float]:
         """MNE's forward and operator, and the seconds that each took."""
         conductor, start = self.spline.sphere, perf_counter()
-        forward = mne_forward(self.info, self.setup.sources.points, conductor)
+        forward = mne_forward(self.info, self.spline.sources.points, conductor)
         middle = perf_counter()
         with calling_mne():
             operator = make_inverse_operator(
                 self.spline.info, forward, self._cov, loose=1.0
             )
         return forward, operator, middle - start, perf_counter() - middle
+
+    def matrix(self, method: str, lambda2: float) -> Array:
+        """Return a linear method's map, shape (n_points, 3, n_channels)."""
+        inv = self.spline
+        if method in ON_FORWARD:  # they show their matrices in no other way
+            return self.run(method, np.eye(len(inv.ch_names)), lambda2)[0]
+        readout, name = inv.readout("vector", None), method.removeprefix("spline-")
+        return inv.filter(readout, name, lambda2, nave=1).matrix()
 
     def run(
         self, method: str, data: Array, lambda2: float

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from html import escape
-from typing import Any
+from typing import TYPE_CHECKING
 
 import mne
 import numpy as np
@@ -12,14 +12,16 @@ import numpy as np
 from ..base.log import log_level
 from ..base.messages import check_type
 from ..drawing.maps import plot_spline_estimate
-from ..head.physics import SpherePhysics
 from ..methods.apply import apply_spline_inverse
 from ..methods.current import fit_spline
-from ..model.operator import SplineInverse, engine_of, in_volume
-from ..recording.checks import residual_evoked, time_index
+from ..model.operator import SplineInverse, as_operator
+from ..recording.checks import time_index
 from ..recording.montage import REFERENCE_ASSUMPTION
 from .choices import plot_kernel_evidence, plot_l_curve
 from .sensors import plot_explained, plot_sphere_sensors
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _FRAMES = 12
 
@@ -61,13 +63,12 @@ def add_spline_report(
     import matplotlib.pyplot as plt
 
     check_type(report, mne.Report, "report")
-    inv, physics = inverse_operator, engine_of(inverse_operator).setup.physics
-    on_sphere = isinstance(physics, SpherePhysics)
+    inv = as_operator(inverse_operator)
 
     def add_text(title: str, html: str) -> None:
         report.add_html(html, title, section=section, tags=("spline",))
 
-    def add(title: str, fig: Any, caption: Any) -> None:
+    def add(title: str, fig: Figure | list[Figure], caption: str | list[str]) -> None:
         report.add_figure(
             fig,
             title,
@@ -99,7 +100,7 @@ def add_spline_report(
         add_text(
             "Warnings", _items(warnings) if warnings else "<p>There were none.</p>"
         )
-    if on_sphere:
+    if inv.physics.sensors is not None:
         add(
             "Sensors and sphere",
             plot_sphere_sensors(inv, show=False),
@@ -112,7 +113,7 @@ def add_spline_report(
         "ball's surface, so it shows no depth.",
     )
 
-    deep = in_volume(inv) if on_sphere else inv
+    deep = inv.in_depth()
     standardised = apply_spline_inverse(evoked, deep, lambda2, "sLORETA")
     frames = np.union1d(np.linspace(0, len(times) - 1, _FRAMES).astype(int), [peak])
     clim = 0, np.abs(standardised.data).max() or 1
@@ -134,7 +135,7 @@ def add_spline_report(
         [f"{1e3 * times[k]:z.0f} ms" for k in frames],
     )
 
-    measured, used = residual_evoked(evoked, inv.info, np.zeros(1)), inv.ch_names
+    measured, used = inv.channels.residual(evoked), inv.ch_names
     add(
         "Explained field",
         plot_explained(measured.pick(used), residual.pick(used), show=False),
@@ -157,20 +158,19 @@ def add_spline_report(
             plot_kernel_evidence(inv, show=False),
             "The star is the best.",
         )
-    if physics.shaping is None:
-        spread = fit_spline(evoked, inv, lambda2).std_estimate()
-        views = "left", "front", "bottom", "top"
-        add(
-            "Uncertainty",
-            plot_spline_estimate(
-                spread,
-                inv.src,
-                views=views,
-                show=False,
-            ),
-            "It grows where there are no sensors, as under the face. It covers only "
-            "the part of the current that MEG and EEG can see.",
-        )
+    spread = fit_spline(evoked, inv, lambda2).std_estimate()
+    views = "left", "front", "bottom", "top"
+    add(
+        "Uncertainty",
+        plot_spline_estimate(
+            spread,
+            inv.src,
+            views=views,
+            show=False,
+        ),
+        "It grows where there are no sensors, as under the face. It covers only "
+        "the part of the current that MEG and EEG can see.",
+    )
     if script is not None:
         add_text("Script", f"<pre>{escape(script)}</pre>")
 

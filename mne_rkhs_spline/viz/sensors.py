@@ -10,8 +10,7 @@ import numpy as np
 from ..ball.arrays import Array, lengths
 from ..ball.sensors import Sensors
 from ..drawing.canvas import draw_head, finish, row_of_axes, view_axes
-from ..head.physics import SpherePhysics
-from ..model.operator import SplineInverse, engine_of
+from ..model.operator import SplineInverse
 
 _UNITS = dict(mag=("fT", 1e15), grad=("fT/cm", 1e13), eeg=("µV", 1e6))
 
@@ -38,10 +37,9 @@ def plot_sphere_sensors(
     from matplotlib.patches import Circle
 
     if isinstance(sensors, SplineInverse):
-        physics = engine_of(sensors).setup.physics
-        if not isinstance(physics, SpherePhysics):
+        if sensors.physics.sensors is None:
             raise ValueError("With a forward, use mne.viz.plot_alignment instead.")
-        sensors = physics.sensors
+        sensors = sensors.physics.sensors
     fig, axes = row_of_axes(axes, 3, (9.6, 3.8))
     weights = abs(sensors.channel_weights())
     # The strongest point of each channel, since references add far and weak ones.

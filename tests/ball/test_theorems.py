@@ -9,7 +9,7 @@ from support import ball_points, error
 
 from mne_rkhs_spline import Kernel, Symbol, ball
 from mne_rkhs_spline.ball import Basis, Field, Sensors, Shells, SplineSpace
-from mne_rkhs_spline.ball.prior import prior_variance
+from mne_rkhs_spline.ball.prior import prior_covariance
 from mne_rkhs_spline.solvers import Tikhonov
 
 RADIUS = Shells.paper().ball
@@ -114,12 +114,13 @@ def test_the_bound_behind_the_summability_check():
         assert (peaks <= bound * (1 + 1e-9)).all()
 
 
-def test_the_prior_variance_is_the_kernels_diagonal(rng):
+def test_the_prior_covariance_is_the_kernels_diagonal(rng):
     points, basis = ball_points(rng, 6, 0, RADIUS), Basis(RADIUS, 30, 30)
-    terms = basis.evaluate(np.diag(basis.weights(Kernel(0.3)) ** 0.5), points) ** 2
+    terms = basis.evaluate(np.diag(basis.weights(Kernel(0.3)) ** 0.5), points)
     for name in "meg", "eeg":
-        expected = terms[..., getattr(basis, name)].sum(axis=2)
-        assert error(prior_variance(Symbol(0.3), name, RADIUS, points), expected) < 1e-9
+        family = terms[..., getattr(basis, name)]
+        found = prior_covariance(Symbol(0.3), name, RADIUS, points)
+        assert error(found, family @ family.mT) < 1e-9
 
 
 def test_representers_reproduce_the_functionals(space, rng):
@@ -183,3 +184,11 @@ def test_splines_converge_as_sensors_are_added(modality, rng):
         errors.append(distance(space, field, interpolant(space, field)))
     assert (np.diff(errors) < 0).all()
     assert errors[-1] < 0.1 * errors[0]
+
+
+def test_many_and_complex_fields_are_evaluated_as_few_real_ones(rng):
+    basis, points = Basis(RADIUS, 30, 20), ball_points(rng, 5, 0, RADIUS)
+    few, mixing = rng.normal(size=(len(basis), 2)), rng.normal(size=(2, 12_000))
+    fields = basis.evaluate(few, points)
+    assert error(basis.evaluate(few @ mixing, points), fields @ mixing) < 1e-12
+    assert error(basis.evaluate(few @ [1, 1j], points), fields @ [1, 1j]) < 1e-12

@@ -11,7 +11,6 @@ import numpy as np
 
 import mne_rkhs_spline as ours
 from mne_rkhs_spline import ball, solvers, studies
-from mne_rkhs_spline.model.operator import engine_of
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 import support
@@ -60,25 +59,25 @@ def coverage(rng):
     """How often 95 % intervals hold the visible current, on the sample's sensors."""
     evoked, cov = support.read_sample()
     inv = ours.make_spline_inverse(evoked.info, None, cov)
-    points, setup = support.points_of(inv.src)[:642], engine_of(inv).setup
+    points = support.points_of(inv.src)[:642]
     for h in 0.85, 0.6, 0.92:
         print(f"Process with h = {h}: {support.coverage(inv, h, points, rng):.1%}")
-    basis = ball.Basis(setup.head.shells.ball, 80, 80)
+    basis = ball.Basis(inv.physics.head.shells.ball, 80, 80)
     for depth in 0.5, 0.8:
         held = []
         for x, q in zip(
             *support.upper_dipoles(rng, 20, *[depth * basis.radius] * 2), strict=True
         ):
             lead = support.mne_lead(
-                inv.info, x[None] + setup.head.centre, inv.sphere, inv.ch_names
+                inv.info, x[None] + inv.physics.head.centre, inv.sphere, inv.ch_names
             )
             clean = (q @ lead[0])[:, None]
-            scale = 3 / np.sqrt(((setup.whitener @ clean) ** 2).mean())
+            scale = 3 / np.sqrt(((inv.channels.whitener @ clean) ** 2).mean())
             current = ours.fit_spline(
                 support.at_snr(inv, cov, clean, 3, rng), inv, "auto"
             )
             visible = ball.Field(basis, basis.project(scale * q[None, :, None], x))
-            truth = visible(points - setup.head.centre)[..., 0]
+            truth = visible(points - inv.physics.head.centre)[..., 0]
             inside = abs(current(points)[..., 0] - truth) < 1.96 * current.std(points)
             peak = np.unravel_index(abs(truth).argmax(), truth.shape)
             held.append([inside.mean(), inside[peak]])

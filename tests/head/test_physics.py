@@ -13,21 +13,19 @@ from mne_rkhs_spline import (
     make_spline_inverse,
 )
 from mne_rkhs_spline.ball import gauss_ball
-from mne_rkhs_spline.model.operator import engine_of
-from mne_rkhs_spline.recording.channels import is_eeg
+from mne_rkhs_spline.recording.info import is_eeg
 from mne_rkhs_spline.studies.layouts import SPHERE
 
 
 def lead_errors(info, rng, reach=0.99, **options):
     """The distance from MNE's lead fields, for each channel type."""
     inv = make_spline_inverse(info, **options)
-    setup = engine_of(inv).setup
-    radius = reach * setup.head.shells.ball
+    radius = reach * inv.physics.head.shells.ball
     points = np.r_[
         ball_points(rng, 15, 0.01, radius), ball_points(rng, 5, *[radius] * 2)
     ]
-    ours = setup.physics.sensors.lead_field(points, 1e-11)[..., setup.physics.order]
-    theirs = mne_lead(info, points + setup.head.centre, inv.sphere, inv.ch_names)
+    ours = inv.physics.sensors.lead_field(points, 1e-11)[..., inv.physics.order]
+    theirs = mne_lead(info, points + inv.physics.head.centre, inv.sphere, inv.ch_names)
     eeg, types = is_eeg(inv.info), np.array(inv.info.get_channel_types())
     for lead in (ours, theirs) if eeg.any() else ():
         lead[..., eeg] -= lead[..., eeg].mean(axis=2, keepdims=True)

@@ -21,7 +21,6 @@ from mne_rkhs_spline import (
     tune_spline_inverse,
 )
 from mne_rkhs_spline.ball import scalar_splines
-from mne_rkhs_spline.model.operator import engine_of
 from mne_rkhs_spline.solvers import Tikhonov
 from mne_rkhs_spline.studies.layouts import SPHERE
 
@@ -46,7 +45,7 @@ def test_the_current_and_its_parts(evoked, inv):
 def test_the_scalar_spline_from_an_info(evoked, points):
     symbol, evoked = Symbol.power(0.85, -1), evoked.pick("mag")
     inv = make_spline_inverse(evoked.info, sphere=SPHERE, kernel=Kernel.scalar(symbol))
-    space = scalar_splines(engine_of(inv).setup.physics.sensors, symbol)
+    space = scalar_splines(inv.physics.sensors, symbol)
     lam = np.trace(space.gram()) / 102 / 9
     spline = space.spline(Tikhonov.of(space.gram()).solve(evoked.data, lam))
     current, centred = fit_spline(evoked, inv), points - SPHERE[:3]
@@ -112,3 +111,39 @@ def test_sparser_sensors_get_a_wider_kernel(evoked):
     again = make_spline_inverse(evoked.info, sphere=SPHERE).with_kernel("spacing")
     assert again.kernel.name == kernels[0].name
     assert 0.5 < kernels[1].eeg(1) < kernels[0].eeg(1) < kernels[0].meg(1) < 0.9
+
+
+def test_complex_data_give_a_complex_current(evoked, inv, points):
+    both = evoked_of(inv, evoked.data + 1j * evoked.data[:, ::-1], evoked.nave)
+    real, mixed = fit_spline(evoked, inv), fit_spline(both, inv)
+    for read in (
+        lambda c: c(points),
+        lambda c: c.potential(points),
+        lambda c: c.estimate().data,
+    ):
+        assert error(read(mixed), read(real) + 1j * read(real)[..., ::-1]) < 1e-10
+    draws = mixed.sample(points[:3], 0.0, 400, seed=0)
+    assert error(draws.std(axis=2), mixed.std(points[:3])) < 0.1
+
+
+def test_many_samples_give_the_current_of_few(evoked, inv, points):
+    long = fit_spline(evoked_of(inv, np.tile(evoked.data, 50)), inv)
+    assert error(long(points), np.tile(fit_spline(evoked, inv)(points), 50)) < 1e-10
+
+
+@pytest.mark.parametrize("options", [dict(loose=0.2, depth=0.8), dict(fixed=True)])
+def test_a_weighted_current_is_known_among_its_sources(
+    evoked, cov, cortex_forward, options
+):
+    evoked.pick("mag")
+    inv = make_spline_inverse(evoked.info, cortex_forward, cov, kernel=0.5, **options)
+    current, points = fit_spline(evoked, inv), points_of(inv.src)[::40]
+    stc = apply_spline_inverse(evoked, inv, pick_ori="vector")
+    assert error(current.estimate().data, stc.data) < 1e-10
+    assert error(current(points + 1e-4), stc.data[::40]) < 0.02
+    draws = current.sample(points, 0.09, 1500, seed=0)
+    assert error(draws.std(axis=2), current.std(points)) < 0.05
+    with pytest.raises(ValueError, match="from the forward's sources"):
+        current([0, 0.07, -0.01])
+    with pytest.raises(ValueError, match="no scalar potential"):
+        current.potential(points)

@@ -36,3 +36,11 @@ def test_loreta_on_a_volume_forward(evoked, cov, volume_inv):
 def test_loreta_refuses_a_cortex(evoked, cortex_forward):
     with pytest.raises(ValueError, match="volume"):
         apply_loreta(evoked, cortex_forward)
+
+
+@pytest.mark.parametrize("apply", [apply_rofmp, apply_spline_l1])
+def test_a_label_takes_some_points_of_the_same_fit(evoked, inv, apply):
+    evoked.crop(0.09, 0.092)
+    part = apply(evoked, inv, label=[5, 80], pick_ori="vector")
+    assert part.vertices[0].tolist() == [5, 80]
+    assert error(part.data, apply(evoked, inv, pick_ori="vector").data[[5, 80]]) < 1e-9

@@ -1,3 +1,4 @@
+import datetime
 import pickle
 from pathlib import Path
 
@@ -122,7 +123,11 @@ def test_a_bad_file_is_refused_by_name(inv, fault, tmp_path):
     elif fault == "foreign":
         h5io.write_hdf5(str(path), dict(a=1), overwrite=True)
     else:
-        key = "format_version" if fault == "newer" else "contents/key_whitener"
+        key = (
+            "format_version"
+            if fault == "newer"
+            else "contents/key_channels/key_whitener"
+        )
         with h5py.File(path, "r+") as file:
             file[f"mne_rkhs_spline/key_{key}"][0] = 99
     cause = "version 99, newer" if fault == "newer" else "damaged"
@@ -138,16 +143,51 @@ def small_operator(evoked, cov, kind):
         # MEG alone, since MNE's approximation of EEG changes between releases.
         info, sphere = evoked.pick("meg").info, mne.make_sphere_model(SPHERE[:3], None)
         forward = mne_forward(info, points_of(options.pop("src")), sphere)
-        options["depth"] = 0.8
+        # The first release took this for depth=0.8, and its files keep those weights.
+        options["depth"] = dict(exp=0.8, limit_depth_chs=False)
     return make_spline_inverse(info, forward, cov, kernel=[1, 0.5, 0.2], **options)
 
 
+FILES = Path(__file__).parent / "files"
+
+
 @pytest.mark.parametrize("kind", ["sphere", "forward"])
-def test_files_of_format_1_still_open(evoked, cov, kind):
+@pytest.mark.parametrize("version", [1, 2])
+def test_files_of_each_format_still_open(evoked, cov, kind, version, tmp_path):
     made = small_operator(evoked, cov, kind)
-    read = read_spline_inverse(Path(__file__).parent / "files" / f"1-{kind}-spline.h5")
-    for method in "spline", "sLORETA":
-        stcs = [
-            apply_spline_inverse(evoked, inv, method=method) for inv in (read, made)
-        ]
-        assert error(stcs[0].data, stcs[1].data) < 1e-5
+    read = read_spline_inverse(FILES / f"{version}-{kind}-spline.h5")
+    read.save(tmp_path / "again-spline.h5")
+    for inv in read, read_spline_inverse(tmp_path / "again-spline.h5"):
+        assert repr(inv) == repr(made)
+        assert inv.src[0]["subject_his_id"] == made.src[0]["subject_his_id"]
+        for method in "spline", "sLORETA":
+            stcs = [apply_spline_inverse(evoked, i, method=method) for i in (inv, made)]
+            assert error(stcs[0].data, stcs[1].data) < 1e-5
+
+
+def test_any_text_is_saved_as_it_is(evoked, tmp_path):
+    names = ["Fé", "Ωmega", "電極", "a:b", "a name of more than fifteen letters", "7"]
+    evoked.del_proj().pick(evoked.ch_names[306::3])
+    evoked.rename_channels(dict(zip(evoked.ch_names, names, strict=False)))
+    (proj,) = mne.compute_proj_evoked(evoked, n_grad=0, n_mag=0, n_eeg=1)
+    proj["desc"] = "眨眼"
+    inv = make_spline_inverse(evoked.add_proj([proj]).info)
+    inv.save(tmp_path / "é-spline.h5")
+    read = read_spline_inverse(tmp_path / "é-spline.h5")
+    assert read.ch_names == inv.ch_names == evoked.ch_names
+    assert read["projs"][0]["desc"] == "眨眼"
+    stcs = [apply_spline_inverse(evoked, each).data for each in (read, inv)]
+    assert error(*stcs) < 1e-10
+
+
+def test_a_file_does_not_name_the_subject(evoked, tmp_path):
+    born = datetime.date(1990, 1, 2)
+    evoked.info["subject_info"] = dict(last_name="SURNAME", birthday=born)
+    evoked.info["experimenter"] = evoked.info["description"] = "SURNAME"
+    inv = make_spline_inverse(evoked.set_meas_date(1e9).pick("eeg").info)
+    inv.save(tmp_path / "a-spline.h5")
+    stored = h5io.read_hdf5(str(tmp_path / "a-spline.h5"), title="mne_rkhs_spline")
+    assert b"SURNAME" not in stored["contents"]["channels"]["info"].tobytes()
+    info = read_spline_inverse(tmp_path / "a-spline.h5").info
+    assert (info["subject_info"], info["meas_date"]) == (None, None)
+    assert inv.info["subject_info"]["last_name"] == "SURNAME"

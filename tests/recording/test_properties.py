@@ -7,7 +7,7 @@ from scipy.spatial.transform import Rotation
 from support import ball_points, error
 
 from mne_rkhs_spline import apply_spline_inverse, make_spline_inverse
-from mne_rkhs_spline.recording.channels import is_eeg
+from mne_rkhs_spline.recording.info import is_eeg
 from mne_rkhs_spline.studies.layouts import SPHERE
 
 CENTRE = np.array(SPHERE[:3])

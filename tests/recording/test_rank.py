@@ -146,3 +146,9 @@ def test_ranks_for_each_kind_of_meg_sensor_are_not_ignored_in_silence(evoked, co
         make_spline_inverse(evoked.info, None, cov, rank=dict(mag=50, grad=50))
     with pytest.raises(ValueError, match="rank must be"):
         make_spline_inverse(evoked.info, None, cov, rank=dict(EEG=50))
+
+
+def test_a_projector_on_missing_channels_is_named(evoked, cov):
+    evoked.add_proj(mne.compute_proj_evoked(evoked, n_grad=0, n_mag=1, n_eeg=0))
+    with pytest.warns(RuntimeWarning, match="axial.*reduced to.*normalize_proj"):
+        make_spline_inverse(evoked.pick(evoked.ch_names[::4]).info, None, cov)

@@ -1,0 +1,31 @@
+"""MNE's objects as the bytes of FIF files: the one format that MNE keeps stable."""
+
+from collections.abc import Callable
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any, TypeAlias, TypeVar
+
+import numpy as np
+
+from ..ball.arrays import Array
+from .log import calling_mne
+
+#: What a part of an operator stores: arrays, numbers and text, each by its name.
+Entry: TypeAlias = dict[str, Any]
+T = TypeVar("T")
+
+
+def to_fif(write: Callable[[Path], None]) -> Array:
+    """Return the bytes that one of MNE's writers puts in a file."""
+    with TemporaryDirectory() as scratch, calling_mne():
+        path = Path(scratch) / "part-src.fif"
+        write(path)
+        return np.fromfile(path, dtype=np.uint8)
+
+
+def from_fif(stored: Array, read: Callable[[Path], T]) -> T:
+    """Return what one of MNE's readers makes of these bytes."""
+    with TemporaryDirectory() as scratch, calling_mne():
+        path = Path(scratch) / "part-src.fif"
+        stored.tofile(path)
+        return read(path)

@@ -1,0 +1,136 @@
+"""The physics of concentric shells, as a series that holds anywhere in the ball."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import partial
+from typing import ClassVar, Self
+
+import mne
+import numpy as np
+from scipy import sparse
+
+from ..ball.arrays import Array, Blocks, directions, lengths
+from ..ball.basis import Basis
+from ..ball.harmonics import MAX_DEGREE
+from ..ball.sensors import Sensors
+from ..ball.symbols import Kernel
+from ..ball.truncation import needed_degree
+from ..base.fif import Entry
+from ..base.limits import MAX_LEAD_SERIES, check_size
+from ..base.log import warn
+from ..recording.info import is_eeg
+from ..solvers.dipoles import REACH, SearchSpace
+from .grid import setup_sphere_grid
+from .sensors import check_geometry, make_sensors
+from .sources import Sources, make_sources
+from .sphere import Head, SphereLike, make_head
+
+# Spacings as shares of the ball's radius: of a search's first scan, and of a volume.
+_SCAN, _VOLUME = 0.125, 0.1
+
+
+@dataclass(frozen=True, eq=False)
+class SpherePhysics:
+    """A :class:`Physics` of sensors around concentric shells.
+
+    The sensors have MEG first. ``order`` holds their row for each channel in use.
+    """
+
+    name: ClassVar[str] = "sphere"
+    head: Head
+    sensors: Sensors
+    order: Array
+    tol: float
+
+    @classmethod
+    def of(cls, info: mne.Info, used: mne.Info, sphere: SphereLike, tol: float) -> Self:
+        """Place the ``used`` channels; ``info`` still has their reference channels."""
+        check_geometry(used)
+        head = make_head(sphere, info)
+        picks = np.flatnonzero(np.isin(info["ch_names"], used["ch_names"]))
+        order = np.argsort(np.argsort(is_eeg(used), kind="stable"))
+        return cls(head, make_sensors(info, picks, head), order, tol)
+
+    def basis(self, kernel: Kernel, sources: Sources) -> Basis:
+        """Return the basis that holds a kernel's splines in the whole ball."""
+        return self.sensors.basis(kernel, self.tol)
+
+    def functionals(self, basis: Basis, channel_map: Array, sources: Sources) -> Array:
+        """Return the functionals in closed form, whatever the sources."""
+        return self.sensors.functionals(basis, channel_map[:, np.argsort(self.order)])
+
+    def lead_fields(self, channel_map: Array, sources: Sources, rows: Array) -> Blocks:
+        """Yield the lead fields of some sources, by summing their series."""
+        points = sources.points - self.head.centre
+        basis = self._lead_basis(lengths(points).max(), len(channel_map))
+        series = self.functionals(basis, channel_map, sources).T
+        return basis.evaluate_blocks(series, points[rows])
+
+    def search_space(self, channel_map: Array, sources: Sources) -> SearchSpace:
+        """Return the whole ball, whatever the sources."""
+        radius = self.head.shells.ball
+        basis = self._lead_basis(REACH * radius, len(channel_map))
+        series = self.functionals(basis, channel_map, sources).T
+        candidates = self._lattice(_SCAN).points - self.head.centre
+        return SearchSpace(partial(basis.evaluate, series), candidates, radius)
+
+    def sources_in_depth(self, sources: Sources) -> Sources:
+        """Return a volume of about 4000 points."""
+        return self._lattice(_VOLUME)
+
+    def is_blind_to_normals(self, sources: Sources) -> bool:
+        """Tell whether the normals are radial, with MEG alone."""
+        outward = directions(sources.points - self.head.centre)
+        radial = np.abs(np.cross(sources.normals, outward)).max() < 1e-5
+        return bool(radial) and not len(self.sensors.electrodes)
+
+    def entry(self) -> Entry:
+        """Return what a file keeps."""
+        weights = self.sensors.channel_weights().tocoo()
+        return dict(
+            head=self.head.entry(),
+            coils=self.sensors.coils,
+            normals=self.sensors.normals,
+            electrodes=self.sensors.electrodes,
+            mixing=[weights.data, *weights.coords, np.array(weights.shape)],
+            order=self.order,
+            tol=float(self.tol),
+        )
+
+    @classmethod
+    def from_entry(cls, entry: Entry) -> Self:
+        """Return the model that :meth:`entry` describes."""
+        head, (weights, rows, columns, shape) = (
+            Head.from_entry(entry["head"]),
+            entry["mixing"],
+        )
+        mixing = sparse.csr_array((weights, (rows, columns)), shape=tuple(shape))
+        sensors = Sensors(
+            head.shells, entry["coils"], entry["normals"], entry["electrodes"], mixing
+        )
+        return cls(head, sensors, entry["order"], entry["tol"])
+
+    def _lattice(self, spacing: float) -> Sources:
+        grid = setup_sphere_grid(self.head, pos=1e3 * spacing * self.head.shells.ball)
+        return make_sources(grid, None, self.head)
+
+    def _lead_basis(self, reach: float, n_rows: int) -> Basis:
+        """Return the basis for lead fields up to ``reach`` from the centre."""
+        sizes = self.sensors.term_sizes(reach)
+        degrees = [needed_degree(each, self.tol) for each in sizes]
+        basis = Basis(self.head.shells.ball, *(min(n, MAX_DEGREE) for n in degrees))
+        check_size(
+            len(basis) * n_rows,
+            MAX_LEAD_SERIES,
+            "channels times terms of the lead fields",
+            "Sensors lie close to the sources. Use fewer channels, a smaller sphere or "
+            "grid, a larger tol, or a forward.",
+        )
+        if max(degrees) > MAX_DEGREE:
+            warn(
+                "Sensors almost touch the grid, so the lead fields of its outermost "
+                f"points need degree {max(degrees)}, and get {MAX_DEGREE}. Use a grid "
+                "with a smaller radius for full accuracy."
+            )
+        return basis

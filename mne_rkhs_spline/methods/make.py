@@ -1,0 +1,165 @@
+"""Making an operator, or reading one."""
+
+from __future__ import annotations
+
+from os import PathLike
+from typing import Any
+
+import mne
+
+from ..ball.symbols import KernelLike
+from ..ball.truncation import TOLERANCE
+from ..base.log import Verbose, log, log_level
+from ..base.messages import check_mne_options, check_type
+from ..base.mne_private import TransLike
+from ..head.forward import ForwardPhysics, forward_sources
+from ..head.physics import Physics
+from ..head.sensors import settle_kernel
+from ..head.sources import SourcesLike, make_sources
+from ..head.sphere import SphereLike
+from ..head.sphere_physics import SpherePhysics
+from ..model.files import read_operator
+from ..model.operator import SplineInverse
+from ..model.priors import Prior, ShapedPrior, SpectralPrior
+from ..model.weights import (
+    Depth,
+    Loose,
+    depth_options,
+    dipole_variances,
+    tangential_variances,
+)
+from ..recording.channels import Channels
+from ..recording.noise import Rank
+from ..recording.selection import used_info
+
+
+def make_spline_inverse(
+    info: mne.Info,
+    forward: mne.Forward | None = None,
+    noise_cov: mne.Covariance | None = None,
+    *,
+    sphere: SphereLike = "auto",
+    src: SourcesLike = None,
+    trans: TransLike = None,
+    kernel: KernelLike | str = 0.85,
+    rank: Rank = None,
+    loose: Loose = None,
+    depth: Depth = None,
+    fixed: bool | str = "auto",
+    tol: float = TOLERANCE,
+    verbose: Verbose = None,
+    **mne_options: Any,
+) -> SplineInverse:
+    """Make a spline inverse operator.
+
+    It takes the place of :func:`mne.minimum_norm.make_inverse_operator`.
+
+    Parameters
+    ----------
+    info : mne.Info
+        The sensors. All good MEG and EEG channels are used, jointly.
+    forward : mne.Forward | None
+        None uses the spherical head, with no forward solution. A forward gives the
+        lead fields and the source space instead.
+    noise_cov : mne.Covariance | None
+        The noise of one trial. None uses MNE's ad hoc covariance.
+    sphere : "auto" | mne.bem.ConductorModel | tuple of float
+        ``"auto"`` fits the paper's head to the digitisation, and (x, y, z, radius)
+        in m places it. A spherical model may have any number of shells.
+    src : mne.SourceSpaces | ndarray, shape (n_points, 3) | path-like | None
+        Where to evaluate the current; an array is in head coordinates (m). None
+        is the shell of :func:`setup_sphere_grid`. Points outside the source ball
+        are dropped.
+    trans : mne.transforms.Transform | path-like | "fsaverage" | None
+        Between head and MRI. None takes ``src`` to be in head coordinates.
+    kernel : float | Symbol | Kernel | "spacing"
+        A number h in (0, 1) means the symbol hⁿ; a smaller h is smoother.
+        ``"spacing"`` takes h from the distance between sensors, for each modality.
+    rank : dict | "info" | "full" | None
+        As in :func:`mne.compute_rank`. None finds it from the covariance, also
+        after ICA and interpolation. No value can raise it above what is found.
+    loose : float | dict | "auto" | None
+        With a forward, the variance along the cortex against that across it.
+    depth : float | dict | None
+        With a forward, MNE's depth weighting: its exponent, or a dict of the options
+        of :func:`mne.forward.compute_depth_prior`.
+    fixed : bool | "auto"
+        With a forward, whether to hold the current to the normals.
+    tol : float
+        The share of the current that the series may leave out.
+    verbose : bool | str | int | None
+        MNE's log level during the call.
+    **mne_options : dict
+        MNE's ``use_cps=True``, which is always so here.
+
+    Returns
+    -------
+    inverse_operator : SplineInverse
+        The operator. The arguments are left unchanged.
+
+    See Also
+    --------
+    apply_spline_inverse, fit_spline, tune_spline_inverse
+    """
+    check_mne_options(mne_options, ["use_cps"])
+    check_type(info, mne.Info, "info", "Pass evoked.info.")
+    by_depth = depth_options(depth)["exp"]
+    if forward is not None:
+        hint = "Pass None for the sphere model; the covariance comes third."
+        check_type(forward, mne.Forward, "forward", hint)
+        if src is not None or trans is not None:
+            raise ValueError("A forward brings its own src and trans; leave both out.")
+    elif (
+        (depth and by_depth)
+        or loose not in (None, 1, "auto")
+        or fixed not in ("auto", False, None)
+    ):
+        raise ValueError(
+            "loose, depth and fixed weight the sources of a forward solution, and the "
+            "sphere model has none: its current is a free, continuous field. Pass a "
+            "forward, or leave them out; method='sLORETA' corrects for depth."
+        )
+    with log_level(verbose):
+        used = used_info(info, noise_cov, forward)
+        physics: Physics
+        if forward is None:
+            physics = SpherePhysics.of(info, used, sphere, tol)
+            sources = make_sources(src, trans, physics.head)
+        else:
+            tangential = tangential_variances(forward, loose, fixed)
+            sources = forward_sources(
+                forward, loose=tangential.min() < 1, fixed=not tangential.any()
+            )
+            physics = ForwardPhysics.of(forward, used, sources, sphere, tol)
+        prior: Prior = SpectralPrior(settle_kernel(kernel, used, physics.head))
+        channels = Channels.of(used, noise_cov, rank)
+        if forward is not None:
+            variances = dipole_variances(forward, sources, channels, tangential, depth)
+            if sources.fixed or (variances != 1).any():
+                prior = ShapedPrior.of(prior.kernel, sources, variances)
+        inverse_operator = SplineInverse(channels, physics, sources, prior)
+        log(f"Made {inverse_operator}")
+    return inverse_operator
+
+
+def read_spline_inverse(
+    fname: str | PathLike, *, verbose: Verbose = None
+) -> SplineInverse:
+    """Read an operator that :meth:`SplineInverse.save` wrote.
+
+    Parameters
+    ----------
+    fname : path-like
+        The HDF5 file.
+    verbose : bool | str | int | None
+        MNE's log level during the call.
+
+    Returns
+    -------
+    inverse_operator : SplineInverse
+        The operator.
+    """
+    with log_level(verbose):
+        inverse_operator = SplineInverse(*read_operator(fname))
+        log(f"Read {inverse_operator}")
+    return inverse_operator

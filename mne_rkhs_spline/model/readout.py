@@ -1,0 +1,89 @@
+"""Which points and components of a current are wanted, and their estimate."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+
+from ..ball.arrays import Array
+from ..base.limits import check_output
+from ..head.grid import ARROWS
+from ..head.sources import Sources
+from .estimate import Estimate, make_estimate
+
+#: Parts of a result: places among the rows, samples, and components (n, 3 | 1, k).
+Pieces: TypeAlias = Iterable[tuple[Array | slice, slice, Array]]
+
+
+@dataclass(frozen=True, eq=False)
+class Readout:
+    """Some ``rows`` of the sources, and what to take of the vector at each.
+
+    ``pick_ori`` is None for the length, ``"normal"`` or ``"vector"``.
+    """
+
+    sources: Sources
+    rows: Array
+    pick_ori: str | None
+
+    def shape(self, n_times: int) -> tuple[int, ...]:
+        """Return the shape of the values for this many samples, if it is allowed."""
+        shape = len(self.rows), *[3] * (self.pick_ori == "vector"), n_times
+        check_output(np.prod(shape, dtype=float))
+        return shape
+
+    def empty(self, n_times: int, data: Array) -> Array:
+        """Return room for values. Those of complex data keep their phase if signed."""
+        signed = np.iscomplexobj(data) and self.pick_ori
+        return np.empty(self.shape(n_times), complex if signed else float)
+
+    def empty_arrows(self, data: Array) -> Array | None:
+        """Return room for a few vectors to plot, if these are lengths on a shell."""
+        src = self.sources.src
+        shell = src.kind == "discrete" and src[0]["ntri"]
+        if not shell or self.pick_ori or np.iscomplexobj(data):
+            return None
+        count = np.count_nonzero(self.sources.vertices(self.rows)[0] < ARROWS)
+        return np.empty((count, 3, data.shape[1]), dtype=np.float32)
+
+    def components(self, places: Array, vectors: Array) -> Array:
+        """Return the components that the values need, shape (n, 3 | 1, k)."""
+        if self.pick_ori != "normal":
+            return vectors
+        return self.sources.normals[self.rows[places], None] @ vectors
+
+    def fill(self, values: Array, pieces: Pieces, arrows: Array | None = None) -> None:
+        """Turn components into values, and store them."""
+        for places, span, components in pieces:
+            values[places, ..., span] = self._combined(components)
+            if arrows is not None:
+                numbers = np.r_[places]
+                few = numbers < len(arrows)
+                arrows[numbers[few], :, span] = components[few]
+
+    def estimate(
+        self,
+        values: Array,
+        timing: tuple[float, float],
+        unit: str,
+        lambda2: float,
+        arrows: Array | None = None,
+    ) -> Estimate:
+        """Wrap values as a source estimate; ``timing`` is (tmin, tstep) in s."""
+        vertices = self.sources.vertices(self.rows)
+        return make_estimate(
+            self.sources, values, vertices, timing, unit, lambda2, arrows
+        )
+
+    def _combined(self, components: Array) -> Array:
+        if self.pick_ori == "vector":
+            return components
+        if self.pick_ori == "normal":
+            return components[:, 0]
+        if np.iscomplexobj(components):
+            components = np.abs(components)
+        squares = np.einsum("pit,pit->pt", components, components)
+        return np.sqrt(squares, out=squares)

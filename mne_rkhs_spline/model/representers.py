@@ -1,0 +1,167 @@
+"""A prior as the sensors meet it: one current for each whitened channel."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Self
+
+import numpy as np
+
+from ..ball.arrays import Array, Blocks, blocks
+from ..ball.basis import Basis
+from ..ball.harmonics import MAX_DEGREE
+from ..ball.prior import prior_covariance
+from ..ball.spline import Field, SplineSpace
+from ..ball.truncation import TERMS, needed_degree
+from ..base.limits import MAX_FUNCTIONALS, check_output, check_size
+from ..head.physics import Physics
+from ..head.sources import Sources
+
+if TYPE_CHECKING:
+    from .priors import SpectralPrior
+
+MODALITIES = ("meg", "eeg")
+
+
+@dataclass(frozen=True, eq=False)
+class Representers:
+    """The currents Φ_k that every spline Σ α_k Φ_k of an operator is made of.
+
+    They are a ``series`` on the ball, which the prior may shape. The prior is taken
+    ``scale`` times. Points are in head coordinates, and ``alpha`` has shape
+    (rank, n_splines). ``parts`` names the modalities whose currents are wanted.
+    """
+
+    prior: SpectralPrior
+    physics: Physics
+    sources: Sources
+    whitener: Array
+    series: SplineSpace
+    scale: float = 1.0
+
+    @classmethod
+    def of(
+        cls, prior: SpectralPrior, physics: Physics, sources: Sources, whitener: Array
+    ) -> Self:
+        """Return the representers on the shortest series that holds them."""
+        basis = physics.basis(prior.kernel, sources)
+        series = _series(basis, prior, physics, sources, whitener)
+        return cls(prior, physics, sources, whitener, series)
+
+    @property
+    def modalities(self) -> list[str]:
+        """The families of currents that the series has."""
+        basis = self.series.basis
+        return [name for name in MODALITIES if getattr(basis, f"{name}_degree")]
+
+    def gram(self) -> Array:
+        """Return the inner products G, shape (rank, rank)."""
+        return self.series.gram()
+
+    def scaled(self, factor: float) -> Self:
+        """Return the representers of a prior that is this many times larger."""
+        series = replace(self.series, weights=factor * self.series.weights)
+        return replace(self, series=series, scale=factor * self.scale)
+
+    def on_sources(self, alpha: Array, rows: Array) -> Blocks:
+        """Yield (places in ``rows``, splines of shape (n_block, 3, n_splines))."""
+        return self.series_on_sources(self.series.spline(alpha).coefficients, rows)
+
+    def series_on_sources(self, coefficients: Array, rows: Array) -> Blocks:
+        """Do as :meth:`on_sources` does, for any coefficients of the series."""
+        points = self.sources.points[rows]
+        return self._summed(self.series.basis, coefficients, points, rows)
+
+    def at(self, alpha: Array, points: Array, parts: Sequence[str]) -> Blocks:
+        """Yield (places in ``points``, splines of shape (n_block, 3, n_splines))."""
+        basis, coefficients = self.series.basis, self.series.spline(alpha).coefficients
+        coefficients[~_of_parts(basis, parts)] = 0
+        rows = self.prior.rows_at(points, self.sources)
+        return self._summed(basis, coefficients, points, rows)
+
+    def potential(self, alpha: Array, points: Array, parts: Sequence[str]) -> Array:
+        """Return the splines' scalar potential, shape (n_points, n_splines)."""
+        self.prior.check_potential()
+        spline = self.series.spline(alpha)
+        field = Field(spline.basis, spline.coefficients * ("meg" in parts))
+        return field.potential(points - self.physics.head.centre)
+
+    def prior_variance(self, points: Array, parts: Sequence[str]) -> Array:
+        """Return the prior's variance of each component, shape (n_points, 3)."""
+        head, rows = self.physics.head, self.prior.rows_at(points, self.sources)
+        covariance = np.zeros((len(points), 3, 3))
+        for name in parts:
+            symbol = getattr(self.prior.kernel, name)
+            covariance += prior_covariance(
+                symbol, name, head.shells.ball, points - head.centre
+            )
+        shaped = self.prior.shaped(self.prior.shaped(covariance, rows).mT, rows)
+        return self.scale * np.einsum("pii->pi", shaped)
+
+    def prior_draws(
+        self, points: Array, parts: Sequence[str], count: int, rng: np.random.Generator
+    ) -> tuple[Array, Array]:
+        """Draw currents (n_points, 3, count), and their whitened data (rank, count)."""
+        basis, rows = self._prior_basis(), self.prior.rows_at(points, self.sources)
+        check_output(len(basis) * count)
+        series = _series(basis, self.prior, self.physics, self.sources, self.whitener)
+        deviations, wanted = (
+            np.sqrt(self.scale * series.weights),
+            _of_parts(basis, parts),
+        )
+        currents = np.zeros((len(points), 3, count))
+        data = np.zeros((len(self.whitener), count))
+        for terms in blocks(len(basis), count // 8):
+            drawn = rng.normal(size=(terms.stop - terms.start, count))
+            drawn *= deviations[terms, None]
+            data += series.functionals[:, terms] @ drawn
+            drawn[~wanted[terms]] = 0
+            for places, values in self._summed(basis, drawn, points, rows, terms):
+                currents[places] += values
+        return currents, data
+
+    def _summed(
+        self,
+        basis: Basis,
+        coefficients: Array,
+        points: Array,
+        rows: Array,
+        terms: slice | None = None,
+    ) -> Blocks:
+        centred = points - self.physics.head.centre
+        for places, values in basis.evaluate_blocks(coefficients, centred, terms):
+            yield places, self.prior.shaped(values, rows[places])
+
+    def _prior_basis(self) -> Basis:
+        """Return a basis for the prior's own series, which converges more slowly."""
+        degrees = dict.fromkeys(MODALITIES, 0)
+        for name in self.modalities:
+            sizes = getattr(self.prior.kernel, name)(TERMS) * TERMS
+            degrees[name] = min(needed_degree(sizes, self.physics.tol), MAX_DEGREE)
+        return Basis(self.series.basis.radius, *degrees.values())
+
+
+def _series(
+    basis: Basis,
+    prior: SpectralPrior,
+    physics: Physics,
+    sources: Sources,
+    whitener: Array,
+) -> SplineSpace:
+    check_size(
+        len(basis) * whitener.shape[1],
+        MAX_FUNCTIONALS,
+        "channels times basis functions",
+        "Use fewer channels, a smaller h or a larger tol.",
+    )
+    functionals = prior.functionals(basis, physics, sources, whitener)
+    return SplineSpace(basis, basis.weights(prior.kernel), functionals)
+
+
+def _of_parts(basis: Basis, parts: Sequence[str]) -> Array:
+    """Return a mask of the functions that these modalities see."""
+    mask = np.zeros(len(basis), dtype=bool)
+    for name in parts:
+        mask[getattr(basis, name)] = True
+    return mask

@@ -1,0 +1,149 @@
+"""The channels of an operator: how to read their data, and whiten them."""
+
+from __future__ import annotations
+
+import json
+from collections import defaultdict
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import count
+
+import mne
+import numpy as np
+
+from ..ball.arrays import Array
+from ..base.fif import Entry, from_fif, to_fif
+from ..base.log import warn
+from ..base.messages import check_type
+from ..base.mne_private import set_info
+from .checks import check_channels, check_nave, check_samples, match_channels
+from .noise import Rank, colourer, covariance_matrix, make_whitener
+from .projectors import projected
+
+# All that a file keeps of an Info. The rest can name the subject, and is not needed.
+_SAVED = [
+    "chs",
+    "projs",
+    "dig",
+    "dev_head_t",
+    "ctf_head_t",
+    "dev_ctf_t",
+    "sfreq",
+    "highpass",
+    "lowpass",
+    "line_freq",
+]
+
+
+@dataclass(frozen=True, eq=False)
+class Channels:
+    """The channels in use, and their noise. They know nothing of geometry.
+
+    Attributes
+    ----------
+    info : mne.Info
+        These channels alone, with all projectors and an average EEG reference.
+    whitener : ndarray, shape (rank, n_channels)
+        It includes the projectors.
+    noise_is_known : bool
+        False for an ad hoc covariance, whose scale means nothing.
+    """
+
+    info: mne.Info
+    whitener: Array
+    noise_is_known: bool
+
+    @classmethod
+    def of(
+        cls, used: mne.Info, noise_cov: mne.Covariance | None, rank: Rank
+    ) -> Channels:
+        """Whiten the channels that ``used_info`` chose."""
+        return cls(used, make_whitener(used, noise_cov, rank), noise_cov is not None)
+
+    @property
+    def names(self) -> list[str]:
+        """The channels' names."""
+        return list(self.info["ch_names"])
+
+    @property
+    def rank(self) -> int:
+        """The number of whitened channels."""
+        return len(self.whitener)
+
+    def noise_variance(self, nave: float) -> float | None:
+        """Return the whitened noise's variance in a mean of trials, if it is known."""
+        return 1 / nave if self.noise_is_known else None
+
+    def match(self, info: mne.Info) -> Array:
+        """Return where these channels lie in a recording, if it suits them."""
+        return match_channels(self.info, info)
+
+    def data_of(self, evoked: mne.Evoked, *, real: bool = False) -> Array:
+        """Return an evoked's checked data, shape (n_channels, n_times)."""
+        check_type(evoked, mne.Evoked, "evoked", "Pass one condition.")
+        check_nave(evoked.nave)
+        if real and np.iscomplexobj(evoked.data):
+            raise TypeError("This method needs real data; take the real part.")
+        if evoked.kind == "standard_error":
+            warn(
+                f"{evoked.comment!r} is a standard error, which no current can "
+                "explain. Use the average, which mne.read_evokeds gives by name."
+            )
+        return check_samples(evoked.data[self.match(evoked.info)], self.info)
+
+    def covariance_of(self, cov: mne.Covariance, info: mne.Info) -> Array:
+        """Return a checked data covariance, shape (n_channels, n_channels)."""
+        check_type(cov, mne.Covariance, "cov")
+        check_type(info, mne.Info, "info")
+        self.match(info)
+        check_channels(self.info, cov["names"], cov["bads"], cov["projs"], "covariance")
+        return covariance_matrix(cov, self.names, "data covariance")
+
+    def coloured(self, white: Array) -> Array:
+        """Return whitened data in the channels' own units."""
+        return colourer(self.whitener) @ white
+
+    def residual(
+        self, evoked: mne.Evoked, explained: Array | None = None
+    ) -> mne.Evoked:
+        """Return the projected data less whitened ones that a current explains.
+
+        Other channels stay as they are, as in MNE.
+        """
+        residual, picks = evoked.copy(), self.match(evoked.info)
+        residual.data[picks] = projected(evoked.data[picks], self.info)
+        if explained is not None:
+            residual.data[picks] -= self.coloured(explained)
+        return residual
+
+    def entry(self) -> Entry:
+        """Return what a file keeps. FIF takes few letters, so names go beside it."""
+        source, info = self.info.copy(), mne.create_info(len(self.names), 1.0)
+        set_info(info, **{key: source[key] for key in _SAVED if key in source})
+        numbers: dict[str, int] = defaultdict(count().__next__)
+        _rename(info, lambda name: str(numbers[name]))
+        return dict(
+            info=to_fif(lambda path: mne.io.write_info(path, info)),
+            names=json.dumps(list(numbers)),
+            whitener=self.whitener,
+            noise_is_known=self.noise_is_known,
+        )
+
+    @classmethod
+    def from_entry(cls, entry: Entry) -> Channels:
+        """Return the channels that :meth:`entry` describes."""
+        info = from_fif(entry["info"], mne.io.read_info)
+        if entry["names"] is not None:
+            names = json.loads(entry["names"])
+            _rename(info, lambda number: names[int(number)])
+        return cls(info, entry["whitener"], bool(entry["noise_is_known"]))
+
+
+def _rename(info: mne.Info, renamed: Callable[[str], str]) -> None:
+    """Change the names of channels and projectors in an Info of our own."""
+    for ch in info["chs"]:
+        ch["ch_name"] = renamed(ch["ch_name"])
+    for proj in info["projs"]:
+        proj["desc"] = renamed(proj["desc"])
+        proj["data"]["col_names"] = list(map(renamed, proj["data"]["col_names"]))
+    set_info(info, ch_names=[ch["ch_name"] for ch in info["chs"]])
