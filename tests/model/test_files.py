@@ -1,4 +1,5 @@
 import datetime
+import gzip
 import pickle
 from pathlib import Path
 
@@ -13,6 +14,7 @@ from support import error, points_of
 from mne_rkhs_spline import (
     Kernel,
     apply_spline_inverse,
+    fit_spline,
     make_spline_inverse,
     read_spline_inverse,
     setup_sphere_grid,
@@ -163,6 +165,23 @@ def test_files_of_each_format_still_open(evoked, cov, kind, version, tmp_path):
         for method in "spline", "sLORETA":
             stcs = [apply_spline_inverse(evoked, i, method=method) for i in (inv, made)]
             assert error(stcs[0].data, stcs[1].data) < 1e-5
+
+
+@pytest.mark.parametrize("kind", ["sphere", "forward"])
+def test_pickles_of_the_first_release_still_open(evoked, cov, kind):
+    made = small_operator(evoked, cov, kind)
+    stored = pickle.loads(gzip.decompress((FILES / f"1-{kind}.pickle.gz").read_bytes()))
+    expected = apply_spline_inverse(evoked, made)
+    assert type(stored["operator"]) is type(made)
+    assert (
+        error(apply_spline_inverse(evoked, stored["operator"]).data, expected.data)
+        < 1e-5
+    )
+    assert error((stored["estimate"] + expected).data, 2 * expected.data) < 1e-5
+    assert stored["estimate"].plot().get_suptitle() == expected.plot().get_suptitle()
+    if kind == "sphere":
+        fresh = fit_spline(evoked, made).estimate()
+        assert error(stored["current"].estimate().data, fresh.data) < 1e-5
 
 
 def test_any_text_is_saved_as_it_is(evoked, tmp_path):
