@@ -36,5 +36,5 @@ legend = ax.legend()
 
 # %%
 # The self-tuned spline chooses its symbol and λ without the truth.
-case = next(c for c in studies.paper_cases() if (c.name, c.noise) == ("meg", 5))
+case = next(c for c in studies.paper_cases() if (c.name, c.noise_percent) == ("meg", 5))
 fig = studies.plot_case(case, solvers.fit_self_tuned(case.sensors, case.data))

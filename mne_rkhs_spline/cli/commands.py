@@ -4,7 +4,7 @@ import argparse
 import json
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import fields
 from fractions import Fraction
 from pathlib import Path
@@ -24,6 +24,9 @@ from ..studies.summary import format_comparison, settings
 from .invert import Job, run
 from .reading import read_file, read_recording
 
+#: Writes its files to a folder, and returns what to print.
+Command = Callable[[argparse.Namespace, Path], str]
+
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit status."""
@@ -31,7 +34,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     matplotlib.use("agg")  # figures go to files
     shown: set[str] = set()
 
-    def show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    def show_warning(message: Warning | str, *_: object, **__: object) -> None:
         if str(message) not in shown:
             shown.add(str(message))
             _say(f"warning: {message}", sys.stderr)
@@ -123,7 +126,9 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=__version__)
     commands = parser.add_subparsers(required=True, metavar="command")
 
-    def command(name: str, function: Any, text: str) -> Any:
+    def command(
+        name: str, function: Command, text: str
+    ) -> Callable[..., argparse.Action]:
         sub = commands.add_parser(name, help=text, description=text)
         sub.set_defaults(command=function)
         sub.add_argument(

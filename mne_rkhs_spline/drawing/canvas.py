@@ -1,11 +1,21 @@
 """What all plots share: figures, axes, and views of the head."""
 
-from typing import Any
+from __future__ import annotations
+
+from collections.abc import Sequence
+from os import PathLike
+from typing import TYPE_CHECKING, TypeAlias, cast
 
 import numpy as np
 
 from ..ball.arrays import Array
 from ..base.messages import check_choice
+
+if TYPE_CHECKING:  # importing Matplotlib is slow, so it waits for the first plot
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+AxesLike: TypeAlias = "Axes | Sequence[Axes] | Array | None"
 
 # The directions to the right of the page, and up it, in head coordinates.
 _VIEWS = {
@@ -18,7 +28,7 @@ _VIEWS = {
 }
 
 
-def new_figure(size: tuple[float, float]) -> Any:
+def new_figure(size: tuple[float, float]) -> Figure:
     """Return an empty figure of this size in inches."""
     import matplotlib.pyplot as plt
 
@@ -29,18 +39,28 @@ def new_figure(size: tuple[float, float]) -> Any:
 
 
 def row_of_axes(
-    axes: Any, count: int, size: tuple[float, float]
-) -> tuple[Any, list[Any]]:
+    axes: AxesLike, count: int, size: tuple[float, float]
+) -> tuple[Figure, list[Axes]]:
     """Return the figure and axes that the user gave, or new ones side by side."""
     if axes is None:
         axes = new_figure(size).subplots(1, count)
-    axes = list(np.ravel(axes))
-    if len(axes) != count:
-        raise ValueError(f"This plot needs {count} axes, got {len(axes)}.")
-    return axes[0].get_figure(), axes
+    row = axes_list(axes)
+    if len(row) != count:
+        raise ValueError(f"This plot needs {count} axes, got {len(row)}.")
+    return figure_of(row[0]), row
 
 
-def finish(fig: Any, show: bool) -> Any:
+def axes_list(axes: AxesLike) -> list[Axes]:
+    """Return one axes, or any nesting of them, as a flat list."""
+    return list(np.asarray(axes, dtype=object).flat)
+
+
+def figure_of(ax: Axes) -> Figure:
+    """Return the figure that holds some axes."""
+    return cast("Figure", ax.get_figure())
+
+
+def finish(fig: Figure, show: bool) -> Figure:
     """Show a figure if that is wanted and possible, and return it."""
     import matplotlib.pyplot as plt
 
@@ -49,7 +69,7 @@ def finish(fig: Any, show: bool) -> Any:
     return fig
 
 
-def save(fig: Any, path: Any) -> None:
+def save(fig: Figure, path: str | PathLike) -> None:
     """Write a figure and free it."""
     import matplotlib.pyplot as plt
 
@@ -65,7 +85,7 @@ def view_axes(view: str) -> Array:
 
 
 def draw_head(
-    ax: Any, view: str, radius: float, title: str, extent: float = 0.0
+    ax: Axes, view: str, radius: float, title: str, extent: float = 0.0
 ) -> None:
     """Draw an outline about the origin, with the nose and the sides marked."""
     page = view_axes(view)[:2]
@@ -81,7 +101,8 @@ def draw_head(
     extent = max(extent, radius)
     if side.any():
         for letter, sign in ("L", -1), ("R", 1):
-            ax.text(*(1.11 * sign * extent * side), letter, ha="center", va="center")
+            x, y = 1.11 * sign * extent * side
+            ax.text(x, y, letter, ha="center", va="center")
     limits = -1.2 * extent, 1.2 * extent
     ax.set(xlim=limits, ylim=limits, aspect="equal")
     ax.set_title(title, fontsize="medium", pad=0)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from textwrap import shorten
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import mne
 import numpy as np
@@ -14,22 +14,34 @@ from ..ball.arrays import Array, lengths
 from ..head.grid import ARROWS
 from ..head.sphere import fit_sphere
 from ..recording.checks import time_index
-from .canvas import draw_head, finish, new_figure, view_axes
+from .canvas import (
+    AxesLike,
+    axes_list,
+    draw_head,
+    figure_of,
+    finish,
+    new_figure,
+    view_axes,
+)
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 
 def plot_spline_estimate(
-    stc: Any,
+    stc: mne.VolSourceEstimate | mne.VolVectorSourceEstimate,
     src: mne.SourceSpaces | None = None,
     *,
     initial_time: float | None = None,
     views: str | Sequence[str] | None = None,
     colormap: str = "auto",
-    clim: Any = "auto",
+    clim: str | tuple[float, float] | dict[str, Any] = "auto",
     unit: str | None = None,
     title: str | None = None,
-    axes: Any = None,
+    axes: AxesLike = None,
     show: bool = True,
-) -> Any:
+) -> Figure:
     """Plot a source estimate and its time course, with no MRI.
 
     A shell is seen from several sides, with arrows where the direction is known. A
@@ -90,13 +102,13 @@ def plot_spline_estimate(
     label = f"Current ({label})" if label.startswith("A/m") else label
 
     own = axes is None
-    axes = _layout(len(views), len(stc.times) > 1) if own else list(np.ravel(axes))
+    axes = _layout(len(views), len(stc.times) > 1) if own else axes_list(axes)
     if len(axes) - len(views) not in (0, 1):
         raise ValueError(
             f"Give {len(views)} axes for the views, and one more for the time course "
             f"if you want it; got {len(axes)}."
         )
-    fig = axes[0].get_figure()
+    fig = figure_of(axes[0])
     for ax, view in zip(axes, views, strict=False):
         drawn = scene.draw(ax, view, peak, style)
     fig.colorbar(drawn, ax=axes[: len(views)], label=label, shrink=0.75, pad=0.01)
@@ -166,7 +178,7 @@ class _Scene:
         self.sliced = self._step is not None
         self.default_views = ["left", "right", "back", "top"][self.sliced :]
 
-    def draw(self, ax: Any, view: str, peak: int, style: dict[str, Any]) -> Any:
+    def draw(self, ax: Axes, view: str, peak: int, style: dict[str, Any]) -> Any:
         frame = view_axes(view)
         x, y, depth = frame @ self._points.T
         title, shown = view.capitalize(), np.ones(len(x), dtype=bool)
@@ -174,7 +186,9 @@ class _Scene:
             near = self._faces[depth[self._faces].mean(axis=1) > 0]
             drawn = ax.scatter([], [], c=[], **style)  # for a label on the far side
             if len(near):
-                ax.tripcolor(x, y, near, self._values, shading="gouraud", **style)
+                ax.tripcolor(
+                    x, y, self._values, triangles=near, shading="gouraud", **style
+                )
             shown = self._coarse & (depth > 0.15 * self._radius)
         elif self._step is not None:
             shown = np.abs(depth - depth[peak]) < self._step / 2
@@ -212,7 +226,7 @@ class _Scene:
         return drawn
 
     def _draw_slice(
-        self, ax: Any, x: Array, y: Array, values: Array, style: dict
+        self, ax: Axes, x: Array, y: Array, values: Array, style: dict
     ) -> Any:
         assert self._step is not None
         column, row = (np.rint((v - v.min()) / self._step).astype(int) for v in (x, y))
@@ -223,7 +237,7 @@ class _Scene:
         return ax.imshow(image, origin="lower", extent=extent, **style)
 
 
-def _known_directions(stc: Any, index: int) -> Array | None:
+def _known_directions(stc: mne.VolSourceEstimate, index: int) -> Array | None:
     """Return the vectors behind the first magnitudes of a sample, if still true.
 
     Arithmetic, filters and means leave the stored vectors behind, so they are used
@@ -243,7 +257,7 @@ def _known_directions(stc: Any, index: int) -> Array | None:
     )
 
 
-def _points(stc: Any, src: mne.SourceSpaces) -> Array:
+def _points(stc: mne.VolSourceEstimate, src: mne.SourceSpaces) -> Array:
     if len(src) != len(stc.vertices) or not all(
         np.isin(numbers, space["vertno"]).all()
         for space, numbers in zip(src, stc.vertices, strict=True)
@@ -271,7 +285,7 @@ def _colours(values: Array, colormap: str, clim: Any) -> dict[str, Any]:
     return dict(cmap=colormap, vmin=clim[0], vmax=clim[-1])
 
 
-def _layout(n_views: int, with_time: bool) -> list[Any]:
+def _layout(n_views: int, with_time: bool) -> list[Axes]:
     fig = new_figure((2.5 * n_views + 1.2, 3.0 + 1.7 * with_time))
     if not with_time:
         return list(fig.subplots(1, n_views, squeeze=False)[0])
@@ -283,7 +297,7 @@ def _layout(n_views: int, with_time: bool) -> list[Any]:
 
 
 def _draw_time_course(
-    ax: Any, times: Array, values: Array, peak: int, index: int, label: str
+    ax: Axes, times: Array, values: Array, peak: int, index: int, label: str
 ) -> None:
     ax.plot(times, np.abs(values).max(axis=0), color="0.65", label="Largest anywhere")
     ax.plot(times, values[peak], color="C0", label="At the peak")

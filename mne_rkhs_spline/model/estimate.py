@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from inspect import signature
+from os import PathLike
 from typing import Any, ClassVar, Self, TypeAlias
 
 import mne
@@ -38,9 +39,9 @@ class _OnGrid:
 
     def plot(
         self,
-        src: Any = None,
-        subject: Any = None,
-        subjects_dir: Any = None,
+        src: mne.SourceSpaces | None = None,
+        subject: str | None = None,
+        subjects_dir: str | PathLike | None = None,
         **options: Any,
     ) -> Any:
         """Plot the estimate on its grid, with no MRI.
@@ -81,7 +82,9 @@ class _OnGrid:
         ours = {name: value for name, value in options.items() if name not in theirs}
         return draw(self, self.src or src, **ours)
 
-    def as_volume(self, src: Any = None, *args: Any, **kwargs: Any) -> Any:
+    def as_volume(
+        self, src: mne.SourceSpaces | None = None, *args: Any, **kwargs: Any
+    ) -> Any:
         """Export as a NIfTI image in head coordinates; ``src`` defaults to the grid."""
         src = self._volume(src)
         image = self._inherited("as_volume", src, *args, **kwargs)
@@ -92,56 +95,60 @@ class _OnGrid:
         return image
 
     def save_as_volume(
-        self, fname: Any, src: Any = None, *args: Any, **kwargs: Any
+        self,
+        fname: str | PathLike,
+        src: mne.SourceSpaces | None = None,
+        *args: Any,
+        **kwargs: Any,
     ) -> None:
         """Write a NIfTI file in head coordinates; ``src`` defaults to the grid."""
         self._inherited("save_as_volume", fname, self._volume(src), *args, **kwargs)
 
     # MNE combines only estimates of one class, and reads ours back as its own.
-    def __iadd__(self, other: Any) -> Self:
+    def __iadd__(self, other: object) -> Self:
         return self._inherited("__iadd__", self._operand(other))
 
-    def __isub__(self, other: Any) -> Self:
+    def __isub__(self, other: object) -> Self:
         return self._inherited("__isub__", self._operand(other))
 
-    def __imul__(self, other: Any) -> Self:
+    def __imul__(self, other: object) -> Self:
         return self._inherited("__imul__", self._operand(other))
 
-    def __itruediv__(self, other: Any) -> Self:
+    def __itruediv__(self, other: object) -> Self:
         return self._inherited("__itruediv__", self._operand(other))
 
-    def __radd__(self, other: Any) -> Self:
+    def __radd__(self, other: object) -> Self:
         return self._reflected("add", other)
 
-    def __rsub__(self, other: Any) -> Self:
+    def __rsub__(self, other: object) -> Self:
         return self._reflected("sub", other)
 
-    def __rmul__(self, other: Any) -> Self:
+    def __rmul__(self, other: object) -> Self:
         return self._reflected("mul", other)
 
-    def __rtruediv__(self, other: Any) -> Self:
+    def __rtruediv__(self, other: object) -> Self:
         if not isinstance(other, self._MNE_CLASS):
             return NotImplemented
         return self._reflected("truediv", other)
 
     # MNE builds these results anew, where its other methods copy the estimate.
-    def sum(self) -> Any:
+    def sum(self) -> Self:
         """Sum over time, as MNE does, and keep the grid."""
         return self._kept(self._inherited("sum"))
 
-    def bin(self, *args: Any, **kwargs: Any) -> Any:
+    def bin(self, *args: Any, **kwargs: Any) -> Self:
         """Summarise over bins of time, as MNE does, and keep the grid."""
         return self._kept(self._inherited("bin", *args, **kwargs))
 
     def _inherited(self, method: str, *args: Any, **kwargs: Any) -> Any:
         return getattr(super(), method)(*args, **kwargs)
 
-    def _reflected(self, operation: str, other: Any) -> Self:
+    def _reflected(self, operation: str, other: object) -> Self:
         if isinstance(other, self._MNE_CLASS):
             return getattr(self._kept(other), f"__{operation}__")(self)
         return self._inherited(f"__r{operation}__", other)
 
-    def _operand(self, other: Any) -> Any:
+    def _operand(self, other: object) -> object:
         """Return an operand that MNE will take; warn if it is from another head."""
         if not isinstance(other, _OnGrid):
             return self._kept(other) if isinstance(other, self._MNE_CLASS) else other
@@ -159,7 +166,7 @@ class _OnGrid:
                 )
         return other
 
-    def _volume(self, src: Any) -> Any:
+    def _volume(self, src: mne.SourceSpaces | None) -> mne.SourceSpaces:
         if self.src is None:
             if src is None:
                 raise ValueError("This estimate does not carry its grid. Pass inv.src.")

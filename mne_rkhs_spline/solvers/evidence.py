@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
+from functools import cache
 from itertools import product
 
 import numpy as np
@@ -90,11 +91,7 @@ def weigh_symbols(
     n_samples, degrees = data.size // len(data), space.basis.degrees
     evidence = np.full((len(_H), len(_P)), -np.inf)
     scaled = np.zeros((*evidence.shape, len(TERMS)))
-    for i, j in progress(list(product(range(len(_H)), range(len(_P))))):
-        symbol = Symbol.power(_H[i], _P[j])
-        rough = needed_degree(symbol.weights, TOLERANCE) > _ROUGHEST
-        if rough or TERMS[symbol.weights.argmax()] > _LATEST_PEAK:
-            continue
+    for i, j, symbol in progress(list(_candidates())):
         solver = Tikhonov.of(replace(space, weights=symbol(degrees)).gram())
         path = LambdaPath.of(solver, data, noise)
         evidence[i, j] = scipy.special.logsumexp(n_samples * path.log_evidence)
@@ -117,6 +114,19 @@ def weigh_symbols(
     return SymbolEvidence(
         _H.copy(), _P.copy(), relative, Symbol(mean / mean.max(), name)
     )
+
+
+@cache
+def _candidates() -> list[tuple[int, int, Symbol]]:
+    """Return the symbols that may be chosen, with their places in ``_H`` and ``_P``."""
+    places = product(range(len(_H)), range(len(_P)))
+    symbols = ((i, j, Symbol.power(_H[i], _P[j])) for i, j in places)
+    return [
+        (i, j, symbol)
+        for i, j, symbol in symbols
+        if needed_degree(symbol.weights, TOLERANCE) <= _ROUGHEST
+        and TERMS[symbol.weights.argmax()] <= _LATEST_PEAK
+    ]
 
 
 def fit_self_tuned(sensors: Sensors, data: ArrayLike) -> Field:

@@ -64,9 +64,14 @@ class LambdaPath:
         return cls(solver, power, largest * np.logspace(-15, 1, 500), noise)
 
     @property
+    def noise_variance(self) -> float | None:
+        """The field ``noise``, by a name that says what it is."""
+        return self.noise
+
+    @property
     def rules(self) -> list[str]:
         """The rules that this path can be scored by."""
-        unfit = dict(auto=self.solver.squared, discrepancy=self.noise is None)
+        unfit = dict(auto=self.solver.squared, discrepancy=self.noise_variance is None)
         return [rule for rule in RULES if not unfit.get(rule)]
 
     @cached_property
@@ -91,10 +96,10 @@ class LambdaPath:
             raise ValueError("The evidence belongs to the filter with squared=False.")
         spread = 1 + self.solver.values / self.lambdas[:, None]
         misfit = (self.power / spread).sum(axis=1)
-        if self.noise is None:
+        if self.noise_variance is None:
             misfit = len(self.power) * np.log(np.maximum(misfit, np.finfo(float).tiny))
         else:
-            misfit = misfit / self.noise
+            misfit = misfit / self.noise_variance
         return -(misfit + np.log(spread).sum(axis=1)) / 2
 
     def score(self, rule: str) -> Array:
@@ -116,9 +121,11 @@ class LambdaPath:
         if rule == "lcurve":
             return self._corner(self.residual * self.norm)
         if rule == "discrepancy":
-            if self.noise is None:
+            if self.noise_variance is None:
                 raise ValueError("The discrepancy rule needs the noise's variance.")
-            return np.abs(self.residual - np.sqrt(self.noise * len(self.power)))
+            return np.abs(
+                self.residual - np.sqrt(self.noise_variance * len(self.power))
+            )
         if rule == "quasi-optimality":
             # The spline's change for a step in log λ, less a constant factor.
             change = (self._gains * self._unfitted) ** 2 * self.solver.values
@@ -164,7 +171,7 @@ class LambdaPath:
         of its hump. The last such shoulder is then the corner.
         """
         score = self._past_plateau(product)
-        if np.isinf(score).any() or self.noise == 0 or not product.all():
+        if np.isinf(score).any() or self.noise_variance == 0 or not product.all():
             return score
         steepness, each = -np.gradient(np.log(product)), np.arange(len(product))
         easing = np.flatnonzero((np.gradient(steepness) < 0) & (steepness > 0.01))

@@ -65,11 +65,16 @@ class Case:
     truth: Field
     data: Array
 
+    @property
+    def noise_percent(self) -> int:
+        """The field ``noise``, by a name that says what it is."""
+        return self.noise
+
     def splines(self) -> SplineSpace:
         """Return the splines that the paper inverts this case with."""
         if self.name in ("meg", "eeg"):
             return SplineSpace.of(self.sensors, Symbol.paper(self.name), TOL)
-        h = 0.99 if self.noise == 2 else 0.85
+        h = 0.99 if self.noise_percent == 2 else 0.85
         return scalar_splines(self.sensors, Symbol.power(h, -1), TOL)
 
     def values(self, field: Field, points: Array | None = None) -> Array:
@@ -152,14 +157,14 @@ def paper_cases(folder: str | Path | None = None, *, seed: int = 0) -> list[Case
         kind = name.split("-")[0] if name.startswith(("basis", "eeg")) else "splines"
         space, truth = truths[kind]
         sensors = eeg if kind == "eeg" else meg
-        for noise in row:
-            if (kind, noise) not in data:
-                data[kind, noise] = (
-                    add_noise(space.measure(truth), noise, rng)
+        for percent in row:
+            if (kind, percent) not in data:
+                data[kind, percent] = (
+                    add_noise(space.measure(truth), percent, rng)
                     if folder is None
-                    else _authors_data(folder, kind, noise, len(sensors))
+                    else _authors_data(folder, kind, percent, len(sensors))
                 )
-            cases.append(Case(name, noise, sensors, truth, data[kind, noise]))
+            cases.append(Case(name, percent, sensors, truth, data[kind, percent]))
     return cases
 
 
@@ -208,9 +213,9 @@ def _truths(meg: Sensors, eeg: Sensors) -> dict[str, tuple[SplineSpace, Field]]:
     )
 
 
-def _authors_data(folder: str | Path, kind: str, noise: int, size: int) -> Array:
+def _authors_data(folder: str | Path, kind: str, percent: int, size: int) -> Array:
     stem, variable, unit = _FILES[kind]
-    path = Path(folder, "data", f"data_{stem}_noiseLevel_{noise}_noiseType_gauss.mat")
+    path = Path(folder, "data", f"data_{stem}_noiseLevel_{percent}_noiseType_gauss.mat")
     data = unit * np.ravel(read_mat(path, variable))
     if len(data) != size or not np.isfinite(data).all():
         raise ValueError(f"{path} must hold {size} finite values. Clone it again.")

@@ -4,15 +4,16 @@ from __future__ import annotations
 
 from pathlib import Path
 from time import perf_counter
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import mne
 import numpy as np
 
 from ..ball import Field, Sensors, gram_by_gauss, gram_by_qmc, scalar_splines
+from ..ball.arrays import Array
 from ..ball.symbols import Symbol
 from ..base.log import progress
-from ..drawing.canvas import finish, new_figure, save
+from ..drawing.canvas import AxesLike, axes_list, finish, new_figure, save
 from ..drawing.maps import plot_spline_estimate
 from ..head.grid import setup_sphere_grid
 from ..head.sources import Sources
@@ -21,6 +22,9 @@ from ..solvers import LambdaPath, Tikhonov, fit_self_tuned
 from ..viz.choices import plot_kernel_shape, plot_l_curve
 from ..viz.sensors import plot_gram, plot_sphere_sensors
 from .cases import PRINTED, TOL, Case, nrmse
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _RULES = ("lcurve", "discrepancy", "quasi-optimality", "gcv")
 
@@ -63,8 +67,8 @@ def paper_tables(cases: list[Case]) -> list[dict[str, Any]]:
         rows.append(
             dict(
                 case=case.name,
-                noise=case.noise,
-                paper=PRINTED[case.name][case.noise],
+                noise=case.noise_percent,
+                paper=PRINTED[case.name][case.noise_percent],
                 best=float(errors.min()),
                 best_chosen_with="the truth",
                 best_printed_filter=float(plain.min()),
@@ -118,7 +122,7 @@ def check_gram(sensors: Sensors) -> str:
 def write_figures(cases: list[Case], folder: Path) -> None:
     """Write the paper's figures as PNG files."""
     meg, eeg, scalar = (
-        next(case for case in cases if (case.name, case.noise) == (name, 5))
+        next(case for case in cases if (case.name, case.noise_percent) == (name, 5))
         for name in ("meg", "eeg", "scalar")
     )
     coils = meg.sensors.coils, meg.sensors.normals
@@ -134,8 +138,12 @@ def write_figures(cases: list[Case], folder: Path) -> None:
 
 
 def plot_case(
-    case: Case, estimate: Field | None = None, *, axes: Any = None, show: bool = True
-) -> Any:
+    case: Case,
+    estimate: Field | None = None,
+    *,
+    axes: AxesLike = None,
+    show: bool = True,
+) -> Figure:
     """Plot a case's truth, an estimate, and their deviation on the sphere.
 
     Parameters
@@ -166,20 +174,22 @@ def plot_case(
     )
     if axes is None:
         axes = new_figure((11, 8)).subplots(3, 4)
+    rows = np.reshape(np.array(axes_list(axes)), (3, -1))
     scalar = truth.shape[1] == 1
     top = np.linalg.norm(truth, axis=1).max()
     maps = {"Truth": truth, "Estimate": found, "Deviation": found - truth}
-    for row, (title, values) in zip(axes, maps.items(), strict=True):
+    for row, (title, values) in zip(rows, maps.items(), strict=True):
         data, unit = (values, "A¹ (A/m)") if scalar else (values[..., None], "A/m²")
         stc = make_estimate(sources, data, sources.vertices(), (0.0, 1.0), unit, None)
         clim = "auto" if title == "Deviation" else (-top * scalar, top)
         fig = plot_spline_estimate(stc, clim=clim, title=title, axes=row, show=False)
     fig.suptitle(
-        f"Case {case.name!r}, {case.noise} % noise: error {case.error(estimate):.3g}"
+        f"Case {case.name!r}, {case.noise_percent} % noise: "
+        f"error {case.error(estimate):.3g}"
     )
     return finish(fig, show)
 
 
-def _path(case: Case, gram: Any) -> LambdaPath:
-    variance = float(np.mean((case.noise / 100 * case.data) ** 2))
+def _path(case: Case, gram: Array) -> LambdaPath:
+    variance = float(np.mean((case.noise_percent / 100 * case.data) ** 2))
     return LambdaPath.of(Tikhonov.of(gram, squared=True), case.data, variance)

@@ -1,13 +1,18 @@
 """The comparison's rows, as text and as a figure."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..drawing.canvas import finish, row_of_axes
+from ..drawing.canvas import AxesLike, finish, row_of_axes
 from .methods import METHODS
 from .scenarios import SCENARIOS
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 Rows = list[dict[str, Any]]
 
@@ -48,7 +53,7 @@ def format_comparison(rows: Rows) -> str:
     return "\n".join(lines)
 
 
-def plot_comparison(rows: Rows, *, axes: Any = None, show: bool = True) -> Any:
+def plot_comparison(rows: Rows, *, axes: AxesLike = None, show: bool = True) -> Figure:
     """Plot the errors of each method, with their 95 % intervals.
 
     Parameters
@@ -80,9 +85,8 @@ def plot_comparison(rows: Rows, *, axes: Any = None, show: bool = True) -> Any:
                 r for r in rows if r["scenario"] == scenario and r[key] is not None
             ]
             level = [METHODS.index(r["method"]) + 0.18 * (k - 1.5) for r in shown]
-            ax.hlines(
-                level, *np.transpose([r[f"{key}_interval"] for r in shown]), f"C{k}"
-            )
+            bounds = np.reshape([r[f"{key}_interval"] for r in shown], (-1, 2))
+            ax.hlines(level, bounds[:, 0], bounds[:, 1], f"C{k}")
             ax.plot(
                 [r[key] for r in shown], level, f"C{k}{'osD^'[k]}", ms=4, label=scenario
             )

@@ -1,16 +1,22 @@
 """Plots for choosing λ and the kernel."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ..ball.legendre import legendre_sum
 from ..ball.symbols import Symbol, SymbolLike
 from ..ball.truncation import TERMS, needed_degree
-from ..drawing.canvas import finish, row_of_axes
+from ..drawing.canvas import AxesLike, finish, row_of_axes
 from ..model.operator import SplineInverse
 from ..solvers.rules import LambdaPath
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 
 class LCurveChoice:
@@ -24,7 +30,7 @@ class LCurveChoice:
         That λ. For an operator's path, pass it on as ``lambda2``.
     """
 
-    def __init__(self, path: LambdaPath, ax: Any) -> None:
+    def __init__(self, path: LambdaPath, ax: Axes) -> None:
         self.index: int | None = None
         self.value: float | None = None
         self._path, self._ax = path, ax
@@ -60,7 +66,11 @@ class LCurveChoice:
 
 
 def plot_l_curve(
-    path: LambdaPath, *, index: int | None = None, axes: Any = None, show: bool = True
+    path: LambdaPath,
+    *,
+    index: int | None = None,
+    axes: AxesLike = None,
+    show: bool = True,
 ) -> Any:
     """Plot the L-curve with each rule's choice. Click on it to choose by hand.
 
@@ -104,15 +114,15 @@ def plot_l_curve(
     norm = "α" if path.solver.squared else "the spline"
     ax.set(xlabel="Residual (unit of the data)", ylabel=f"Norm of {norm}")
     ax.legend(frameon=False, fontsize="small")
-    fig.choice = LCurveChoice(path, ax)
+    choice = vars(fig)["choice"] = LCurveChoice(path, ax)
     if index is not None:
-        fig.choice.select(index)
+        choice.select(index)
     return finish(fig, show)
 
 
 def plot_kernel_evidence(
-    inverse_operator: SplineInverse, *, axes: Any = None, show: bool = True
-) -> Any:
+    inverse_operator: SplineInverse, *, axes: AxesLike = None, show: bool = True
+) -> Figure:
     """Plot the evidence for each kernel that tuning tried.
 
     Parameters
@@ -149,9 +159,9 @@ def plot_kernel_evidence(
 def plot_kernel_shape(
     symbols: Sequence[SymbolLike] = (0.6, 0.8, 0.85, 0.95),
     *,
-    axes: Any = None,
+    axes: AxesLike = None,
     show: bool = True,
-) -> Any:
+) -> Figure:
     """Plot the profile Σ (2n + 1) w_n P_n of kernels on the ball's surface.
 
     Parameters

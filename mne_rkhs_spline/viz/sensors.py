@@ -2,22 +2,31 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 import mne
 import numpy as np
 
 from ..ball.arrays import Array, lengths
 from ..ball.sensors import Sensors
-from ..drawing.canvas import draw_head, finish, row_of_axes, view_axes
+from ..drawing.canvas import (
+    AxesLike,
+    draw_head,
+    finish,
+    row_of_axes,
+    view_axes,
+)
 from ..model.operator import SplineInverse
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _UNITS = dict(mag=("fT", 1e15), grad=("fT/cm", 1e13), eeg=("µV", 1e6))
 
 
 def plot_sphere_sensors(
-    sensors: SplineInverse | Sensors, *, axes: Any = None, show: bool = True
-) -> Any:
+    sensors: SplineInverse | Sensors, *, axes: AxesLike = None, show: bool = True
+) -> Figure:
     """Plot the sensors around the spherical head, from three sides.
 
     Parameters
@@ -68,7 +77,7 @@ def plot_sphere_sensors(
     return finish(fig, show)
 
 
-def plot_gram(gram: Array, *, axes: Any = None, show: bool = True) -> Any:
+def plot_gram(gram: Array, *, axes: AxesLike = None, show: bool = True) -> Figure:
     """Plot a Gram matrix and its eigenvalues.
 
     Parameters
@@ -96,8 +105,12 @@ def plot_gram(gram: Array, *, axes: Any = None, show: bool = True) -> Any:
 
 
 def plot_explained(
-    measured: mne.Evoked, residual: mne.Evoked, *, axes: Any = None, show: bool = True
-) -> Any:
+    measured: mne.Evoked,
+    residual: mne.Evoked,
+    *,
+    axes: AxesLike = None,
+    show: bool = True,
+) -> Figure:
     """Plot the measured field against the explained one, for each channel type.
 
     Parameters

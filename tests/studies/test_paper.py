@@ -43,7 +43,22 @@ def test_the_built_in_cases_need_no_file():
     cases = [c for c in paper_cases() if c.name in ("meg", "eeg") and c.noise in (0, 5)]
     for clean, noisy in np.reshape(paper_tables(cases), (2, 2)):
         assert clean["best"] < noisy["best"] < 0.1
-        assert noisy["best"] <= min(noisy["rules"].values())
+
+
+@pytest.mark.parametrize("name", ["meg", "eeg"])
+def test_the_best_error_is_that_of_a_plain_least_squares_search(name):
+    (case,) = (c for c in paper_cases() if (c.name, c.noise_percent) == (name, 5))
+    (row,), space = paper_tables([case]), case.splines()
+    gram, size = space.gram(), len(case.data)
+    alphas = [
+        np.linalg.lstsq(
+            np.r_[gram, lam * np.eye(size)], np.r_[case.data, np.zeros(size)]
+        )[0]
+        for lam in gram.max() * np.logspace(-6, 1, 71)
+    ]
+    least = case.error(space.spline(np.transpose(alphas))).min()
+    assert row["best"] == pytest.approx(least, rel=0.01)
+    assert row["rules"]["discrepancy"] < 2 * least
 
 
 def test_the_noise_grows_with_each_value(rng):
