@@ -18,6 +18,7 @@ from .model.estimate import SplineEstimate, VectorSplineEstimate
 from .model.files import frames_of_format_1
 from .model.priors import ShapedPrior, SpectralPrior
 from .recording.channels import Channels
+from .recording.noise import pseudo_inverse
 
 __all__ = ["Head", "Sources", "SplineEstimate", "VectorSplineEstimate"]
 
@@ -49,7 +50,8 @@ def _become(shell: object, kind: type, state: dict[str, Any]) -> None:
 
 def _operator(setup: SimpleNamespace) -> operator.SplineInverse:
     old, sources, prior = setup.physics, setup.sources, SpectralPrior(setup.kernel)
-    channels = Channels(setup.info, setup.whitener, setup.noise_is_known)
+    colourer = pseudo_inverse(setup.whitener)
+    channels = Channels(setup.info, setup.whitener, colourer, setup.noise_is_known)
     if hasattr(old, "sensors"):
         sphere = _SpherePhysics(setup.head, old.sensors, old.order, setup.tol)
         return operator.SplineInverse(channels, sphere, sources, prior)

@@ -49,6 +49,17 @@ def directions(vectors: Array) -> Array:
     return np.where(size > 0, vectors / np.where(size > 0, size, 1), [0.0, 0.0, 1.0])
 
 
+def fit_sphere(points: Array) -> tuple[Array, float]:
+    """Return the centre and radius that fit points best, in the algebraic sense."""
+    mean = points.mean(axis=0)
+    shifted = points - mean
+    design = np.c_[2 * shifted, np.ones(len(points))]
+    solution = np.linalg.lstsq(design, (shifted**2).sum(axis=1))[0]
+    return mean + solution[:3], float(
+        np.sqrt(solution[3] + solution[:3] @ solution[:3])
+    )
+
+
 def blocks(count: int, width: int) -> Iterator[slice]:
     """Split ``count`` items of ``width`` numbers each into even blocks."""
     pieces = -(-count // max(1, BLOCK // max(1, width)))

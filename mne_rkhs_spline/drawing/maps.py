@@ -10,9 +10,8 @@ import mne
 import numpy as np
 from mne.io.constants import FIFF
 
-from ..ball.arrays import Array, lengths
+from ..ball.arrays import Array, fit_sphere, lengths
 from ..head.grid import ARROWS
-from ..head.sphere import fit_sphere
 from ..recording.checks import time_index
 from .canvas import (
     AxesLike,

@@ -12,7 +12,7 @@ import numpy as np
 from mne.io.constants import FIFF
 from numpy.typing import ArrayLike
 
-from ..ball.arrays import Array, directions, lengths
+from ..ball.arrays import Array, directions, fit_sphere, lengths
 from ..ball.shells import Shells
 from ..base.fif import Entry
 from ..base.limits import check_head_size
@@ -94,17 +94,6 @@ def make_head(sphere: SphereLike, info: mne.Info | None) -> Head:
         )
     log(f"Sphere: {head}")
     return head
-
-
-def fit_sphere(points: Array) -> tuple[Array, float]:
-    """Return the centre and radius that fit points best, in the algebraic sense."""
-    mean = points.mean(axis=0)
-    shifted = points - mean
-    design = np.c_[2 * shifted, np.ones(len(points))]
-    solution = np.linalg.lstsq(design, (shifted**2).sum(axis=1))[0]
-    return mean + solution[:3], float(
-        np.sqrt(solution[3] + solution[:3] @ solution[:3])
-    )
 
 
 def check_unit(points: Array, what: str) -> None:

@@ -20,7 +20,7 @@ from ..model.estimate import timing_of
 from ..model.operator import SplineInverse, as_operator, check_lambda2
 from ..model.readout import Readout
 from ..recording.channels import Channels
-from ..recording.noise import Rank, colourer
+from ..recording.noise import Rank, pseudo_inverse
 from ..recording.selection import used_info
 from ..solvers import lasso, loreta, pursuit_dictionary, rofmp
 
@@ -123,7 +123,7 @@ def apply_spline_l1(
         With ``return_residual``.
     """
     inv = as_operator(inverse_operator)
-    gram, channels = inv.representers.gram(), colourer(inv.channels.whitener).T
+    gram, channels = inv.representers.gram(), pseudo_inverse(inv.channels.whitener).T
     norms = np.sqrt(np.maximum((channels * (gram @ channels)).sum(axis=0), 0))
     channels = channels[:, norms > 0] / norms[norms > 0]
     design = gram @ channels

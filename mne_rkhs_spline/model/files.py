@@ -20,6 +20,7 @@ from ..head.physics import Physics
 from ..head.sources import Sources
 from ..head.sphere_physics import SpherePhysics
 from ..recording.channels import Channels
+from ..recording.noise import pseudo_inverse
 from .priors import Prior, ShapedPrior, SpectralPrior
 
 #: All that defines an operator; the rest is computed from it.
@@ -110,7 +111,7 @@ def _parts_of_format_1(old: Entry) -> Parts:
         if forward["shaping"] is not None:
             prior.update(kind="shaped", shaping=forward["shaping"])
     channels = {key: old[key] for key in ("info", "whitener", "noise_is_known")}
-    channels.update(names=None)
+    channels.update(names=None, colourer=pseudo_inverse(old["whitener"]))
     parts = _parts(
         dict(channels=channels, physics=physics, sources=sources, prior=prior)
     )

@@ -17,7 +17,7 @@ from ..base.log import warn
 from ..base.messages import check_type
 from ..base.mne_private import set_info
 from .checks import check_channels, check_nave, check_samples, match_channels
-from .noise import Rank, colourer, covariance_matrix, make_whitener
+from .noise import Rank, covariance_matrix, make_whitener
 from .projectors import projected
 
 # All that a file keeps of an Info. The rest can name the subject, and is not needed.
@@ -45,12 +45,15 @@ class Channels:
         These channels alone, with all projectors and an average EEG reference.
     whitener : ndarray, shape (rank, n_channels)
         It includes the projectors.
+    colourer : ndarray, shape (n_channels, rank)
+        It takes whitened data back to the channels.
     noise_is_known : bool
         False for an ad hoc covariance, whose scale means nothing.
     """
 
     info: mne.Info
     whitener: Array
+    colourer: Array
     noise_is_known: bool
 
     @classmethod
@@ -58,7 +61,7 @@ class Channels:
         cls, used: mne.Info, noise_cov: mne.Covariance | None, rank: Rank
     ) -> Channels:
         """Whiten the channels that ``used_info`` chose."""
-        return cls(used, make_whitener(used, noise_cov, rank), noise_cov is not None)
+        return cls(used, *make_whitener(used, noise_cov, rank), noise_cov is not None)
 
     @property
     def names(self) -> list[str]:
@@ -99,10 +102,6 @@ class Channels:
         check_channels(self.info, cov["names"], cov["bads"], cov["projs"], "covariance")
         return covariance_matrix(cov, self.names, "data covariance")
 
-    def coloured(self, white: Array) -> Array:
-        """Return whitened data in the channels' own units."""
-        return colourer(self.whitener) @ white
-
     def residual(
         self, evoked: mne.Evoked, explained: Array | None = None
     ) -> mne.Evoked:
@@ -113,7 +112,7 @@ class Channels:
         residual, picks = evoked.copy(), self.match(evoked.info)
         residual.data[picks] = projected(evoked.data[picks], self.info)
         if explained is not None:
-            residual.data[picks] -= self.coloured(explained)
+            residual.data[picks] -= self.colourer @ explained
         return residual
 
     def entry(self) -> Entry:
@@ -126,6 +125,7 @@ class Channels:
             info=to_fif(lambda path: mne.io.write_info(path, info)),
             names=json.dumps(list(numbers)),
             whitener=self.whitener,
+            colourer=self.colourer,
             noise_is_known=self.noise_is_known,
         )
 
@@ -136,7 +136,9 @@ class Channels:
         if entry["names"] is not None:
             names = json.loads(entry["names"])
             _rename(info, lambda number: names[int(number)])
-        return cls(info, entry["whitener"], bool(entry["noise_is_known"]))
+        return cls(
+            info, entry["whitener"], entry["colourer"], bool(entry["noise_is_known"])
+        )
 
 
 def _rename(info: mne.Info, renamed: Callable[[str], str]) -> None:

@@ -16,11 +16,11 @@ from .info import is_eeg, positions
 from .projectors import projector
 from .rank import (
     count_above_gaps,
+    directions_to_remove,
     on_the_floor,
     overtrusted,
     rounding,
     spectrum,
-    with_projectors,
 )
 
 Rank: TypeAlias = dict[str, int] | str | None
@@ -57,11 +57,11 @@ def covariance_matrix(cov: mne.Covariance, names: list[str], what: str) -> Array
 
 def make_whitener(
     info: mne.Info, noise_cov: mne.Covariance | None, rank: Rank
-) -> Array:
-    """Return the whitener with the projectors, shape (rank, n_channels).
+) -> tuple[Array, Array]:
+    """Return the whitener (rank, n_channels), and the colourer that undoes it.
 
-    It is MNE's, with MEG and EEG whitened apart, except that it never keeps a
-    direction that the data have lost.
+    It is MNE's, with the projectors and with MEG and EEG whitened apart, except that it
+    never keeps a direction that the data have lost.
     """
     _check_rank(rank)
     if noise_cov is None:
@@ -92,10 +92,11 @@ def make_whitener(
             "fewer projectors, or a higher rank."
         )
     log(f"Whitener: rank {len(whitener)} of {len(names)} channels")
-    return whitener
+    # By the covariance, so that electrodes which were interpolated get their values.
+    return whitener, (projected * (eeg[:, None] == eeg)) @ whitener.T
 
 
-def colourer(whitener: Array) -> Array:
+def pseudo_inverse(whitener: Array) -> Array:
     """Return the pseudo-inverse of a whitener, whose rows are orthogonal."""
     return whitener.T / (whitener**2).sum(axis=1)
 
@@ -127,6 +128,7 @@ class _Modality:
         self._info, self._picks, self._cov = info, picks, cov
         self._types = np.array(info.get_channel_types(picks))
         self._name = "eeg" if self._types[0] == "eeg" else "meg"
+        self._electrodes = positions(info)[picks] if self._name == "eeg" else None
         self._noise = matrix[np.ix_(picks, picks)]
         self._projected = projected[np.ix_(picks, picks)]
         self._projected_out = projector(
@@ -142,9 +144,8 @@ class _Modality:
         """Return this modality's rows of the whitener."""
         removed, most = self._find_rank()
         rows = self._rows(removed, most)
-        if self._name == "eeg" and not self._diagonal and self._well_sampled:
-            electrodes = positions(self._info)[self._picks]
-            patterns = overtrusted(rows, electrodes)
+        if self._electrodes is not None and self._well_sampled and not self._diagonal:
+            patterns = overtrusted(rows, self._electrodes)
             if patterns.size:
                 removed = np.linalg.qr(np.c_[removed, patterns])[0]
                 rows = self._rows(removed, len(rows) - patterns.shape[1])
@@ -178,7 +179,7 @@ class _Modality:
             empty = max(empty, on_the_floor(self._noise), key=np.size)
         # Directions that too few samples left empty say nothing about the data.
         if self._well_sampled or count < self._cov["nfree"] / 2:
-            removed = with_projectors(empty, removed, eeg=self._name == "eeg")
+            removed = directions_to_remove(empty, removed, self._electrodes)
         return removed, min(count, size - removed.shape[1])
 
     def _settle(self, rank: Rank, found: int) -> int:

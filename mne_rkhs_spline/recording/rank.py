@@ -11,6 +11,7 @@ import numpy as np
 import scipy
 
 from ..ball.arrays import Array
+from .interpolated import interpolated_electrodes
 
 # The step down in a spectrum that ends the real noise. Recorded noise falls by little
 # more than 2 in a step among its weakest directions, but artefacts make wide steps
@@ -84,20 +85,28 @@ def on_the_floor(noise: Array) -> Array:
     return vectors[:, : zeros + ties[-1] + 2 if len(ties) else 0]
 
 
-def with_projectors(empty: Array, projected_out: Array, *, eeg: bool) -> Array:
-    """Return an orthonormal basis of empty directions and projectors, in columns.
+def directions_to_remove(
+    empty: Array, projected_out: Array, electrodes: Array | None
+) -> Array:
+    """Return an orthonormal basis for the empty directions and projectors, in columns.
 
     Both must go. Projecting alone would tilt the directions that ICA emptied, and
-    leave one of them only nearly empty.
+    leave one of them only nearly empty. ``electrodes`` is None for MEG.
     """
     if not empty.shape[1]:
         return projected_out
-    empty = np.linalg.qr(empty)[0]
-    if eeg and _hold_a_reference(empty):
-        # The average takes that reference's place, and so costs no further direction.
-        empty = empty @ scipy.linalg.null_space(empty.sum(axis=0, keepdims=True))
+    empty, guessed = np.linalg.qr(empty)[0], np.zeros(0, dtype=int)
+    if electrodes is not None:
+        guessed = interpolated_electrodes(empty, electrodes)
+        if _hold_a_reference(empty):
+            # The average takes that reference's place, and costs no further direction.
+            empty = empty @ scipy.linalg.null_space(empty.sum(axis=0, keepdims=True))
     axes, cosines, _ = np.linalg.svd(empty.T @ projected_out)
     new = empty @ axes[:, np.count_nonzero(cosines > _SAME) :]
+    if 0 < len(guessed) <= new.shape[1]:
+        # An interpolated value is a guess, so leave out that electrode itself.
+        others = new @ np.linalg.svd(new[guessed])[2][len(guessed) :].T
+        new = np.c_[np.eye(len(new))[:, guessed], others]
     return np.linalg.qr(np.c_[projected_out, new])[0]
 
 

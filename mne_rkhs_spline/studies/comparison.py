@@ -160,8 +160,8 @@ class _Study:
             for name in SCENARIOS
         }
         self._probes = [rng.choice(len(p), _PROBES) for p in (self._cloud, self._grid)]
-        self._noise = inv.channels.coloured(
-            rng.normal(size=(len(SCENARIOS), inv.rank, count))
+        self._noise = inv.channels.colourer @ rng.normal(
+            size=(len(SCENARIOS), inv.rank, count)
         )
         eeg = is_eeg(inv.info)
         self._visible = Basis(

@@ -51,6 +51,25 @@ def test_interpolated_channels_add_no_rank(session, method, count, reference):
     assert_right(session, session.covariance(method), 63 - count)
 
 
+@pytest.mark.parametrize("montage", ["biosemi16", "biosemi32", "GSN-HydroCel-128"])
+@pytest.mark.parametrize("reference", [None, "average"])
+def test_interpolating_is_as_good_as_marking_bad(montage, reference, rng):
+    session = Session(montage, rng)
+    bads, options = session.some(2), dict(sphere=session.sphere, tol=1e-8)
+    session.raw.info["bads"] = bads
+    marked = make_spline_inverse(
+        session.raw.info, None, session.covariance(), **options
+    )
+    session.raw.interpolate_bads(origin=session.sphere["r0"] + 0.003)
+    if reference:
+        session.rereference(reference)
+    inv = make_spline_inverse(session.raw.info, None, session.covariance(), **options)
+    evoked = mne.EvokedArray(session.raw.get_data(stop=9), session.raw.info)
+    found, residual = apply_spline_inverse(evoked, inv, 0, return_residual=True)
+    assert error(found.data, apply_spline_inverse(evoked, marked, 0).data) < 1e-5
+    assert np.abs(residual.data).max() < 1e-6 * np.abs(evoked.data).max()
+
+
 @pytest.mark.parametrize("before", [None, "average", ["Cz"]])
 def test_each_component_of_ica_costs_one_dimension(session, before):
     if before:
