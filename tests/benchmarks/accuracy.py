@@ -14,6 +14,7 @@ from mne_rkhs_spline import ball, solvers, studies
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 import support
+from preprocessing import random_chain
 
 
 def millimetres(found, truth):
@@ -119,9 +120,24 @@ def bem(rng):
         print(f"{name}: {error:.2f} mm")
 
 
+def preprocessing(rng):
+    """Five EEG dipoles after each of 200 random chains of preprocessing, in mm."""
+    groups = {"With ICA": [], "Without ICA": []}
+    for seed in range(2000, 2200):  # the rank's constants were chosen on other seeds
+        session, cov, done = random_chain(seed)
+        errors = session.locate(cov)[1]
+        groups["With ICA" if "ica" in done else "Without ICA"].extend(errors)
+    for name, errors in groups.items():
+        median, high, most = np.percentile(errors, [50, 95, 100])
+        print(
+            f"{name}: {len(errors)} dipoles, median {median:.1f}, 95th percentile "
+            f"{high:.1f}, largest {most:.1f}"
+        )
+
+
 if __name__ == "__main__":
     mne.set_log_level("error")
-    for case in peaks, coverage, blind, bem:
+    for case in peaks, coverage, blind, bem, preprocessing:
         if case.__name__ in sys.argv[1:] or len(sys.argv) == 1:
             print(case.__doc__)
             case(np.random.default_rng(0))
