@@ -7,6 +7,7 @@ from copy import copy
 from numbers import Integral
 
 import mne
+import numpy as np
 
 from ..ball.arrays import Array, blocks
 from ..base.log import calling_mne, progress
@@ -73,14 +74,26 @@ class EpochStream:
 
     def __iter__(self) -> Iterator[Array]:
         # Epochs are their own iterator, so each pass needs a copy for its position.
-        epochs, n_projs = copy(self._epochs), len(self._epochs.info["projs"])
+        epochs = copy(self._epochs)
         with calling_mne():
             iter(epochs)
         for count in progress(range(self.n_epochs), self.n_epochs, "Epochs"):
-            if len(projs := self._live.info["projs"]) != n_projs:  # they act in place
-                check_channels(self._used, epochs.ch_names, [], projs, "data")
             with calling_mne():
+                self._check_unchanged()
                 epoch = next(epochs, None)
             if epoch is None:  # the rest were rejected
                 return
             yield check_samples(epoch[self._picks], self._used, warn_flat=not count)
+
+    def _check_unchanged(self) -> None:
+        """Refuse the changes that MNE makes within the arrays that we still hold."""
+        live, kept = self._live, self._epochs
+        if len(live.info["projs"]) != len(kept.info["projs"]):
+            check_channels(self._used, kept.ch_names, [], live.info["projs"], "data")
+        if kept.preload and 0 < len(live.events) < self.n_epochs:
+            arrays = live.get_data(copy=False), kept.get_data(copy=False)
+            if np.may_share_memory(*arrays):
+                raise ValueError(
+                    "Bad epochs were dropped while a generator was reading them. Call "
+                    "drop_bad first, or make the generator again."
+                )

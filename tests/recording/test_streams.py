@@ -60,6 +60,14 @@ def test_a_projector_that_comes_meanwhile_is_refused(evoked, inv, raw):
         next(stcs)
 
 
+def test_rejecting_epochs_meanwhile_is_refused(evoked, inv, raw):
+    epochs = cut(raw, True)
+    stcs = apply_spline_inverse_epochs(epochs, inv, return_generator=True)
+    epochs.drop_bad(flat=dict(mag=2.5 * np.ptp(evoked.get_data("mag"), axis=1).min()))
+    with pytest.raises(ValueError, match="drop_bad first"):
+        next(stcs)
+
+
 @pytest.mark.parametrize("preload", [False, True])
 def test_threads_and_generators_share_epochs(evoked, inv, raw, preload):
     epochs = cut(raw, preload)
