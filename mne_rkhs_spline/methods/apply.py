@@ -182,7 +182,8 @@ def apply_spline_inverse_epochs(
         As in :func:`apply_spline_inverse`.
     return_generator : bool
         Whether to compute and hold one epoch at a time. Channels that are picked or
-        reordered meanwhile do not change it; a new projector or ``drop_bad`` is refused.
+        reordered meanwhile do not change it; a new projector or ``drop_bad`` is
+        refused.
     verbose : bool | str | int | None
         MNE's log level during the call.
     **mne_options : dict
