@@ -119,8 +119,10 @@ def plot_spline_estimate(
         when = f"{1e3 * stc.times[index]:z.0f} ms, " if len(stc.times) > 1 else ""
         heading = f"{shorten(title, 70, placeholder=' …')}: " if title else ""
         word = "peak" if heading or when else "Peak"
-        place = f"({where}) mm in {frame} coordinates"
-        fig.suptitle(f"{heading}{when}{word} at {place}", parse_math=False)
+        peak_text = f"{when}{word} at ({where}) mm in {frame} coordinates"
+        if heading and len(heading + peak_text) > 10 * fig.get_figwidth():  # per inch
+            heading = heading.rstrip() + "\n"
+        fig.suptitle(heading + peak_text, parse_math=False)
     elif title:
         axes[0].set_title(
             f"{title}\n{axes[0].get_title()}", fontsize="medium", parse_math=False

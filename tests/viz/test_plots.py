@@ -111,3 +111,11 @@ def test_a_report_keeps_the_users_text_as_text(evoked, cov, tmp_path):
     fig = apply_spline_inverse(evoked, inv).plot(title=text)
     fig.canvas.draw()
     assert fig.get_suptitle().startswith(text)
+
+
+def test_a_long_title_does_not_push_the_frame_off_the_figure(evoked, volume_inv):
+    fig = apply_spline_inverse(evoked, volume_inv).plot(title="A long title " * 8)
+    fig.canvas.draw()
+    (title,) = fig.texts
+    box = title.get_window_extent()
+    assert 0 < box.x0 < box.x1 < fig.bbox.width
