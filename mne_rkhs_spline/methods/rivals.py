@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import mne
@@ -70,16 +71,10 @@ def apply_rofmp(
     residual : mne.Evoked
         With ``return_residual``.
     """
-    inv = as_operator(inverse_operator)
-    series = inv.representers.series
-    atoms = pursuit_dictionary(series, icosphere(2)[0])
-
-    def solve(white: Array, lam: float) -> Array:
-        return rofmp(series, atoms, white, lam, n_steps=n_steps)
-
     with log_level(verbose):
         options = lambda2, pick_ori, label, return_residual
-        return _apply(solve, 100 * n_steps, evoked, inv, *options)
+        make_solver = partial(_pursuit_solver, n_steps=n_steps)
+        return _apply(make_solver, evoked, as_operator(inverse_operator), *options)
 
 
 def apply_spline_l1(
@@ -122,25 +117,9 @@ def apply_spline_l1(
     residual : mne.Evoked
         With ``return_residual``.
     """
-    inv = as_operator(inverse_operator)
-    gram, channels = inv.representers.gram(), pseudo_inverse(inv.channels.whitener).T
-    norms = np.sqrt(np.maximum((channels * (gram @ channels)).sum(axis=0), 0))
-    channels = channels[:, norms > 0] / norms[norms > 0]
-    design = gram @ channels
-
-    def solve(white: Array, lam: float) -> Array:
-        residuals = lam * inv.solver.solve(white, lam)
-        penalties = np.abs(design.T @ residuals).max(axis=0)
-        beta = [
-            lasso(design, *sample) for sample in zip(white.T, penalties, strict=True)
-        ]
-        return inv.representers.series.spline(
-            channels @ np.transpose(beta)
-        ).coefficients
-
     with log_level(verbose):
         options = lambda2, pick_ori, label, return_residual
-        return _apply(solve, design.size // 4, evoked, inv, *options)
+        return _apply(_l1_solver, evoked, as_operator(inverse_operator), *options)
 
 
 def apply_loreta(
@@ -189,17 +168,13 @@ def apply_loreta(
         raise ValueError("LORETA needs a forward on a volume, and a number as lambda2.")
     check_output(3.0 * forward["nsource"] * len(evoked.times))
     with log_level(verbose):
-        used, sources = (
-            used_info(evoked.info, noise_cov, forward),
-            forward_sources(forward),
-        )
+        used = used_info(evoked.info, noise_cov, forward)
+        sources = forward_sources(forward)
         readout = _readout(sources, pick_ori, None)
         physics = ForwardPhysics.of(forward, used, sources, "auto", TOLERANCE)
         channels = Channels.of(used, noise_cov, rank)
-        data, lead = (
-            channels.data_of(evoked, real=True),
-            physics.lead @ channels.whitener.T,
-        )
+        data = channels.data_of(evoked, real=True)
+        lead = physics.lead @ channels.whitener.T
         moments = loreta(lead, sources.points, channels.whitener @ data, lambda2)
         values = readout.empty(data.shape[1], data)
         readout.fill(values, [(readout.rows, slice(None), moments)])
@@ -210,9 +185,31 @@ def apply_loreta(
         return stc, channels.residual(evoked, explained)
 
 
+def _pursuit_solver(inv: SplineInverse, n_steps: int) -> tuple[Solver, int]:
+    series = inv.representers.series
+    atoms = pursuit_dictionary(series, icosphere(2)[0])
+    return partial(rofmp, series, atoms, n_steps=n_steps), 100 * n_steps
+
+
+def _l1_solver(inv: SplineInverse) -> tuple[Solver, int]:
+    series, channels = inv.representers.series, pseudo_inverse(inv.channels.whitener).T
+    images = series.gram() @ channels
+    norms = np.sqrt(np.maximum((channels * images).sum(axis=0), 0))
+    seen = norms > 0
+    channels, design = channels[:, seen] / norms[seen], images[:, seen] / norms[seen]
+
+    def solve(white: Array, lam: float) -> Array:
+        residuals = lam * inv.solver.solve(white, lam)
+        penalties = np.abs(design.T @ residuals).max(axis=0)
+        samples = zip(white.T, penalties, strict=True)
+        beta = np.transpose([lasso(design, *sample) for sample in samples])
+        return series.spline(channels @ beta).coefficients
+
+    return solve, design.size // 4
+
+
 def _apply(
-    solve: Solver,
-    cost: int,
+    make_solver: Callable[[SplineInverse], tuple[Solver, int]],
     evoked: mne.Evoked,
     inv: SplineInverse,
     lambda2: float | str,
@@ -220,11 +217,15 @@ def _apply(
     label: LabelLike,
     return_residual: bool,
 ) -> Any:
-    """Solve a few samples at a time, the fewer the higher their ``cost``."""
+    """Check the arguments, and then solve a few samples at a time.
+
+    ``make_solver`` also gives a sample's cost: the higher, the fewer go together.
+    """
     data, series = inv.channels.data_of(evoked, real=True), inv.representers.series
     readout = _readout(inv.sources, pick_ori, label)
     values, white = readout.empty(data.shape[1], data), inv.channels.whitener @ data
     lambda2 = inv.choose_lambda2(lambda2, evoked.nave, lambda: inv.power([data]))
+    solve, cost = make_solver(inv)
     explained = np.empty_like(white)
     spans = list(blocks(data.shape[1], max(cost, len(series.basis))))
     for span in progress(spans, len(spans), "Samples"):
