@@ -1,7 +1,6 @@
 """Sums of solid harmonics at many points, in blocks of bounded size."""
 
 from collections.abc import Iterator
-from functools import lru_cache
 from math import isqrt
 
 import numpy as np
@@ -28,7 +27,9 @@ def synthesise(coefficients: Array, points: Array) -> Blocks:
     degree, n_sums = isqrt(len(coefficients)) - 1, coefficients.shape[1]
     seeds, seed_of, image_of = _fold(points)
     n_images = 8 if len(seeds) < len(points) else 1
-    sorting, edges = by_parity(degree), _parity_edges(degree)[: n_images - 1]
+    parity = _parity(degree)
+    sorting = np.argsort(parity, kind="stable")
+    edges = np.cumsum(np.bincount(parity, minlength=8))[: n_images - 1]
     parts = np.split(coefficients, edges)
     signs = hadamard(n_images, dtype=float)
     slot_of = n_images * seed_of + image_of
@@ -62,18 +63,12 @@ def by_parity(degree: int) -> Array:
     return np.argsort(_parity(degree), kind="stable")
 
 
-def _parity_edges(degree: int) -> Array:
-    """Return where each of the eight parity classes ends among those rows."""
-    return np.cumsum(np.bincount(_parity(degree), minlength=8))
-
-
 def _table_blocks(count: int, degree: int) -> Iterator[slice]:
     """Split points so that tables stay small, yet wide enough for fast products."""
     size = (degree + 1) ** 2
     return blocks(count, max(BLOCK // 256, size // 2))
 
 
-@lru_cache(maxsize=8)
 def _parity(degree: int) -> Array:
     """Return for each harmonic the bits that tell if it is odd in x, y and z."""
     n, j = degrees_and_orders(degree)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TypeAlias
 
 import numpy as np
@@ -46,7 +47,7 @@ class Readout:
         shell = src.kind == "discrete" and src[0]["ntri"]
         if not shell or self.pick_ori or np.iscomplexobj(data):
             return None
-        count = np.count_nonzero(self.sources.vertices(self.rows)[0] < ARROWS)
+        count = np.count_nonzero(self._vertices[0] < ARROWS)
         return np.empty((count, 3, data.shape[1]), dtype=np.float32)
 
     def components(self, places: Array, vectors: Array) -> Array:
@@ -73,10 +74,14 @@ class Readout:
         arrows: Array | None = None,
     ) -> Estimate:
         """Wrap values as a source estimate; ``timing`` is (tmin, tstep) in s."""
-        vertices = self.sources.vertices(self.rows)
         return make_estimate(
-            self.sources, values, vertices, timing, unit, lambda2, arrows
+            self.sources, values, self._vertices, timing, unit, lambda2, arrows
         )
+
+    @cached_property
+    def _vertices(self) -> list[Array]:
+        """The rows' vertex numbers. Each of MNE's estimates takes its own copy."""
+        return self.sources.vertices(self.rows)
 
     def _combined(self, components: Array) -> Array:
         if self.pick_ori == "vector":

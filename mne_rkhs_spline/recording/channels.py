@@ -107,9 +107,10 @@ class Channels:
     ) -> mne.Evoked:
         """Return the projected data less whitened ones that a current explains.
 
-        Other channels stay as they are, as in MNE.
+        The evoked must have passed :meth:`data_of`. Other channels stay, as in MNE.
         """
-        residual, picks = evoked.copy(), self.match(evoked.info)
+        residual = evoked.copy()
+        picks = mne.pick_channels(evoked.ch_names, self.names, ordered=True)
         residual.data[picks] = projected(evoked.data[picks], self.info)
         if explained is not None:
             residual.data[picks] -= self.colourer @ explained

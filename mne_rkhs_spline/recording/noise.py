@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import cached_property
 from numbers import Integral
 from typing import TypeAlias
 
@@ -186,7 +187,7 @@ class _Modality:
         """Return the rank to use: the one that is asked for, up to the one found."""
         asked = self._asked(rank)
         if asked is None:
-            return found if self._diagonal else min(found, self._header_rank())
+            return found if self._diagonal else min(found, self._header_rank)
         # A count that leaves out the projectors, or our reference, is no mistake.
         if asked > found + self._projected_out.shape[1]:
             warn(
@@ -198,7 +199,7 @@ class _Modality:
 
     def _asked(self, rank: Rank) -> int | None:
         if not isinstance(rank, dict):
-            whole = dict(full=len(self._picks), info=self._header_rank())
+            whole = dict(full=len(self._picks), info=self._header_rank)
             return None if rank is None else whole[rank]
         types = set(self._types)
         for key in (*types, self._name) if len(types) == 1 else ("meg",):
@@ -211,8 +212,9 @@ class _Modality:
             )
         return None
 
+    @cached_property
     def _header_rank(self) -> int:
-        """Return what a Maxwell filter's record and the projectors leave."""
+        """What a Maxwell filter's record and the projectors leave."""
         most = len(self._picks)
         if self._name == "meg":
             most = min(most, maxwell_rank(self._info) or most)
@@ -222,7 +224,7 @@ class _Modality:
         """Warn of noise whose estimate is too poor to whiten with."""
         if self._diagonal or not len(whitener):
             return
-        name, nfree, most = self._name.upper(), self._cov["nfree"], self._header_rank()
+        name, nfree, most = self._name.upper(), self._cov["nfree"], self._header_rank
         if len(whitener) <= nfree + 1 and nfree < most:
             warn(
                 f"The noise covariance comes from too few samples: {nfree + 1} for "
