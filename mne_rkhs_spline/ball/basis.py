@@ -15,6 +15,8 @@ from .synthesis import analyse, by_parity, synthesise
 
 # The most numbers in a copy of coefficients for x, y and z: 256 MiB.
 _MOST_CARTESIAN = 2**25
+# So few points, as in a search's steps, do not repay making that copy.
+_FEW_POINTS = 128
 
 
 @dataclass(frozen=True)
@@ -104,20 +106,24 @@ class Basis:
         """
         unit, n_fields = as_ball_points(points, self.radius), coefficients.shape[1]
         to_cartesian = self._to_cartesian
-        if functions is not None:
-            to_cartesian = to_cartesian[:, functions]
-        if to_cartesian.shape[0] * n_fields <= _MOST_CARTESIAN:
+        few = len(unit) <= min(n_fields, _FEW_POINTS)
+        if not few and to_cartesian.shape[0] * n_fields <= _MOST_CARTESIAN:
+            if functions is not None:
+                to_cartesian = to_cartesian[:, functions]
             cartesian = (to_cartesian @ coefficients).reshape(-1, 3 * n_fields)
             for indices, values in synthesise(cartesian, unit):
                 yield indices, values.reshape(-1, 3, n_fields)
             return
-        # Too many fields to copy threefold, so take the functions' own values.
-        components = [to_cartesian[axis::3].T.tocsr() for axis in range(3)]
+        # With no such copy, take the functions' own values.
+        components = self._components
+        if functions is not None:
+            components = [each[functions] for each in components]
         width = max(len(coefficients) // 4, 3 * n_fields)
         for block in blocks(len(unit), width):
-            table = solid_harmonics(unit[block], self.degree)[by_parity(self.degree)]
-            fields = [(each @ table).T @ coefficients for each in components]
-            yield np.arange(block.start, block.stop), np.stack(fields, axis=1)
+            table = solid_harmonics(unit[block], self.degree)
+            fields = np.hstack([each @ table for each in components]).T @ coefficients
+            fields = fields.reshape(3, -1, n_fields).swapaxes(0, 1)
+            yield np.arange(block.start, block.stop), fields
 
     def project(self, fields: Array, points: ArrayLike) -> Array:
         """Return Σ_p g(x_p)·fields[p] for each function g.
@@ -137,6 +143,12 @@ class Basis:
         unit = as_ball_points(points, self.radius)
         sums = analyse(fields.reshape(len(fields), -1), unit, self.degree)
         return self._to_cartesian.T @ sums.reshape(-1, fields.shape[2])
+
+    @cached_property
+    def _components(self) -> list[sparse.csr_array]:
+        """The maps from a table of harmonics to the functions' x, y and z."""
+        rows = 3 * np.argsort(by_parity(self.degree))
+        return [self._to_cartesian[rows + axis].T.tocsr() for axis in range(3)]
 
     @cached_property
     def _to_cartesian(self) -> sparse.csr_array:
