@@ -7,10 +7,9 @@ from typing import ClassVar, Self
 
 import mne
 import numpy as np
-import scipy
 from mne.io.constants import FIFF
 
-from ..ball.arrays import Array, Blocks, blocks, lengths
+from ..ball.arrays import Array, Blocks, blocks, gathered, lengths
 from ..ball.basis import Basis
 from ..ball.symbols import Kernel
 from ..ball.truncation import TERMS, needed_degree, within_limit
@@ -18,7 +17,7 @@ from ..base.fif import Entry
 from ..base.limits import check_output, check_points
 from ..base.mne_private import local_frames, source_normals
 from ..recording.checks import check_same_setup
-from ..solvers.dipoles import SearchSpace
+from ..solvers.places import SCAN, SearchSpace, Voxels
 from .enclosing import enclosing_head
 from .sizes import source_sizes
 from .sources import Sources
@@ -140,12 +139,27 @@ class ForwardPhysics:
             mapped = self.lead[rows[block]].reshape(-1, n_channels) @ channel_map.T
             yield np.arange(block.start, block.stop), mapped.reshape(-1, 3, n_rows)
 
-    def search_space(self, channel_map: Array, sources: Sources) -> SearchSpace:
-        """Return the sources, since only they have lead fields."""
-        check_output(self.lead.size)
-        points, table = sources.points - self.head.centre, self.lead @ channel_map.T
-        tree = scipy.spatial.KDTree(points)
-        return SearchSpace(lambda places: table[tree.query(places)[1]], points, None)
+    def search_space(
+        self, channel_map: Array, sources: Sources, *, interpolate: bool = False
+    ) -> SearchSpace:
+        """Return the sources, or with ``interpolate`` the volume that they fill."""
+        points = sources.points - self.head.centre
+        region, rows = None, np.arange(len(points))
+        if interpolate and not (sources.fixed or any(s["ntri"] for s in sources.src)):
+            assert sources.sizes is not None
+            spacing = float(np.median(sources.sizes)) ** (1 / 3)
+            if Voxels.fit_in(points, spacing):
+                region = Voxels(points, spacing, self.lead, channel_map)
+                cubes = np.floor(points / (SCAN * self.head.shells.ball))
+                rows = np.unique(cubes, axis=0, return_index=True)[1]
+        shape = len(rows), 3, len(channel_map)
+        check_output(np.prod(shape, dtype=float))
+        lead = gathered(self.lead_fields(channel_map, sources, rows), shape)
+        return SearchSpace(points[rows], lead, region)
+
+    def in_brain(self, points: Array) -> Array:
+        """Return True for all: a forward's sources are the user's choice."""
+        return np.ones(len(points), dtype=bool)
 
     def sources_in_depth(self, sources: Sources) -> Sources:
         """Return the forward's own sources."""

@@ -9,7 +9,7 @@ from ..ball.basis import Basis
 from ..ball.sensors import Sensors
 from ..ball.symbols import Kernel
 from ..base.fif import Entry
-from ..solvers.dipoles import SearchSpace
+from ..solvers.places import SearchSpace
 from .sources import Sources
 from .sphere import Head
 
@@ -45,8 +45,17 @@ class Physics(Protocol):
     def lead_fields(self, channel_map: Array, sources: Sources, rows: Array) -> Blocks:
         """Yield the lead fields of some sources, shape (n_block, 3, n_rows)."""
 
-    def search_space(self, channel_map: Array, sources: Sources) -> SearchSpace:
-        """Return where dipoles can be put, and their lead fields."""
+    def search_space(
+        self, channel_map: Array, sources: Sources, *, interpolate: bool = False
+    ) -> SearchSpace:
+        """Return where dipoles can be put, and their lead fields.
+
+        A space with no region has the sources as its points. Only with
+        ``interpolate`` may lead fields be guessed from those nearby.
+        """
+
+    def in_brain(self, points: Array) -> Array:
+        """Tell which places of the search, in head coordinates, can be brain."""
 
     def sources_in_depth(self, sources: Sources) -> Sources:
         """Return sources that fill the brain, as far as the model reaches."""

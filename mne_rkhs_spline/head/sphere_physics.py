@@ -20,14 +20,15 @@ from ..base.fif import Entry
 from ..base.limits import MAX_LEAD_SERIES, check_size
 from ..base.log import warn
 from ..recording.info import is_eeg
-from ..solvers.dipoles import REACH, SearchSpace
+from ..solvers.places import REACH, SCAN, Ball, SearchSpace
+from .brain import in_average_skull
 from .grid import setup_sphere_grid
 from .sensors import check_geometry, make_sensors
 from .sources import Sources, make_sources
 from .sphere import Head, SphereLike, make_head
 
-# Spacings as shares of the ball's radius: of a search's first scan, and of a volume.
-_SCAN, _VOLUME = 0.125, 0.1
+# The spacing of a volume, as a share of the ball's radius.
+_VOLUME = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,13 +68,20 @@ class SpherePhysics:
         series = self.functionals(basis, channel_map, sources).T
         return basis.evaluate_blocks(series, points[rows])
 
-    def search_space(self, channel_map: Array, sources: Sources) -> SearchSpace:
+    def search_space(
+        self, channel_map: Array, sources: Sources, *, interpolate: bool = False
+    ) -> SearchSpace:
         """Return the whole ball, whatever the sources."""
         radius = self.head.shells.ball
         basis = self._lead_basis(REACH * radius, len(channel_map))
         series = self.functionals(basis, channel_map, sources).T
-        candidates = self._lattice(_SCAN).points - self.head.centre
-        return SearchSpace(partial(basis.evaluate, series), candidates, radius)
+        ball = Ball(partial(basis.evaluate, series), REACH * radius)
+        points = self._lattice(SCAN).points - self.head.centre
+        return SearchSpace(points, ball.lead_at(points), ball)
+
+    def in_brain(self, points: Array) -> Array:
+        """Tell which points an average skull holds."""
+        return in_average_skull(points, self.head)
 
     def sources_in_depth(self, sources: Sources) -> Sources:
         """Return a volume of about 4000 points."""

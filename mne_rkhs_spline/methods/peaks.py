@@ -13,11 +13,14 @@ from typing import Any
 import mne
 import numpy as np
 
-from ..ball.arrays import blocks, directions, lengths
+from ..ball.arrays import Array, blocks, lengths
 from ..base.log import Verbose, log_level, progress
 from ..model.operator import SplineInverse, as_operator
 from ..recording.checks import check_enough_channels
+from ..solvers.confidence import grid_covariances, moment_covariances, place_covariances
 from ..solvers.dipoles import DipoleSearch
+from ..solvers.places import SearchSpace
+from .dipoles import Track
 
 _MAX_PEAKS = 8
 
@@ -52,8 +55,13 @@ def find_spline_peaks(
     -------
     dipoles : mne.Dipole | list of mne.Dipole
         Positions in head coordinates (m), moments (A·m) and the share of the
-        whitened data that all peaks explain (%). For several peaks, a list from left
-        to right.
+        whitened data that all peaks explain (%). Their ``conf`` has 95 % limits, as
+        from :func:`mne.fit_dipole`, for the noise of the covariance or of the
+        residual, whichever is larger. For several peaks, a list from left to right.
+
+    See Also
+    --------
+    find_spline_sources : Finds how many sources there are, from all samples at once.
     """
     inv = as_operator(inverse_operator)
     most = max(1, min(_MAX_PEAKS, inv.rank // 6))
@@ -70,31 +78,50 @@ def find_spline_peaks(
         channel_map = weights[:, None] * inv.rotation
         space = inv.physics.search_space(channel_map, inv.sources)
         search, weighted = DipoleSearch(space), (channel_map @ data).T
-        spans = list(blocks(len(weighted), 4 * n_peaks * len(space.candidates)))
+        known = (inv.channels.noise_variance(evoked.nave) or 0) * np.mean(weights**2)
+        spans = list(blocks(len(weighted), 4 * n_peaks * len(space.points)))
         found = [
-            search.fit(weighted[span], n_peaks)
+            _fit(search, space, weighted[span], n_peaks, known)
             for span in progress(spans, len(spans), "Peaks")
         ]
-    places, moments, residuals = map(np.concatenate, zip(*found, strict=True))
+    residuals, places, *rest = map(np.concatenate, zip(*found, strict=True))
     # The goodness of fit is that of the whitened data, as in mne.fit_dipole.
     weights = np.where(weights > 0, weights, np.inf)
     left, whole = lengths(residuals / weights), lengths(weighted / weights)
     unexplained = np.divide(left, whole, out=np.ones_like(left), where=whole > 0)
     goodness = 100 * np.maximum(1 - unexplained**2, 0)
-    order = np.argsort(places[..., :1], axis=1)
-    places, moments = (
-        np.take_along_axis(a, order, 1).swapaxes(0, 1) for a in (places, moments)
-    )
     centre = inv.physics.head.centre
     dipoles = [
-        mne.Dipole(
-            evoked.times,
-            centre + x,
-            lengths(q),
-            directions(q),
-            goodness,
-            evoked.comment,
+        Track(centre + places[:, k], *(each[:, k] for each in rest)).dipole(
+            evoked.times, goodness, evoked.comment, centre
         )
-        for x, q in zip(places, moments, strict=True)
+        for k in range(n_peaks)
     ]
     return dipoles[0] if n_peaks == 1 else dipoles
+
+
+def _fit(
+    search: DipoleSearch, space: SearchSpace, data: Array, n_peaks: int, known: float
+) -> tuple[Array, ...]:
+    """Return residuals, and from left to right places, moments and their covariances.
+
+    The noise has the ``known`` variance, or more if the residual says so.
+    """
+    places, moments, residuals = search.fit(data, n_peaks)
+    order = np.argsort(places[..., :1], axis=1)
+    places, moments = (np.take_along_axis(a, order, 1) for a in (places, moments))
+    free = max(data.shape[1] - 6 * n_peaks, 1)
+    variance = np.maximum(lengths(residuals) ** 2 / free, max(known, 1e-100))
+    lead, slopes = (
+        each.reshape(len(data), n_peaks, *each.shape[1:])
+        for each in space.lead_and_slopes(places.reshape(-1, 3))
+    )
+    if space.region is not None:
+        spread = place_covariances(lead, slopes, moments, variance)
+    else:
+        others = (np.delete(places, k, axis=1) for k in range(n_peaks))
+        gains = np.stack([search.gains(each, data) for each in others], axis=1)
+        log_odds = gains / (2 * variance[:, None, None])
+        spread = grid_covariances(space.points, space.spacing, log_odds, places)
+    errors = moment_covariances(lead, slopes, moments, spread, variance)
+    return residuals, places, moments, spread, errors

@@ -1,37 +1,16 @@
 """Least-squares dipoles: a scan, then Gauss–Newton steps for all samples at once."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
-
 import numpy as np
 
-from ..ball.arrays import Array, directions, lengths
+from ..ball.arrays import Array, lengths
+from .places import Region, SearchSpace, walls
 
-#: How far out dipoles may lie, as a share of the ball's radius.
-REACH = 0.99
-# Likewise: the step of differences, and the step at which a dipole has settled.
-_NUDGE, _SETTLED = 1e-5, 1e-4
+# The step at which a dipole has settled, in m.
+_SETTLED = 5e-6
+# Nor does it go on for less than this share of the misfit, as in a flat valley.
+_FLAT = 1e-7
 # Weaker directions of a lead field, such as MEG's radial one, count as unseen.
 _UNSEEN = 1e-10
-
-
-@dataclass(frozen=True, eq=False)
-class SearchSpace:
-    """Where dipoles can be put, in m about the centre of the ball.
-
-    Attributes
-    ----------
-    lead_at : callable
-        Gives lead fields of shape (n_points, 3, rank) at points.
-    candidates : ndarray, shape (n_candidates, 3)
-        The points to scan.
-    radius : float | None
-        The ball in which dipoles move freely. None keeps them on the candidates.
-    """
-
-    lead_at: Callable[[Array], Array]
-    candidates: Array
-    radius: float | None
 
 
 def inverse_root(grams: Array) -> Array:
@@ -41,12 +20,24 @@ def inverse_root(grams: Array) -> Array:
     return axes / np.sqrt(np.where(seen, strength, np.inf))[..., None, :] @ axes.mT
 
 
+def without_span(lead: Array, fields: Array) -> Array:
+    """Return fields (..., n, rank) less their projections on the rows of ``lead``."""
+    span = _orthonormal(lead)
+    return fields - fields @ span.mT @ span
+
+
+def field_slopes(slopes: Array, moments: Array) -> Array:
+    """Return each field's derivatives by its place, (n_samples, 3·n_dipoles, rank)."""
+    moved = np.einsum("tkair,tki->tkar", slopes, moments)
+    return moved.reshape(len(moved), -1, moved.shape[-1])
+
+
 class DipoleSearch:
     """Fits dipoles to each sample. Places have shape (n_samples, n_dipoles, 3)."""
 
     def __init__(self, space: SearchSpace) -> None:
         self._space = space
-        self._scanned = _orthonormal(space.lead_at(space.candidates))
+        self._scanned = _orthonormal(space.lead)
 
     def fit(self, data: Array, n_dipoles: int) -> tuple[Array, Array, Array]:
         """Return places, moments and residuals for data of shape (n_samples, rank)."""
@@ -56,21 +47,14 @@ class DipoleSearch:
         # An early dipole was placed without the later ones, so seek each one again.
         for _ in range(2 * n_dipoles * (n_dipoles > 1)):
             places = np.roll(places, -1, axis=1)
-            trial, trial_misfit = self._add_dipole(places[:, :-1], data)
+            trial, trial_misfit = self._add_dipole(places[:, :-1], data, places[:, -1])
             better = trial_misfit < misfit
             places[better], misfit[better] = trial[better], trial_misfit[better]
         lead = self._lead(places)
-        scale = inverse_root(lead @ lead.mT)
-        moments = (scale @ scale @ lead @ data[..., None]).reshape(places.shape)
-        return places, moments, _residual(lead, data)
+        return places, _moments(lead, data), _residual(lead, data)
 
-    def _lead(self, places: Array) -> Array:
-        """Return the stacked lead fields, shape (n_samples, 3·n_dipoles, rank)."""
-        lead = self._space.lead_at(places.reshape(-1, 3))
-        return lead.reshape(len(places), -1, lead.shape[-1])
-
-    def _add_dipole(self, places: Array, data: Array) -> tuple[Array, Array]:
-        """Scan for one more dipole and refine all; return them and their misfit."""
+    def gains(self, places: Array, data: Array) -> Array:
+        """Return the square that one more dipole would explain at each point."""
         n_points, _, rank = self._scanned.shape
         flat = self._scanned.reshape(-1, rank)
         lead = self._lead(places) if places.size else None
@@ -78,70 +62,79 @@ class DipoleSearch:
         seen = (rest @ flat.T).reshape(len(data), n_points, 3)
         weighted = seen
         if lead is not None:
-            overlap = (flat @ _orthonormal(lead).mT).reshape(*seen.shape, -1)
+            spans = _orthonormal(lead).reshape(-1, rank)
+            overlap = (spans @ flat.T).reshape(len(data), -1, n_points, 3)
+            overlap = np.moveaxis(overlap, 1, -1)
             free = (1 + 1e-6) * np.eye(3) - overlap @ overlap.mT
             weighted = np.linalg.solve(free, seen[..., None])[..., 0]
-        best = self._space.candidates[
-            np.einsum("tpi,tpi->tp", seen, weighted).argmax(axis=1)
-        ]
+        return np.einsum("tpi,tpi->tp", seen, weighted)
+
+    def _lead(self, places: Array) -> Array:
+        """Return the stacked lead fields, shape (n_samples, 3·n_dipoles, rank)."""
+        lead = self._space.lead_at(places.reshape(-1, 3))
+        return lead.reshape(len(places), -1, lead.shape[-1])
+
+    def _add_dipole(
+        self, places: Array, data: Array, former: Array | None = None
+    ) -> tuple[Array, Array]:
+        """Scan for one more dipole and refine all; return them and their misfit."""
+        best = self._space.points[self.gains(places, data).argmax(axis=1)]
+        if former is not None and self._space.region is not None:
+            # A start so near its former place would only slide back there.
+            near = lengths(best - former) < self._space.spacing
+            best[near] = former[near]
         places = np.concatenate([places, best[:, None]], axis=1)
-        if self._space.radius is not None:
-            self._refine(places, data, self._space.radius)
+        if self._space.region is not None:
+            self._refine(places, data, self._space.region)
         return places, lengths(_residual(self._lead(places), data))
 
-    def _refine(self, places: Array, data: Array, radius: float) -> None:
+    def _refine(self, places: Array, data: Array, region: Region) -> None:
         """Take damped Gauss–Newton steps in place, until each sample settles."""
-        edge = REACH * radius
         damping, live = np.full(len(data), 1e-3), np.flatnonzero(data.any(axis=1))
         for _ in range(50):
             if not len(live):
                 return
-            residual, step = self._step(places[live], data[live], damping[live], radius)
-            trial = places[live] + step
-            trial *= edge / np.maximum(lengths(trial), edge)[..., None]
-            better = lengths(_residual(self._lead(trial), data[live])) < lengths(
-                residual
-            )
+            residual, step = _step(region, places[live], data[live], damping[live])
+            trial = region.confined(places[live] + step)
+            left = _residual(self._lead(trial), data[live])
+            better = lengths(left) < lengths(residual)
             places[live[better]] = trial[better]
             damping[live] *= np.where(better, 0.3, 10.0)
-            live = live[lengths(step).max(axis=1) > _SETTLED * radius]
+            gain = 1 - lengths(left) / np.maximum(lengths(residual), 1e-300)
+            moving = lengths(step).max(axis=1) > _SETTLED
+            live = live[moving & ~(better & (gain < _FLAT))]
 
-    def _step(
-        self, places: Array, data: Array, damping: Array, radius: float
-    ) -> tuple[Array, Array]:
-        n_samples, n_dipoles, _ = places.shape
-        nudge = _NUDGE * radius
-        shifted = places + nudge * np.r_[np.zeros((1, 3)), np.eye(3)][:, None, None]
-        lead, *nudged = np.split(self._lead(np.concatenate(shifted)), 4)
-        residual = _residual(lead, data)
-        slope = np.empty_like(lead)
-        for dipole, axis in np.ndindex(n_dipoles, 3):
-            moved, rows = lead.copy(), slice(3 * dipole, 3 * dipole + 3)
-            moved[:, rows] = nudged[axis][:, rows]
-            slope[:, 3 * dipole + axis] = (_residual(moved, data) - residual) / nudge
-        downhill, curvature = -slope @ residual[..., None], slope @ slope.mT
-        size = (
-            np.trace(curvature, axis1=1, axis2=2)[:, None, None] + np.finfo(float).tiny
-        )
-        # A dipole that presses against the edge may only slide along it.
-        outward = directions(places)
-        pressing = (lengths(places) > (REACH - 1e-9) * radius) & (
-            (outward * downhill.reshape(places.shape)).sum(axis=2) > 0
-        )
-        wall = np.einsum(
-            "tk,tki,tkj,kl->tkilj", pressing, outward, outward, np.eye(n_dipoles)
-        )
-        stiffness = damping[:, None, None] * np.eye(3 * n_dipoles) / (3 * n_dipoles)
-        stiffness += 1e6 * wall.reshape(stiffness.shape)
-        step = np.linalg.solve(curvature / size + stiffness, downhill / size)
-        return residual, step.reshape(n_samples, n_dipoles, 3)
+
+def _step(
+    region: Region, places: Array, data: Array, damping: Array
+) -> tuple[Array, Array]:
+    """Return the residuals, and a step of the places with the moments left free."""
+    n_samples, n_dipoles, _ = places.shape
+    lead, slopes = region.lead_and_slopes(places.reshape(-1, 3))
+    lead = lead.reshape(n_samples, 3 * n_dipoles, -1)
+    slopes = slopes.reshape(*places.shape, 3, -1)
+    residual = _residual(lead, data)
+    moved = without_span(lead, field_slopes(slopes, _moments(lead, data)))
+    downhill, curvature = moved @ residual[..., None], moved @ moved.mT
+    size = np.trace(curvature, axis1=1, axis2=2)[:, None, None] + np.finfo(float).tiny
+    # A dipole that presses against the edge may only slide along it.
+    outward = walls(region, places, downhill.reshape(places.shape))
+    wall = np.einsum("tki,tkj,kl->tkilj", outward, outward, np.eye(n_dipoles))
+    stiffness = damping[:, None, None] * np.eye(3 * n_dipoles) / (3 * n_dipoles)
+    stiffness += 1e6 * wall.reshape(stiffness.shape)
+    step = np.linalg.solve(curvature / size + stiffness, downhill / size)
+    return residual, step.reshape(places.shape)
 
 
 def _orthonormal(lead: Array) -> Array:
     return inverse_root(lead @ lead.mT) @ lead
 
 
+def _moments(lead: Array, data: Array) -> Array:
+    root = inverse_root(lead @ lead.mT)
+    return (root @ root @ (lead @ data[..., None])).reshape(len(data), -1, 3)
+
+
 def _residual(lead: Array, data: Array) -> Array:
     """Return each sample's data less their projection on its lead fields."""
-    span = _orthonormal(lead)
-    return data - (span.mT @ (span @ data[..., None]))[..., 0]
+    return without_span(lead, data[:, None])[:, 0]

@@ -73,3 +73,33 @@ def test_silence_explains_nothing(evoked, inv):
     assert not dipoles.gof.any()
     with pytest.raises(ValueError, match="from 1 to 8"):
         find_spline_peaks(evoked, inv, n_peaks=0)
+
+
+def test_limits_are_those_of_mnes_dipole_fit(evoked, cov, rng):
+    inv = make_spline_inverse(evoked.pick("meg").info, None, cov, sphere=SPHERE)
+    points, moments = upper_dipoles(rng, 3, 0.04, 0.07)
+    data = evoked_of(inv, simulate(inv, points + SPHERE[:3], 1e-7 * moments))
+    ours = find_spline_peaks(data, inv, 1e6)
+    theirs = mne.fit_dipole(data, cov, inv.sphere)[0]
+    assert set(ours.conf) == set(theirs.conf)
+    for name, limits in theirs.conf.items():
+        assert ours.conf[name] == pytest.approx(limits, rel=0.05)
+
+
+@pytest.mark.parametrize("n_peaks", [1, 2])
+def test_limits_cover_the_errors_of_understated_noise(evoked, cov, n_peaks, rng):
+    inv = make_spline_inverse(evoked.pick("meg").info, None, cov, sphere=SPHERE)
+    pair = SPHERE[:3] + np.array([[-0.05, 0, 0.02], [0.05, 0, 0.02]])[:n_peaks]
+    clean = simulate(inv, pair, [[0, 1, 0]] * n_peaks).sum(axis=1, keepdims=True)
+    noisy = at_snr(inv, cov, np.tile(clean, 100), 2, rng)
+    noisy.nave = 100
+    found = find_spline_peaks(noisy, inv, n_peaks=n_peaks)
+    left = found if n_peaks == 1 else found[0]
+    assert 0.88 < np.mean(abs(left.pos[:, 1] - pair[0, 1]) < left.conf["long"]) < 1
+
+
+def test_on_a_cortex_limits_grow_as_the_signal_fades(evoked, cov, cortex_forward, rng):
+    inv = make_spline_inverse(evoked.info, cortex_forward, cov)
+    clean = cortex_forward["sol"]["data"][:, [901, 901]]
+    found = find_spline_peaks(at_snr(inv, cov, clean, np.array([10, 0.1]), rng), inv)
+    assert found.conf["long"][0] < 0.007 < 0.03 < found.conf["long"][1]
