@@ -1,6 +1,7 @@
 from .ball.symbols import Kernel, Symbol
 from .drawing.maps import plot_spline_estimate
 from .head.grid import setup_sphere_grid
+from .methods.adapt import adapt_spline_inverse, find_spline_sources
 from .methods.apply import (
     apply_spline_inverse,
     apply_spline_inverse_cov,
@@ -8,6 +9,7 @@ from .methods.apply import (
     apply_spline_inverse_raw,
 )
 from .methods.current import SplineCurrent, fit_spline
+from .methods.found import SplineSources
 from .methods.make import make_spline_inverse, read_spline_inverse
 from .methods.peaks import find_spline_peaks
 from .methods.rivals import apply_loreta, apply_rofmp, apply_spline_l1
@@ -25,8 +27,10 @@ __all__ = [
     "SplineCurrent",
     "SplineEstimate",
     "SplineInverse",
+    "SplineSources",
     "Symbol",
     "VectorSplineEstimate",
+    "adapt_spline_inverse",
     "add_spline_report",
     "apply_loreta",
     "apply_rofmp",
@@ -36,6 +40,7 @@ __all__ = [
     "apply_spline_inverse_raw",
     "apply_spline_l1",
     "find_spline_peaks",
+    "find_spline_sources",
     "fit_spline",
     "make_spline_inverse",
     "plot_gram",

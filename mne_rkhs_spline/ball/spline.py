@@ -135,9 +135,13 @@ class SplineSpace:
 
     def spline(self, alpha: Array) -> Field:
         """Return the spline Σ α_k Φ_k, for ``alpha`` of shape (n_data, ...)."""
+        return Field(self.basis, self.coefficients(alpha))
+
+    def coefficients(self, alpha: Array) -> Array:
+        """Return that spline's coefficients, shape (n_basis, ...)."""
         sums = np.tensordot(self.functionals.T, alpha, axes=1)
         sums *= self.weights.reshape(-1, *[1] * (sums.ndim - 1))
-        return Field(self.basis, sums)
+        return sums
 
     def measure(self, field: Field) -> Array:
         """Return the data of a current on this basis, shape (n_data, ...)."""

@@ -8,6 +8,8 @@ MAX_OUTPUT = 2**31
 MAX_FUNCTIONALS = 2**28
 #: Channels times terms of the lead fields, which sLORETA and peaks need: 1 GiB.
 MAX_LEAD_SERIES = 2**27
+#: Sources that the adaptive spline finds, and those of a cortex that it searches.
+MAX_SOURCES, MAX_SEARCHED = 12, 50_000
 #: Numbers in an array that is kept only for reuse: 96 MiB.
 KEPT = 3 * 2**22
 #: The radius of a head in m, from a small animal's to twice an adult's.

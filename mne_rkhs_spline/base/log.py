@@ -10,7 +10,7 @@ from __future__ import annotations
 import logging
 import sys
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from threading import RLock
@@ -79,13 +79,20 @@ def warn(message: str) -> None:
 
 def progress(items: Iterable[T], total: int, message: str) -> Iterator[T]:
     """Yield the items, with a bar once the loop has run for two seconds."""
-    # MNE's own bar follows the global level alone.
-    hidden = _level() > logging.INFO or mne.get_config("MNE_TQDM") == "off"
-    if hidden or total < 2:
+    if _bars_are_hidden() or total < 2:
         return iter(items)
     from tqdm.auto import tqdm
 
     return iter(tqdm(items, message, total, delay=2))
+
+
+@contextmanager
+def counting(message: str) -> Iterator[Callable[[], object]]:
+    """Give a function that counts steps, shown likewise, where no total is known."""
+    from tqdm.auto import tqdm
+
+    with tqdm(desc=message, delay=2, disable=_bars_are_hidden()) as bar:
+        yield bar.update
 
 
 def printable(text: str, stream: object) -> str:
@@ -96,6 +103,11 @@ def printable(text: str, stream: object) -> str:
         for letter in text
     )
     return text.encode(encoding, "backslashreplace").decode(encoding)
+
+
+def _bars_are_hidden() -> bool:
+    # MNE's own bar follows the global level alone.
+    return _level() > logging.INFO or mne.get_config("MNE_TQDM") == "off"
 
 
 def _level() -> int:

@@ -21,6 +21,7 @@ from ..base.log import calling_mne, warn
 from ..base.messages import check_type
 from ..base.mne_private import TransLike, mri_to_head, source_normals
 from .grid import NO_MRI, Space, point_space, setup_sphere_grid
+from .sizes import source_sizes
 from .sphere import Head
 
 SourcesLike: TypeAlias = mne.SourceSpaces | Array | str | PathLike | None
@@ -90,6 +91,16 @@ class Sources:
         subject = self.src[0].get("subject_his_id")
         return None if subject == NO_MRI else subject
 
+    def fill(self, head: Head) -> bool:
+        """Tell whether they are a volume that takes up much of a ball, like a brain."""
+        radius = head.shells.ball
+        if any(space["ntri"] for space in self.src):
+            return False
+        deep = lengths(self.points - head.centre).min() < radius / 2
+        return bool(
+            deep and source_sizes(self.src).sum() > 4 / 3 * np.pi * radius**3 / 3
+        )
+
     def rows_at(self, points: Array) -> Array:
         """Return the source whose patch or voxel holds each point; refuse others."""
         assert self.sizes is not None
@@ -99,9 +110,9 @@ class Sources:
         if (apart := distance > 1.5 * width).any():
             raise ValueError(
                 f"{apart.sum()} of {len(points)} points lie up to "
-                f"{1e3 * distance.max():.0f} mm from the forward's sources, and loose, "
-                "depth and fixed are known only there. Give points among the sources, "
-                "or make the operator without these weights."
+                f"{1e3 * distance.max():.0f} mm from the forward's sources. Patches, "
+                "and the weights of loose, depth and fixed, are known only there. Give "
+                "points among the sources, or make the operator without these."
             )
         return rows
 

@@ -8,6 +8,7 @@ from typing import Any
 
 import mne
 import numpy as np
+import scipy
 
 from ..ball.arrays import Array, blocks
 from ..ball.truncation import TOLERANCE
@@ -25,7 +26,7 @@ from ..recording.noise import Rank, pseudo_inverse
 from ..recording.selection import used_info
 from ..solvers import lasso, loreta, pursuit_dictionary, rofmp
 
-#: Takes whitened data (rank, n_samples) and λ to coefficients of the series.
+#: Takes whitened data (rank, n_samples) and λ to coefficients of the operator's terms.
 Solver = Callable[[Array, float], Array]
 
 
@@ -186,14 +187,16 @@ def apply_loreta(
 
 
 def _pursuit_solver(inv: SplineInverse, n_steps: int) -> tuple[Solver, int]:
-    series = inv.representers.series
+    series, terms = inv.representers.series, inv.representers.terms
     atoms = pursuit_dictionary(series, icosphere(2)[0])
-    return partial(rofmp, series, atoms, n_steps=n_steps), 100 * n_steps
+    # Each local term of an adapted operator is an atom too.
+    atoms = scipy.linalg.block_diag(atoms, np.eye(len(terms.weights) - len(atoms)))
+    return partial(rofmp, terms, atoms, n_steps=n_steps), 100 * n_steps
 
 
 def _l1_solver(inv: SplineInverse) -> tuple[Solver, int]:
-    series, channels = inv.representers.series, pseudo_inverse(inv.channels.whitener).T
-    images = series.gram() @ channels
+    terms, channels = inv.representers.terms, pseudo_inverse(inv.channels.whitener).T
+    images = terms.gram() @ channels
     norms = np.sqrt(np.maximum((channels * images).sum(axis=0), 0))
     seen = norms > 0
     channels, design = channels[:, seen] / norms[seen], images[:, seen] / norms[seen]
@@ -203,7 +206,7 @@ def _l1_solver(inv: SplineInverse) -> tuple[Solver, int]:
         penalties = np.abs(design.T @ residuals).max(axis=0)
         samples = zip(white.T, penalties, strict=True)
         beta = np.transpose([lasso(design, *sample) for sample in samples])
-        return series.spline(channels @ beta).coefficients
+        return terms.coefficients(channels @ beta)
 
     return solve, design.size // 4
 
@@ -221,17 +224,17 @@ def _apply(
 
     ``make_solver`` also gives a sample's cost: the higher, the fewer go together.
     """
-    data, series = inv.channels.data_of(evoked, real=True), inv.representers.series
+    data, terms = inv.channels.data_of(evoked, real=True), inv.representers.terms
     readout = _readout(inv.sources, pick_ori, label)
     values, white = readout.empty(data.shape[1], data), inv.channels.whitener @ data
     lambda2 = inv.choose_lambda2(lambda2, evoked.nave, lambda: inv.power([data]))
     solve, cost = make_solver(inv)
     explained = np.empty_like(white)
-    spans = list(blocks(data.shape[1], max(cost, len(series.basis))))
+    spans = list(blocks(data.shape[1], max(cost, len(terms.weights))))
     for span in progress(spans, len(spans), "Samples"):
         coefficients = solve(white[:, span], lambda2)
-        explained[:, span] = series.functionals @ coefficients
-        pieces = inv.representers.series_on_sources(coefficients, readout.rows)
+        explained[:, span] = terms.functionals @ coefficients
+        pieces = inv.representers.terms_on_sources(coefficients, readout.rows)
         readout.fill(values, ((places, span, each) for places, each in pieces))
     stc = readout.estimate(values, timing_of(evoked), inv.sources.unit, lambda2)
     return (stc, inv.channels.residual(evoked, explained)) if return_residual else stc

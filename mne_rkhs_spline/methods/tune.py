@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import mne
 
+from ..ball.arrays import Array
 from ..ball.symbols import as_kernel
 from ..base.log import Verbose, log, log_level, progress
 from ..model.operator import SplineInverse, as_operator
@@ -23,7 +24,8 @@ def tune_spline_inverse(
     evoked : mne.Evoked
         The data. All samples count, so crop them to the response.
     inverse_operator : SplineInverse
-        It gives the sensors, noise and grid; its own kernel is not used.
+        It gives the sensors, noise and grid; its own kernel is not used, nor any
+        local terms.
     verbose : bool | str | int | None
         MNE's log level during the call.
 
@@ -33,19 +35,22 @@ def tune_spline_inverse(
         A new operator. Print its ``tuning`` to see what was chosen and how sharply,
         or draw it with :func:`plot_kernel_evidence`.
     """
-    inv = as_operator(inverse_operator)
+    inv = as_operator(inverse_operator).unadapted()
     with log_level(verbose):
         white = inv.channels.whitener @ inv.channels.data_of(evoked)
-        longest = inv.prior.with_kernel(as_kernel(SEARCH_KERNEL))
-        tuning = weigh_symbols(
-            longest.representers(
-                inv.physics, inv.sources, inv.channels.whitener
-            ).series,
-            white,
-            inv.channels.noise_variance(evoked.nave),
-            progress=lambda items: progress(items, len(items), "Kernels"),
-        )
-        log(f"The evidence chose the {tuning}")
-        tuned = inv.with_kernel(tuning.symbol)
+        return tuned_to(white, inv, inv.channels.noise_variance(evoked.nave))
+
+
+def tuned_to(white: Array, inv: SplineInverse, noise: float | None) -> SplineInverse:
+    """Return the operator tuned to whitened data, whose noise may be unknown."""
+    longest = inv.prior.with_kernel(as_kernel(SEARCH_KERNEL))
+    tuning = weigh_symbols(
+        longest.representers(inv.physics, inv.sources, inv.channels.whitener).series,
+        white,
+        noise,
+        progress=lambda items: progress(items, len(items), "Kernels"),
+    )
+    log(f"The evidence chose the {tuning}")
+    tuned = inv.with_kernel(tuning.symbol)
     tuned.tuning = tuning
     return tuned

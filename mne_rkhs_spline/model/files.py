@@ -21,16 +21,17 @@ from ..head.sources import Sources
 from ..head.sphere_physics import SpherePhysics
 from ..recording.channels import Channels
 from ..recording.noise import pseudo_inverse
-from .priors import Prior, ShapedPrior, SpectralPrior
+from .adapted import AdaptedPrior
+from .priors import SMOOTH_PRIORS, Prior
 
 #: All that defines an operator; the rest is computed from it.
 Parts: TypeAlias = tuple[Channels, Physics, Sources, Prior]
 
 #: Raise this with any change of the contents, and keep reading the older ones.
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _TITLE = "mne_rkhs_spline"
 _PHYSICS: dict[str, type[Physics]] = dict(sphere=SpherePhysics, forward=ForwardPhysics)
-_PRIORS: dict[str, type[Prior]] = dict(spectral=SpectralPrior, shaped=ShapedPrior)
+_PRIORS: dict[str, type[Prior]] = dict(SMOOTH_PRIORS, adapted=AdaptedPrior)
 
 
 def write_operator(fname: str | os.PathLike, parts: Parts, overwrite: bool) -> None:

@@ -53,13 +53,7 @@ class SplineInverse:
         self.tuning: SymbolEvidence | None = None
         representers = prior.representers(physics, sources, channels.whitener)
         gram = representers.gram()
-        if not np.trace(gram) > 0:
-            raise ValueError(
-                "These sensors see nothing of the sources with this kernel. Check "
-                "their positions and the kernel's weights."
-            )
-        # With the trace of G equal to its rank, λ is MNE's lambda2.
-        scale = len(gram) / np.trace(gram)
+        scale = prior.scale(gram)
         self.representers = representers.scaled(scale)
         self.solver = Tikhonov.of(scale * gram)
         #: Takes channels to their whitened parts along the eigenvectors of G.
@@ -91,7 +85,7 @@ class SplineInverse:
 
     @property
     def kernel(self) -> Kernel:
-        """The reproducing kernel."""
+        """The reproducing kernel; of an adapted operator, its smooth part."""
         return self.prior.kernel
 
     @property
@@ -120,7 +114,7 @@ class SplineInverse:
         eeg, physics = is_eeg(self.info), self.physics
         return (
             f"<SplineInverse | {(~eeg).sum()} MEG + {eeg.sum()} EEG channels, rank "
-            f"{self.rank} | kernel {self.kernel.name}, degree "
+            f"{self.rank} | {self.prior}, degree "
             f"{self.representers.series.basis.degree} | {physics.name}: {physics.head} "
             f"| {len(self.sources)} points ({self.src.kind})>"
         )
@@ -208,6 +202,14 @@ class SplineInverse:
         if sources is self.sources:
             return self
         return SplineInverse(self.channels, self.physics, sources, self.prior)
+
+    def unadapted(self) -> SplineInverse:
+        """Return the operator without any local terms."""
+        if self.prior.smooth is self.prior:
+            return self
+        return SplineInverse(
+            self.channels, self.physics, self.sources, self.prior.smooth
+        )
 
     def readout(self, pick_ori: str | None, label: LabelLike) -> Readout:
         """Return the points and components that these arguments ask for."""

@@ -27,6 +27,10 @@ class Prior(Protocol):
     def kernel(self) -> Kernel:
         """The paper's kernel that the prior is built on."""
 
+    @property
+    def smooth(self) -> Prior:
+        """The prior without any local terms."""
+
     def with_kernel(self, kernel: Kernel) -> Self:
         """Return the same prior, built on another kernel."""
 
@@ -34,6 +38,9 @@ class Prior(Protocol):
         self, physics: Physics, sources: Sources, whitener: Array
     ) -> Representers:
         """Return the whitened channels' representers, which give the Gram matrix."""
+
+    def scale(self, gram: Array) -> float:
+        """Return the factor for its Gram matrix at which λ is ``lambda2``."""
 
     def entry(self) -> Entry:
         """Return what a file keeps."""
@@ -50,6 +57,11 @@ class SpectralPrior:
     name: ClassVar[str] = "spectral"
     kernel: Kernel
 
+    @property
+    def smooth(self) -> Self:
+        """The prior itself."""
+        return self
+
     def with_kernel(self, kernel: Kernel) -> Self:
         """Return the prior of another kernel."""
         return replace(self, kernel=kernel)
@@ -59,6 +71,18 @@ class SpectralPrior:
     ) -> Representers:
         """Return the whitened channels' representers."""
         return Representers.of(self, physics, sources, whitener)
+
+    def scale(self, gram: Array) -> float:
+        """Return the factor that makes the trace equal the rank, as in MNE."""
+        if not np.trace(gram) > 0:
+            raise ValueError(
+                "These sensors see nothing of the sources with this kernel. Check "
+                "their positions and the kernel's weights."
+            )
+        return len(gram) / np.trace(gram)
+
+    def __str__(self) -> str:
+        return f"kernel {self.kernel.name}"
 
     def functionals(
         self, basis: Basis, physics: Physics, sources: Sources, whitener: Array
@@ -137,6 +161,10 @@ class ShapedPrior(SpectralPrior):
     def from_entry(cls, entry: Entry) -> Self:
         """Return the prior that :meth:`entry` describes."""
         return cls(_kernel_of(entry), entry["shaping"])
+
+
+#: By the names that files give them.
+SMOOTH_PRIORS: dict[str, type[Prior]] = dict(spectral=SpectralPrior, shaped=ShapedPrior)
 
 
 def _kernel_of(entry: Entry) -> Kernel:

@@ -55,9 +55,14 @@ class Representers:
         basis = self.series.basis
         return [name for name in MODALITIES if getattr(basis, f"{name}_degree")]
 
+    @property
+    def terms(self) -> SplineSpace:
+        """All that splines are sums of: the series, then any terms beyond its basis."""
+        return self.series
+
     def gram(self) -> Array:
         """Return the inner products G, shape (rank, rank)."""
-        return self.series.gram()
+        return self.terms.gram()
 
     def scaled(self, factor: float) -> Self:
         """Return the representers of a prior that is this many times larger."""
@@ -66,16 +71,16 @@ class Representers:
 
     def on_sources(self, alpha: Array, rows: Array) -> Blocks:
         """Yield (places in ``rows``, splines of shape (n_block, 3, n_splines))."""
-        return self.series_on_sources(self.series.spline(alpha).coefficients, rows)
+        return self.terms_on_sources(self.terms.coefficients(alpha), rows)
 
-    def series_on_sources(self, coefficients: Array, rows: Array) -> Blocks:
-        """Do as :meth:`on_sources` does, for any coefficients of the series."""
+    def terms_on_sources(self, coefficients: Array, rows: Array) -> Blocks:
+        """Do as :meth:`on_sources` does, for any coefficients of the terms."""
         points = self.sources.points[rows]
         return self._summed(self.series.basis, coefficients, points, rows)
 
     def at(self, alpha: Array, points: Array, parts: Sequence[str]) -> Blocks:
         """Yield (places in ``points``, splines of shape (n_block, 3, n_splines))."""
-        basis, coefficients = self.series.basis, self.series.spline(alpha).coefficients
+        basis, coefficients = self.series.basis, self.series.coefficients(alpha)
         coefficients[~_of_parts(basis, parts)] = 0
         rows = self.prior.rows_at(points, self.sources)
         return self._summed(basis, coefficients, points, rows)

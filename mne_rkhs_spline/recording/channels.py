@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 from collections import defaultdict
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import count
 
 import mne
@@ -76,6 +76,13 @@ class Channels:
     def noise_variance(self, nave: float) -> float | None:
         """Return the whitened noise's variance in a mean of trials, if it is known."""
         return 1 / nave if self.noise_is_known else None
+
+    def with_noise(self, factor: float) -> Channels:
+        """Return the channels whose noise has this many times the variance."""
+        root = np.sqrt(factor)
+        return replace(
+            self, whitener=self.whitener / root, colourer=self.colourer * root
+        )
 
     def match(self, info: mne.Info) -> Array:
         """Return where these channels lie in a recording, if it suits them."""

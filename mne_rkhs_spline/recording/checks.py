@@ -18,7 +18,7 @@ _MAKE_AGAIN = "Make the operator again from these data's info."
 # Sensors that moved less than this, in m, count as still.
 _STILL = 5e-4
 # Half as many again as the unknowns of a dipole.
-_RANK_PER_SOURCE = 9
+RANK_PER_SOURCE = 9
 
 
 def match_channels(used: mne.Info, info: mne.Info) -> Array:
@@ -125,12 +125,12 @@ def check_samples(data: Array, used: mne.Info, *, warn_flat: bool = True) -> Arr
 
 def check_enough_channels(rank: int, n_sources: int = 1) -> None:
     """Warn if sources could be put anywhere and still explain the data."""
-    if rank < _RANK_PER_SOURCE * n_sources:
+    if rank < RANK_PER_SOURCE * n_sources:
         warn(
             f"Too few channels to place {n_sources} source{'s' * (n_sources > 1)}: "
             f"{rank} are independent, and each source has 6 unknowns. Places may be "
             "centimetres off even where the fit is perfect. Use at least "
-            f"{_RANK_PER_SOURCE * n_sources + 1} channels"
+            f"{RANK_PER_SOURCE * n_sources + 1} channels"
             f"{', or fewer peaks' * (n_sources > 1)}."
         )
 

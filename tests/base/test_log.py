@@ -91,3 +91,17 @@ def test_mnes_own_warnings_are_passed_on(evoked, tmp_path):
     ours.setup_sphere_grid(SPHERE, ico=0).save(tmp_path / "a.fif", verbose="error")
     with pytest.warns(RuntimeWarning, match="naming conventions"):
         make_spline_inverse(evoked.info, src=tmp_path / "a.fif")
+
+
+@pytest.mark.parametrize(("verbose", "shown"), [(True, True), (False, False)])
+def test_a_search_for_sources_shows_its_progress(
+    evoked, inv, verbose, shown, monkeypatch, capsys
+):
+    import tqdm.auto
+
+    bar = tqdm.auto.tqdm
+    monkeypatch.setattr(
+        tqdm.auto, "tqdm", lambda **options: bar(**options | dict(delay=0))
+    )
+    ours.find_spline_sources(evoked, inv, verbose=verbose)
+    assert ("Scans for sources" in capsys.readouterr().err) == shown

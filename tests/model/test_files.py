@@ -9,10 +9,11 @@ import mne
 import numpy as np
 import pytest
 from mne import minimum_norm
-from support import error, points_of
+from support import error, evoked_of, points_of
 
 from mne_rkhs_spline import (
     Kernel,
+    adapt_spline_inverse,
     apply_spline_inverse,
     fit_spline,
     make_spline_inverse,
@@ -22,12 +23,19 @@ from mne_rkhs_spline import (
 from mne_rkhs_spline.studies.layouts import SPHERE, mne_forward
 
 KINDS = ["shell", "volume", "eeg", "cortex", "loose", "fixed", "sample", "ctf"]
+KINDS += ["adapted shell", "adapted loose", "adapted fixed"]
 
 
 @pytest.fixture(params=KINDS)
 def case(request, evoked, cov):
     """Evoked data, and an operator of each kind."""
-    kind, get = request.param, request.getfixturevalue
+    evoked, inv = _case(request.param.split()[-1], request.getfixturevalue, evoked, cov)
+    if "adapted" in request.param:
+        inv = adapt_spline_inverse(evoked, inv)
+    return evoked, inv
+
+
+def _case(kind, get, evoked, cov):
     if kind in ("shell", "volume"):
         return evoked, get("inv" if kind == "shell" else "volume_inv")
     forward, options = None, {}
@@ -69,7 +77,9 @@ def test_mne_applies_the_exported_operator_as_we_do(case, tmp_path):
     orientations = [None]
     if read["source_ori"] == mne.io.constants.FIFF.FIFFV_MNE_FREE_ORI:
         orientations += ["vector"] + ["normal"] * (inv.src.kind == "surface")
-    for operator, tolerance in (inv.to_mne(), 1e-6), (read, 1e-4):
+    # The eigenvalues of an adapted operator span many more digits.
+    exact = 1e-4 if "local" in repr(inv) else 1e-6
+    for operator, tolerance in (inv.to_mne(), exact), (read, 1e-4):
         for method in "MNE", "dSPM":
             for pick_ori in orientations:
                 arguments = 0.2, method, pick_ori
@@ -165,6 +175,19 @@ def test_files_of_each_format_still_open(evoked, cov, kind, version, tmp_path):
         for method in "spline", "sLORETA":
             stcs = [apply_spline_inverse(evoked, i, method=method) for i in (inv, made)]
             assert error(stcs[0].data, stcs[1].data) < 1e-5
+
+
+@pytest.mark.parametrize("shapes", ["bumps", "cells"])
+def test_adapted_files_of_format_3_give_what_they_gave(shapes, tmp_path):
+    read = read_spline_inverse(FILES / f"3-{shapes}-spline.h5")
+    read.save(tmp_path / "again-spline.h5")
+    # Stored results, since a later search may find the sources a little elsewhere.
+    stored = np.load(FILES / f"3-{shapes}-results.npz")
+    for inv in read, read_spline_inverse(tmp_path / "again-spline.h5"):
+        assert "1 local term" in repr(inv)
+        current = fit_spline(evoked_of(inv, stored["data"], 60), inv)
+        assert error(current.estimate().data, stored["current"]) < 1e-6
+        assert error(current.std_estimate().data, stored["std"]) < 1e-6
 
 
 @pytest.mark.parametrize("kind", ["sphere", "forward"])

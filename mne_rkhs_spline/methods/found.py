@@ -1,0 +1,213 @@
+"""The sources that the adaptive spline found: as arrays, a table, dipoles or a plot."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import mne
+import numpy as np
+
+from ..ball.arrays import Array, lengths
+from ..drawing.canvas import AxesLike
+from ..drawing.sources import Mark, plot_sources
+from ..head.sphere import Head
+from ..model.learning import Learnt
+from ..model.operator import SplineInverse
+from ..solvers.confidence import CHI2_95, moment_covariances
+from .dipoles import Track
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SplineSources:
+    """The result of :func:`find_spline_sources`. Its ``len`` is the number of sources.
+
+    Attributes
+    ----------
+    pos : ndarray, shape (n_sources, 3)
+        In head coordinates (m), the strongest source first.
+    covariance : ndarray, shape (n_sources, 3, 3)
+        Of each position, in m². It holds the noise, and not the head model's error.
+    moment : ndarray, shape (n_sources, 3, n_times)
+        In A·m. That of a patch is the vector sum over it.
+    share : ndarray, shape (n_sources,)
+        The part of the whitened data's power that each explains. They sum to at most 1.
+    extent : ndarray, shape (n_sources,)
+        On a cortex, each patch's radius along it, in m. Elsewhere 0.
+    in_brain : ndarray of bool, shape (n_sources,)
+        In a sphere, False outside an average skull of its size, as at the eyes.
+    may_be_smooth : bool
+        True if a smooth current explains the data about as well as these sources.
+    times : ndarray, shape (n_times,)
+        In s.
+    """
+
+    pos: Array
+    covariance: Array
+    moment: Array
+    share: Array
+    extent: Array
+    in_brain: Array
+    may_be_smooth: bool
+    times: Array
+    _moment_covariance: Array
+    _gof: Array
+    _head: Head
+    _comment: str
+
+    @classmethod
+    def none(cls, inv: SplineInverse, evoked: mne.Evoked) -> SplineSources:
+        """Return the result with no source."""
+        times, n_times = evoked.times.copy(), len(evoked.times)
+        shapes = (3,), (3, 3), (3, n_times), (), ()
+        pos, covariance, moment, share, extent = (np.empty((0, *s)) for s in shapes)
+        return cls(
+            *(pos, covariance, moment, share, extent, np.empty(0, bool), False, times),
+            np.empty((0, n_times, 3, 3)),
+            np.zeros(n_times),
+            inv.physics.head,
+            evoked.comment or "",
+        )
+
+    @classmethod
+    def of(cls, learnt: Learnt, evoked: mne.Evoked) -> SplineSources:
+        """Return the result for what was learnt from an evoked."""
+        physics, foci = learnt.inv.physics, learnt.foci()
+        if not foci:
+            return cls.none(learnt.inv, evoked)
+        places, covariance, moment, extent, powers = (
+            np.array([getattr(focus, name) for focus in foci])
+            for name in ("place", "covariance", "moment", "extent", "power")
+        )
+        lead, slopes = learnt.candidates.space.lead_and_slopes(places)
+        noise = np.array([learnt.balance.noise])
+        errors = moment_covariances(
+            lead[None], slopes[None], moment.transpose(2, 0, 1), covariance, noise
+        )
+        whole, left = ((x**2).sum(axis=0) for x in (learnt.data, learnt.unexplained))
+        missed = np.divide(left, whole, out=np.ones_like(left), where=whole > 0)
+        # Fields overlap, so what they explain together is shared out by their powers.
+        share = max(1 - left.sum() / whole.sum(), 0) * powers / powers.sum()
+        pos = physics.head.centre + places
+        return cls(
+            pos,
+            covariance,
+            moment,
+            share,
+            extent,
+            physics.in_brain(pos),
+            learnt.may_be_smooth,
+            evoked.times.copy(),
+            errors.swapaxes(0, 1),
+            100 * np.maximum(1 - missed, 0),
+            physics.head,
+            evoked.comment or "",
+        )
+
+    def __len__(self) -> int:
+        return len(self.pos)
+
+    def __repr__(self) -> str:
+        span = f"{1e3 * self.times[0]:z.0f} to {1e3 * self.times[-1]:z.0f} ms"
+        if not len(self):
+            return f"<SplineSources | no source stands out, {span}>"
+        lines = [
+            f"<SplineSources | {len(self)} source{'s' * (len(self) > 1)}, "
+            f"{100 * self.share.sum():.0f} % of the data, {span}, head coordinates"
+        ]
+        for k, row in enumerate(zip(*self._columns().values(), strict=True), 1):
+            x, y, z, error, extent, time, moment, share, in_brain = row
+            lines.append(
+                f"{k:3}: ({x:z4.0f}, {y:z4.0f}, {z:z4.0f}) ± {error:4.1f} mm, "
+                f"{moment:5.1f} nAm at {1e3 * time:z.0f} ms, {100 * share:.1f} %"
+                + f", radius {extent:.0f} mm" * bool(extent)
+                + ", outside the brain" * (not in_brain)
+            )
+        if self.may_be_smooth:
+            lines.append("  A smooth current explains the data about as well.")
+        return "\n".join(lines) + ">"
+
+    def to_data_frame(self) -> pd.DataFrame:
+        """Return a table with a row for each source.
+
+        Returns
+        -------
+        table : pandas.DataFrame
+            Its columns are ``head_x_mm``, ``head_y_mm`` and ``head_z_mm``;
+            ``error_mm``, the longest half-axis of the 95 % ellipsoid; ``extent_mm``;
+            ``peak_time_s``, and ``peak_nAm``, the moment then; ``share``; and
+            ``in_brain``.
+        """
+        import pandas as pd
+
+        return pd.DataFrame(self._columns())
+
+    def to_dipoles(self) -> list[mne.Dipole]:
+        """Return each source as a dipole that stays in place.
+
+        Returns
+        -------
+        dipoles : list of mne.Dipole
+            Their ``conf`` has 95 % limits, as from :func:`mne.fit_dipole`. Their
+            ``gof`` is the share of each whitened sample that all sources explain (%).
+        """
+        n_times = len(self.times)
+        return [
+            Track(
+                np.tile(self.pos[k], (n_times, 1)),
+                self.moment[k].T,
+                np.tile(self.covariance[k], (n_times, 1, 1)),
+                self._moment_covariance[k],
+            ).dipole(self.times, self._gof, self._comment, self._head.centre)
+            for k in range(len(self))
+        ]
+
+    def plot(
+        self, *, title: str | None = None, axes: AxesLike = None, show: bool = True
+    ) -> Figure:
+        """Plot the sources with their 95 % ellipsoids, and their time courses.
+
+        Each line points along a source's main direction, and its time course is the
+        moment along that. A dashed circle is a patch's radius.
+
+        Parameters
+        ----------
+        title : str | None
+            None takes the evoked's comment.
+        axes : sequence of matplotlib.axes.Axes | None
+            Four: for the views from the left, the back and the top, and for the
+            time courses.
+        show : bool
+            Whether to show the figure.
+
+        Returns
+        -------
+        fig : matplotlib.figure.Figure
+            The figure.
+        """
+        notes = [
+            f"{100 * share:.1f} %" + ", outside" * (not inside)
+            for share, inside in zip(self.share, self.in_brain, strict=True)
+        ]
+        marks = list(
+            map(Mark, self.pos, self.covariance, self.extent, self.moment, notes)
+        )
+        title = self._comment if title is None else title
+        return plot_sources(marks, self.times, self._head, title, axes, show)
+
+    def _columns(self) -> dict[str, Array]:
+        sizes = lengths(self.moment.mT)
+        longest = np.linalg.eigvalsh(self.covariance)[:, -1]
+        return dict(
+            zip(("head_x_mm", "head_y_mm", "head_z_mm"), 1e3 * self.pos.T, strict=True),
+            error_mm=1e3 * np.sqrt(CHI2_95 * longest),
+            extent_mm=1e3 * self.extent,
+            peak_time_s=self.times[sizes.argmax(axis=1)],
+            peak_nAm=1e9 * sizes.max(axis=1),
+            share=self.share,
+            in_brain=self.in_brain,
+        )

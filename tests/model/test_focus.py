@@ -1,0 +1,34 @@
+"""Which local terms are reported as one source."""
+
+import numpy as np
+import pytest
+from support import error
+
+from mne_rkhs_spline.model.focus import Focus, joined_up
+
+WAVES = np.sin(np.outer([1, 2], np.linspace(0, 2 * np.pi, 50)))
+
+
+def focus(x, course, extent=0.0):
+    moment, fields = np.outer([0, 1, 0], course), np.ones((4, 1))
+    return Focus(
+        np.array([x, 0, 0]), 1e-6 * np.eye(3), extent, moment, fields, course[None]
+    )
+
+
+@pytest.mark.parametrize(
+    ("x", "course", "extent", "count"),
+    [
+        (0.02, -WAVES[0], 0.0, 1),
+        (0.04, -WAVES[0], 0.0, 2),
+        (0.02, WAVES[0], 0.0, 2),
+        (0.02, WAVES[0], 0.012, 1),
+        (0.02, WAVES[1], 0.012, 2),
+    ],
+)
+def test_only_parts_of_one_source_are_joined(x, course, extent, count):
+    foci = joined_up([focus(x, course, extent), focus(0.0, 2 * WAVES[0], extent)])
+    assert len(foci) == count
+    assert error(sum(each.moment[1] for each in foci), course + 2 * WAVES[0]) < 1e-12
+    assert foci[0].place[0] == pytest.approx(x / 5 if count == 1 else 0)
+    assert foci[0].covariance[0, 0] == pytest.approx(1e-6 + (count == 1) * 0.16 * x**2)
