@@ -55,16 +55,6 @@ def find_spline_sources(
     -----
     The ellipsoids hold the noise, and not the head model's error, which is often the
     larger. See :doc:`/adaptive` for when to trust the result.
-
-    Examples
-    --------
-    >>> from mne_rkhs_spline import make_spline_inverse
-    >>> from mne_rkhs_spline.studies import simulate_visual_response
-    >>> evoked, cov = simulate_visual_response()
-    >>> inv = make_spline_inverse(evoked.info, None, cov, verbose=False)
-    >>> sources = find_spline_sources(evoked, inv, verbose=False)
-    >>> (1e2 * sources.pos).round()  # in cm
-    array([[-2., -6.,  5.]])
     """
     with log_level(verbose):
         inv, data, most = _checked(evoked, inverse_operator, max_sources)
