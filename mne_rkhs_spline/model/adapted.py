@@ -113,13 +113,18 @@ class _WithLocalTerms(Representers):
     def scaled(self, factor: float) -> Self:
         return replace(super().scaled(factor), variance=factor * self.variance)
 
+    def on_sources(self, alpha: Array, rows: Array) -> Blocks:
+        # Not through ``terms``, which would copy all the functionals at each call.
+        pieces = super().terms_on_sources(self.series.coefficients(alpha), rows)
+        return self._added(pieces, self._amounts(alpha), self.sources.points[rows])
+
     def terms_on_sources(self, coefficients: Array, rows: Array) -> Blocks:
         series, local = np.split(coefficients, [len(self.series.basis)])
         pieces = super().terms_on_sources(series, rows)
         return self._added(pieces, local, self.sources.points[rows])
 
     def at(self, alpha: Array, points: Array, parts: Sequence[str]) -> Blocks:
-        amounts = self._wanted(parts) * self.variance * self.fields.T @ alpha
+        amounts = self._wanted(parts) * self._amounts(alpha)
         return self._added(super().at(alpha, points, parts), amounts, points)
 
     def potential(self, alpha: Array, points: Array, parts: Sequence[str]) -> Array:
@@ -144,6 +149,9 @@ class _WithLocalTerms(Representers):
             values = self.shapes.at(points[block], self.sources)
             currents[block] += self._wanted(parts) * values @ drawn
         return currents, data + self.fields @ drawn
+
+    def _amounts(self, alpha: Array) -> Array:
+        return self.variance * self.fields.T @ alpha
 
     def _added(self, pieces: Blocks, amounts: Array, points: Array) -> Blocks:
         for places, values in pieces:
