@@ -1,4 +1,4 @@
-"""MNE's objects as the bytes of FIF files: the one format that MNE keeps stable."""
+"""Objects as a file keeps them. MNE's go as FIF, the one format that stays stable."""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -6,6 +6,7 @@ from tempfile import TemporaryDirectory
 from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
+from scipy import sparse
 
 from ..ball.arrays import Array
 from .log import calling_mne
@@ -29,3 +30,15 @@ def from_fif(stored: Array, read: Callable[[Path], T]) -> T:
         path = Path(scratch) / "part-src.fif"
         stored.tofile(path)
         return read(path)
+
+
+def sparse_entry(matrix: sparse.sparray) -> list[Array]:
+    """Return a sparse matrix as the arrays that a file keeps."""
+    stored = matrix.tocoo()
+    return [stored.data, *stored.coords, np.array(stored.shape)]
+
+
+def sparse_of_entry(arrays: list[Array]) -> sparse.csr_array:
+    """Return the matrix that :func:`sparse_entry` describes."""
+    values, rows, columns, shape = arrays
+    return sparse.csr_array((values, (rows, columns)), shape=tuple(shape))

@@ -8,7 +8,6 @@ from typing import ClassVar, Self
 
 import mne
 import numpy as np
-from scipy import sparse
 
 from ..ball.arrays import Array, Blocks, directions, lengths
 from ..ball.basis import Basis
@@ -16,7 +15,7 @@ from ..ball.harmonics import MAX_DEGREE
 from ..ball.sensors import Sensors
 from ..ball.symbols import Kernel
 from ..ball.truncation import needed_degree
-from ..base.fif import Entry
+from ..base.fif import Entry, sparse_entry, sparse_of_entry
 from ..base.limits import MAX_LEAD_SERIES, check_size
 from ..base.log import warn
 from ..recording.info import is_eeg
@@ -95,13 +94,12 @@ class SpherePhysics:
 
     def entry(self) -> Entry:
         """Return what a file keeps."""
-        weights = self.sensors.channel_weights().tocoo()
         return dict(
             head=self.head.entry(),
             coils=self.sensors.coils,
             normals=self.sensors.normals,
             electrodes=self.sensors.electrodes,
-            mixing=[weights.data, *weights.coords, np.array(weights.shape)],
+            mixing=sparse_entry(self.sensors.channel_weights()),
             order=self.order,
             tol=float(self.tol),
         )
@@ -109,11 +107,7 @@ class SpherePhysics:
     @classmethod
     def from_entry(cls, entry: Entry) -> Self:
         """Return the model that :meth:`entry` describes."""
-        head, (weights, rows, columns, shape) = (
-            Head.from_entry(entry["head"]),
-            entry["mixing"],
-        )
-        mixing = sparse.csr_array((weights, (rows, columns)), shape=tuple(shape))
+        head, mixing = Head.from_entry(entry["head"]), sparse_of_entry(entry["mixing"])
         sensors = Sensors(
             head.shells, entry["coils"], entry["normals"], entry["electrodes"], mixing
         )

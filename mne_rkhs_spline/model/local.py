@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from ..ball.arrays import Array, lengths
-from ..base.fif import Entry
+from ..base.fif import Entry, sparse_entry, sparse_of_entry
 from ..head.sizes import source_sizes
 from ..head.sources import Sources
 
@@ -98,14 +98,12 @@ class Cells:
 
     def entry(self) -> Entry:
         """Return what a file keeps."""
-        stored = self.densities.tocoo()
-        return dict(densities=[stored.data, *stored.coords, np.array(stored.shape)])
+        return dict(densities=sparse_entry(self.densities))
 
     @classmethod
     def from_entry(cls, entry: Entry) -> Self:
         """Return the shapes that :meth:`entry` describes."""
-        values, rows, columns, shape = entry["densities"]
-        return cls(sparse.csr_array((values, (rows, columns)), shape=tuple(shape)))
+        return cls(sparse_of_entry(entry["densities"]))
 
 
 def _profile(points: Array, centres: Array, radius: float) -> Array:

@@ -30,9 +30,7 @@ def _smooth_cost(inv: SplineInverse, problem: Problem) -> float:
     white = inv.solver.vectors @ problem.data
     for factor in _SMOOTHER:
         weights = series.weights * factor**series.basis.degrees
-        used = weights > 1e-12 * weights.max()
-        scaled = series.functionals[:, used] * np.sqrt(weights[used])
-        solver = Tikhonov.of(scaled @ scaled.T)
+        solver = Tikhonov.of(replace(series, weights=weights).gram())
         turned = replace(
             problem,
             data=solver.vectors.T @ white,

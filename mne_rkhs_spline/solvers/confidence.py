@@ -8,7 +8,7 @@ import numpy as np
 import scipy
 
 from ..ball.arrays import Array
-from .dipoles import field_slopes, inverse_root, without_span
+from .dipoles import field_slopes, moment_reader, without_span
 
 #: A 95 % ellipsoid ends at this squared Mahalanobis distance.
 CHI2_95 = 7.815
@@ -53,8 +53,7 @@ def moment_covariances(
     are ``places``. Directions that no sensor sees are left out.
     """
     flat = lead.reshape(len(lead), -1, lead.shape[-1])
-    root = inverse_root(flat @ flat.mT)
-    reader = (root @ root @ flat).reshape(lead.shape)
+    reader = moment_reader(flat).reshape(lead.shape)
     shifts = np.einsum("...ir,...ajr->...iaj", reader, slopes)
     shifts = np.einsum("...iaj,...j->...ia", shifts, moments)
     noise = variance[:, None, None, None] * (reader @ reader.mT)

@@ -26,6 +26,12 @@ def without_span(lead: Array, fields: Array) -> Array:
     return fields - fields @ span.mT @ span
 
 
+def moment_reader(lead: Array) -> Array:
+    """Return the map of data to least-squares moments, of the shape of ``lead``."""
+    root = inverse_root(lead @ lead.mT)
+    return root @ root @ lead
+
+
 def field_slopes(slopes: Array, moments: Array) -> Array:
     """Return each field's derivatives by its place, (n_samples, 3·n_dipoles, rank)."""
     moved = np.einsum("tkair,tki->tkar", slopes, moments)
@@ -131,8 +137,7 @@ def _orthonormal(lead: Array) -> Array:
 
 
 def _moments(lead: Array, data: Array) -> Array:
-    root = inverse_root(lead @ lead.mT)
-    return (root @ root @ (lead @ data[..., None])).reshape(len(data), -1, 3)
+    return (moment_reader(lead) @ data[..., None]).reshape(len(data), -1, 3)
 
 
 def _residual(lead: Array, data: Array) -> Array:

@@ -101,12 +101,10 @@ class LocalSearch:
         """Try to do without each source, or to find it a better place."""
         changed = False
         for _ in range(len(best.sources)):
-            if not best.sources:
-                break
             first, *others = best.sources
             rest = best.with_sources(*others).refined()
             options = self._with_source(rest, best.background)
-            if options and first.moments.shape[1] > 1:
+            if first.moments.shape[1] > 1:
                 # It may turn at another place, or be two sources.
                 options += self._larger(min(options, key=score))
             better = self.judge.best([rest, *options], best)
