@@ -1,6 +1,7 @@
 """Checks and block sizes for the arrays that the mathematics takes."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -78,6 +79,13 @@ def blocks(count: int, width: int) -> Iterator[slice]:
     pieces = -(-count // max(1, BLOCK // max(1, width)))
     for piece in range(pieces):
         yield slice(count * piece // pieces, count * (piece + 1) // pieces)
+
+
+def batches(arrays: Iterable[Array]) -> Iterator[list[Array]]:
+    """Group arrays of one size into lists of about two blocks."""
+    remaining = iter(arrays)
+    for first in remaining:
+        yield [first, *islice(remaining, 2 * BLOCK // first.size)]
 
 
 def gathered(pieces: Blocks, shape: tuple[int, ...], dtype: DTypeLike = float) -> Array:

@@ -1,17 +1,15 @@
 """The part of the ball's orthonormal basis that MEG and EEG can see."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import sparse
 
-from . import ladder
+from . import cartesian
 from .arrays import Array, Blocks, as_ball_points, blocks, gathered
 from .harmonics import MAX_DEGREE, degrees_and_orders, solid_harmonics
 from .symbols import Kernel
-from .synthesis import analyse, by_parity, synthesise
+from .synthesis import synthesise
 
 # The most numbers in a copy of coefficients for x, y and z: 256 MiB.
 _MOST_CARTESIAN = 2**25
@@ -98,29 +96,38 @@ class Basis:
         return fields.reshape(len(fields), 3, *coefficients.shape[1:])
 
     def evaluate_blocks(
-        self, coefficients: Array, points: ArrayLike, functions: slice | None = None
+        self,
+        coefficients: Array,
+        points: ArrayLike,
+        functions: slice | None = None,
+        degrees: Array | None = None,
     ) -> Blocks:
         """Yield (point indices, fields) in blocks, as :meth:`evaluate` would give.
 
-        The coefficients may be those of some ``functions`` only.
+        The coefficients may be those of some ``functions`` only. ``degrees`` has the
+        highest degree of the harmonics that count at each point.
         """
         unit, n_fields = as_ball_points(points, self.radius), coefficients.shape[1]
-        to_cartesian = self._to_cartesian
+        to_cartesian = cartesian.to_harmonics(self)
         few = len(unit) <= min(n_fields, _FEW_POINTS)
         if not few and to_cartesian.shape[0] * n_fields <= _MOST_CARTESIAN:
             if functions is not None:
                 to_cartesian = to_cartesian[:, functions]
-            cartesian = (to_cartesian @ coefficients).reshape(-1, 3 * n_fields)
-            for indices, values in synthesise(cartesian, unit):
+            sums = synthesise(
+                (to_cartesian @ coefficients).reshape(-1, 3 * n_fields), unit, degrees
+            )
+            for indices, values in sums:
                 yield indices, values.reshape(-1, 3, n_fields)
             return
         # With no such copy, take the functions' own values.
-        components = self._components
+        components = cartesian.components(self)
         if functions is not None:
             components = [each[functions] for each in components]
         width = max(len(coefficients) // 4, 3 * n_fields)
         for block in blocks(len(unit), width):
             table = solid_harmonics(unit[block], self.degree)
+            if degrees is not None:
+                table[np.arange(len(table))[:, None] >= (degrees[block] + 1) ** 2] = 0
             fields = np.hstack([each @ table for each in components]).T @ coefficients
             fields = fields.reshape(3, -1, n_fields).swapaxes(0, 1)
             yield np.arange(block.start, block.stop), fields
@@ -140,25 +147,7 @@ class Basis:
         sums : ndarray, shape (n_basis, n_fields)
             The adjoint of :meth:`evaluate`.
         """
-        unit = as_ball_points(points, self.radius)
-        sums = analyse(fields.reshape(len(fields), -1), unit, self.degree)
-        return self._to_cartesian.T @ sums.reshape(-1, fields.shape[2])
-
-    @cached_property
-    def _components(self) -> list[sparse.csr_array]:
-        """The maps from a table of harmonics to the functions' x, y and z."""
-        rows = 3 * np.argsort(by_parity(self.degree))
-        return [self._to_cartesian[rows + axis].T.tocsr() for axis in range(3)]
-
-    @cached_property
-    def _to_cartesian(self) -> sparse.csr_array:
-        """The map to harmonics by parity; row 3k + i is component i of the kth."""
-        n = self.degrees
-        meg, eeg = n[self.meg], n[self.eeg]
-        norms = np.sqrt(np.r_[(2 * meg + 3) / (meg * (meg + 1)), 1 / eeg])
-        operators = ladder.rotation(self.degree), ladder.gradient(self.degree)
-        turn, slope = map(ladder.interleaved, operators)
-        families = turn[:, 1 : 1 + len(meg)], slope[:, 1 : 1 + len(eeg)]
-        rows = (3 * by_parity(self.degree)[:, None] + np.arange(3)).ravel()
-        scale = sparse.diags_array(norms / self.radius**1.5)
-        return sparse.hstack(families, format="csr")[rows] @ scale
+        if not len(fields):
+            return np.zeros((len(self), fields.shape[2]))
+        degrees = np.full(len(fields), self.degree)
+        return cartesian.projections(self, fields.__getitem__, points, degrees)

@@ -9,7 +9,7 @@ from .arrays import Array, as_ball_points, lengths
 from .basis import Basis
 from .sensors import Sensors
 from .symbols import KernelLike, as_kernel, scalar_transfer
-from .synthesis import by_parity, synthesise
+from .synthesis import synthesise
 from .truncation import TOLERANCE
 
 
@@ -62,7 +62,7 @@ class Field:
         flat = self.coefficients.reshape(len(self.basis), -1)
         series = np.r_[0 * flat[:1], flat[self.basis.meg] * factor[:, None]]
         values = np.empty((len(unit), flat.shape[1]), series.dtype)
-        for indices, sums in synthesise(series[by_parity(self.basis.meg_degree)], unit):
+        for indices, sums in synthesise(series, unit):
             values[indices] = sums * lengths(unit[indices])[:, None]
         return values.reshape(len(unit), *self.coefficients.shape[1:])
 

@@ -18,6 +18,9 @@ MAX_REGIONS, MAX_ATLAS_VOXELS = 5_000, 2**27
 MAX_SOURCES, MAX_SEARCHED = 12, 50_000
 #: Numbers in an array that is kept only for reuse: 96 MiB.
 KEPT = 3 * 2**22
+#: Bytes of a filter that is held while it serves many samples. This takes 364 channels
+#: on the 20,484 sources of fsaverage's usual cortex.
+HELD = 180e6
 #: The radius of a head in m, from a small animal's to twice an adult's.
 HEAD_RADII = (0.02, 0.2)
 

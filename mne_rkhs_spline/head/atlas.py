@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property
 from importlib.util import find_spec
 from os import PathLike
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import mne
 import numpy as np
@@ -41,6 +41,13 @@ _KINDS = (
 _SAMPLING, _FEWEST_SAMPLES = 0.002, 50
 
 
+class Labelled(NamedTuple):
+    """Points in MNI152 (m), and the index of each one's region."""
+
+    points: Array
+    regions: Array
+
+
 @dataclass(frozen=True, eq=False)
 class Atlas:
     """Regions, which may overlap.
@@ -49,32 +56,31 @@ class Atlas:
     ----------
     names : list of str
         One for each region.
-    points : ndarray, shape (n_points, 3)
-        The centres of voxels, or vertices, in MNI152 (m).
-    regions : ndarray of int, shape (n_points,)
-        Each point's index in ``names``.
-    sample : ndarray of int
-        Fewer points that cover each region evenly.
+    sample : Labelled
+        Few points that cover each region evenly.
+    whole : callable
+        Gives all points: the centres of voxels, or vertices.
     may_be_cortex : ndarray of bool, shape (n_regions,)
         False where a region is known to lie off the cortex.
     """
 
     names: list[str]
-    points: Array
-    regions: Array
-    sample: Array
+    sample: Labelled
+    whole: Callable[[], Labelled]
     may_be_cortex: Array
 
     def near(self, point: Array) -> list[str]:
         """Return the regions within 10 mm of a point in MNI152, the nearest first."""
-        rows = np.array(self._tree.query_ball_point(point, NEARBY), dtype=int)
-        regions = self.regions[rows[np.argsort(lengths(self.points[rows] - point))]]
+        tree, regions = self._searchable
+        rows = np.array(tree.query_ball_point(point, NEARBY), dtype=int)
+        regions = regions[rows[np.argsort(lengths(tree.data[rows] - point))]]
         firsts = np.sort(np.unique(regions, return_index=True)[1])
         return [self.names[region] for region in regions[firsts]]
 
     @cached_property
-    def _tree(self) -> scipy.spatial.KDTree:
-        return scipy.spatial.KDTree(self.points, 64, False, balanced_tree=False)
+    def _searchable(self) -> tuple[scipy.spatial.KDTree, Array]:
+        points, regions = self.whole()
+        return scipy.spatial.KDTree(points, 64, False, balanced_tree=False), regions
 
 
 def as_atlas(atlas: AtlasLike) -> Atlas:
@@ -131,21 +137,43 @@ def _from_image(
     image: Any, names: object, off_the_cortex: Array | None = None
 ) -> Atlas:
     volume = _numbered_voxels(image)
-    voxels = np.argwhere(volume)
-    numbers, regions = np.unique(volume[tuple(voxels.T)], return_inverse=True)
+    numbers = _numbers_in(volume)
     names = _checked_names(_names_of(numbers.astype(int).tolist(), names))
-    points = apply_trans(image.affine, voxels) / 1e3
-    some = points[:: 1 + len(points) // 1000]
+
+    def labelled(voxels: tuple[Array, ...]) -> Labelled:
+        matrix, offset = image.affine[:3, :3] / 1e3, image.affine[:3, 3:] / 1e3
+        points = (matrix @ np.array(voxels, dtype=float) + offset).T
+        return Labelled(points, np.searchsorted(numbers, volume[voxels]))
+
+    strides = np.maximum(1e3 * _SAMPLING // lengths(image.affine[:3, :3].T), 1)
+    sample = labelled(_sampled_voxels(volume, numbers, strides.astype(int)))
+    some = sample.points[:: 1 + len(sample.points) // 1000]
     if np.median(anatomy.inner_skull().heights(some)) > 0:
         raise ValueError(
             "Most of the atlas lies outside the template's skull, so it is not in "
             "MNI152. Check the image's affine, whose unit is mm."
         )
-    strides = np.maximum(1e3 * _SAMPLING // lengths(image.affine[:3, :3].T), 1)
-    sampled = ~(voxels % strides.astype(int)).any(axis=1)
-    sampled |= (np.bincount(regions, sampled) < _FEWEST_SAMPLES)[regions]
     on_cortex = ~np.isin(numbers, () if off_the_cortex is None else off_the_cortex)
-    return Atlas(names, points, regions, np.flatnonzero(sampled), on_cortex)
+    return Atlas(names, sample, lambda: labelled(np.nonzero(volume)), on_cortex)
+
+
+def _numbers_in(volume: Array) -> Array:
+    """Return an image's numbers but 0. Most voxels repeat the one before them."""
+    flat = volume.ravel("K")
+    numbers = np.union1d(flat[:1], flat[1:][flat[1:] != flat[:-1]])
+    return numbers[numbers != 0]
+
+
+def _sampled_voxels(volume: Array, numbers: Array, strides: Array) -> tuple[Array, ...]:
+    """Return the regions' voxels on a coarser lattice, and all of any small region."""
+    coarse = volume[tuple(slice(None, None, step) for step in strides)]
+    voxels = np.nonzero(coarse)
+    regions = np.searchsorted(numbers, coarse[voxels])
+    small = np.bincount(regions, minlength=len(numbers)) < _FEWEST_SAMPLES
+    sampled = strides[:, None] * np.array(voxels)[:, ~small[regions]]
+    if small.any():
+        sampled = np.c_[sampled, np.array(np.nonzero(np.isin(volume, numbers[small])))]
+    return tuple(sampled)
 
 
 def _numbered_voxels(image: Any) -> Array:
@@ -203,9 +231,8 @@ def _from_labels(labels: list[Label]) -> Atlas:
     parts = [_label_points(*pair) for pair in zip(labels, names, strict=True)]
     points = apply_trans(MNI305_TO_MNI152, np.concatenate(parts))
     regions = np.repeat(np.arange(len(parts)), list(map(len, parts)))
-    return Atlas(
-        names, points, regions, np.arange(len(points)), np.ones(len(names), bool)
-    )
+    whole = Labelled(points, regions)
+    return Atlas(names, whole, lambda: whole, np.ones(len(names), bool))
 
 
 def _label_points(label: Label, name: str) -> Array:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import ClassVar, Self
 
@@ -11,14 +12,16 @@ from mne.io.constants import FIFF
 
 from ..ball.arrays import Array, Blocks, blocks, gathered, lengths
 from ..ball.basis import Basis
+from ..ball.cartesian import projections
 from ..ball.symbols import Kernel
-from ..ball.truncation import TERMS, needed_degree, within_limit
+from ..ball.truncation import TERMS, degrees_by_depth, needed_degree, within_limit
 from ..base.fif import Entry
 from ..base.limits import check_output, check_points
 from ..base.mne_private import local_frames, source_normals
 from ..recording.checks import check_same_setup
 from ..solvers.places import SCAN, SearchSpace, Voxels
 from .enclosing import enclosing_head
+from .physics import Physics
 from .sizes import source_sizes
 from .sources import Sources
 from .sphere import Head, SphereLike
@@ -76,36 +79,47 @@ def forward_lead(forward: mne.Forward, names: list[str]) -> Array:
     MNE's own conversions would rebuild the gain, and so lose a user's edits of it.
     """
     index = {name: row for row, name in enumerate(forward["sol"]["row_names"])}
-    gain = forward["sol"]["data"][[index[name] for name in names]]
-    if not np.isfinite(gain).all():
-        raise ValueError(
-            "The forward has NaN or infinity. Compute it again, without sources at "
-            "the centre of a sphere model or channels that have no position."
-        )
-    frames = forward_frames(forward)
-    return frames.mT @ gain.T.reshape(*frames.shape[:2], -1)
+    picks, frames = np.array([index[name] for name in names]), forward_frames(forward)
+    gain = forward["sol"]["data"].T.reshape(*frames.shape[:2], -1)
+    lead = np.empty((len(frames), 3, len(names)))
+    for block in blocks(len(frames), 48 * len(names)):
+        np.matmul(frames[block].mT, gain[block].take(picks, axis=2), out=lead[block])
+        if not np.isfinite(lead[block]).all():
+            raise ValueError(
+                "The forward has NaN or infinity. Compute it again, without sources at "
+                "the centre of a sphere model or channels that have no position."
+            )
+    return lead
 
 
 def summed_functionals(
-    basis: Basis, lead: Array, sources: Sources, head: Head
+    basis: Basis, lead_at: Callable[[Array], Array], physics: Physics, sources: Sources
 ) -> Array:
-    """Integrate lead fields against a basis, by a sum over the sources."""
-    assert sources.sizes is not None
-    weighted = lead * sources.sizes[:, None, None]
-    return basis.project(weighted, sources.points - head.centre).T
+    """Integrate lead fields against a basis, by a sum over the sources.
+
+    ``lead_at`` gives those of some rows, shape (n_block, 3, n_channels).
+    """
+
+    def weighted(rows: Array) -> Array:
+        assert sources.sizes is not None
+        return lead_at(rows) * sources.sizes[rows, None, None]
+
+    points = sources.points - physics.head.centre
+    return projections(basis, weighted, points, physics.degrees(basis, sources)).T
 
 
 @dataclass(frozen=True, eq=False)
 class ForwardPhysics:
     """A :class:`Physics` whose lead fields are known at its sources alone.
 
-    ``lead`` has shape (n_points, 3, n_channels).
+    ``lead`` has shape (n_points, 3, n_channels). ``graded`` is as in the sphere.
     """
 
     name: ClassVar[str] = "forward"
     head: Head
     lead: Array
     tol: float
+    graded: bool = False
 
     @classmethod
     def of(
@@ -120,8 +134,8 @@ class ForwardPhysics:
         check_same_setup(forward["info"], used, "the forward", _ONTO_THE_SCALP)
         lead = forward_lead(forward, used["ch_names"])
         if sources.fixed:
-            lead = sources.directions.mT @ (sources.directions @ lead)
-        return cls(enclosing_head(sources.points, sphere), lead, tol)
+            np.matmul(sources.directions.mT, sources.directions @ lead, out=lead)
+        return cls(enclosing_head(sources.points, sphere), lead, tol, graded=True)
 
     @property
     def sensors(self) -> None:
@@ -131,16 +145,25 @@ class ForwardPhysics:
         """Return both families: in a real head, each modality sees some of both."""
         radius = self.head.shells.ball
         reach = lengths(sources.points - self.head.centre).max() / radius
-        # A sum over points does not damp high degrees, so the symbol alone must.
+        # A sum over points does not damp high degrees, so the symbol alone must. The
+        # current's error is then some times the kernel's.
+        tol = self.tol / 10 if self.graded else self.tol
         degrees = (
-            needed_degree(symbol(TERMS) * reach ** (2 * TERMS - 2), self.tol)
+            needed_degree(symbol(TERMS) * reach ** (2 * TERMS - 2), tol)
             for symbol in (kernel.meg, kernel.eeg)
         )
         return Basis(radius, *map(within_limit, degrees))
 
+    def degrees(self, basis: Basis, sources: Sources) -> Array:
+        """Return each source's degree."""
+        points = sources.points - self.head.centre
+        return degrees_by_depth(points, basis.degree, self.graded * self.tol**1.25)
+
     def functionals(self, basis: Basis, channel_map: Array, sources: Sources) -> Array:
         """Return the functionals as a sum over the sources."""
-        return channel_map @ summed_functionals(basis, self.lead, sources, self.head)
+        return channel_map @ summed_functionals(
+            basis, self.lead.__getitem__, self, sources
+        )
 
     def lead_fields(self, channel_map: Array, sources: Sources, rows: Array) -> Blocks:
         """Yield the lead fields of some sources, from the table."""
@@ -181,9 +204,15 @@ class ForwardPhysics:
 
     def entry(self) -> Entry:
         """Return what a file keeps."""
-        return dict(head=self.head.entry(), lead=self.lead, tol=float(self.tol))
+        return dict(
+            head=self.head.entry(),
+            lead=self.lead,
+            tol=float(self.tol),
+            graded=self.graded,
+        )
 
     @classmethod
     def from_entry(cls, entry: Entry) -> Self:
         """Return the model that :meth:`entry` describes."""
-        return cls(Head.from_entry(entry["head"]), entry["lead"], entry["tol"])
+        head, graded = Head.from_entry(entry["head"]), bool(entry.get("graded"))
+        return cls(head, entry["lead"], entry["tol"], graded)

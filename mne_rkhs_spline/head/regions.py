@@ -16,6 +16,7 @@ from ..base.log import log, warn
 from ..base.messages import listed
 from .atlas import NEARBY, Atlas, AtlasLike, Label, as_atlas, label_names, labels_of
 from .sources import Sources
+from .template.spaces import voxel_rows
 
 # A region is left out unless this share of it is near a source.
 _COVERED = 0.5
@@ -52,8 +53,7 @@ class Regions:
             wanted = np.ones(len(names), dtype=bool)
         else:
             known = as_atlas(atlas)
-            points = apply_trans(to_mni(), sources.points)
-            names, counts = known.names, _by_place(known, points)
+            names, counts = known.names, _by_place(known, sources, to_mni())
             wanted = known.may_be_cortex | (sources.src.kind != "surface")
         if only is not None:
             if only not in names:
@@ -74,11 +74,15 @@ def _by_vertex(labels: list[Label], sources: Sources) -> sparse.csr_array:
     return _counted(regions, np.concatenate(rows), (len(labels), len(sources)))
 
 
-def _by_place(atlas: Atlas, points: Array) -> sparse.csr_array:
+def _by_place(atlas: Atlas, sources: Sources, to_mni: Array) -> sparse.csr_array:
     """Give each piece of a region to its nearest source, so that none is too small."""
-    regions = atlas.regions[atlas.sample]
-    distance, rows = scipy.spatial.KDTree(points).query(atlas.points[atlas.sample])
-    near = distance <= max(NEARBY, spacing_of(points))
+    (pieces, regions), points = atlas.sample, apply_trans(to_mni, sources.points)
+    rows, reach = voxel_rows(sources.src, pieces), max(NEARBY, spacing_of(points))
+    near = rows >= 0  # and only the rest need a search
+    distance, rows[~near] = scipy.spatial.KDTree(points).query(
+        pieces[~near], distance_upper_bound=1.01 * reach
+    )
+    near[~near] = distance <= reach
     covered = np.bincount(regions, near) >= _COVERED * np.bincount(regions)
     near &= covered[regions]
     return _counted(regions[near], rows[near], (len(atlas.names), len(points)))

@@ -14,7 +14,7 @@ from ..ball.basis import Basis
 from ..ball.harmonics import MAX_DEGREE
 from ..ball.sensors import Sensors
 from ..ball.symbols import Kernel
-from ..ball.truncation import needed_degree
+from ..ball.truncation import degrees_by_depth, needed_degree
 from ..base.fif import Entry, sparse_entry, sparse_of_entry
 from ..base.limits import MAX_LEAD_SERIES, check_size
 from ..base.log import warn
@@ -28,6 +28,8 @@ from .sphere import Head, SphereLike, make_head
 
 # The spacing of a volume, as a share of the ball's radius.
 _VOLUME = 0.1
+# On so few points the whole series is quick, and is exactly the continuous field.
+_FEW_POINTS = 2000
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +37,8 @@ class SpherePhysics:
     """A :class:`Physics` of sensors around concentric shells.
 
     The sensors have MEG first. ``order`` holds their row for each channel in use.
+    Series are ``graded`` if they end sooner at deeper sources; those of operators that
+    were saved before format 5 are not.
     """
 
     name: ClassVar[str] = "sphere"
@@ -42,6 +46,7 @@ class SpherePhysics:
     sensors: Sensors
     order: Array
     tol: float
+    graded: bool = False
 
     @classmethod
     def of(
@@ -57,11 +62,17 @@ class SpherePhysics:
         head = make_head(sphere, info, skull)
         picks = np.flatnonzero(np.isin(info["ch_names"], used["ch_names"]))
         order = np.argsort(np.argsort(is_eeg(used), kind="stable"))
-        return cls(head, make_sensors(info, picks, head), order, tol)
+        return cls(head, make_sensors(info, picks, head), order, tol, graded=True)
 
     def basis(self, kernel: Kernel, sources: Sources) -> Basis:
         """Return the basis that holds a kernel's splines in the whole ball."""
         return self.sensors.basis(kernel, self.tol)
+
+    def degrees(self, basis: Basis, sources: Sources) -> Array:
+        """Return each source's degree, with room for an inverse that lifts detail."""
+        points = sources.points - self.head.centre
+        graded = self.graded and len(points) > _FEW_POINTS
+        return degrees_by_depth(points, basis.degree, graded * self.tol**2)
 
     def functionals(self, basis: Basis, channel_map: Array, sources: Sources) -> Array:
         """Return the functionals in closed form, whatever the sources."""
@@ -72,7 +83,8 @@ class SpherePhysics:
         points = sources.points - self.head.centre
         basis = self._lead_basis(lengths(points).max(), len(channel_map))
         series = self.functionals(basis, channel_map, sources).T
-        return basis.evaluate_blocks(series, points[rows])
+        degrees = self.degrees(basis, sources)[rows]
+        return basis.evaluate_blocks(series, points[rows], degrees=degrees)
 
     def search_space(
         self, channel_map: Array, sources: Sources, *, interpolate: bool = False
@@ -109,6 +121,7 @@ class SpherePhysics:
             mixing=sparse_entry(self.sensors.channel_weights()),
             order=self.order,
             tol=float(self.tol),
+            graded=self.graded,
         )
 
     @classmethod
@@ -118,7 +131,8 @@ class SpherePhysics:
         sensors = Sensors(
             head.shells, entry["coils"], entry["normals"], entry["electrodes"], mixing
         )
-        return cls(head, sensors, entry["order"], entry["tol"])
+        graded = bool(entry.get("graded"))
+        return cls(head, sensors, entry["order"], entry["tol"], graded)
 
     def _lattice(self, spacing: float) -> Sources:
         grid = setup_sphere_grid(self.head, pos=1e3 * spacing * self.head.shells.ball)

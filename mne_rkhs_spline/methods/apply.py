@@ -7,6 +7,7 @@ from typing import Any
 
 import mne
 import numpy as np
+from numpy.typing import DTypeLike
 
 from ..ball.arrays import Array
 from ..base.log import Verbose, log, log_level
@@ -117,6 +118,7 @@ def apply_spline_inverse_raw(
     verbose: Verbose = None,
     *,
     unit: str | None = None,
+    dtype: DTypeLike = float,
 ) -> Estimate:
     """Apply a spline inverse operator to raw data, which are read in blocks.
 
@@ -143,6 +145,8 @@ def apply_spline_inverse_raw(
         Samples in a block. None chooses by the number of channels.
     prepared, method_params, use_cps, verbose, unit : object
         As in :func:`apply_spline_inverse`.
+    dtype : numpy.float64 | numpy.float32
+        As in :func:`apply_spline_inverse_epochs`.
 
     Returns
     -------
@@ -153,7 +157,7 @@ def apply_spline_inverse_raw(
     with log_level(verbose):
         stream = RawStream(raw, inv.channels, start, stop, buffer_size, time_func)
         request = Request(
-            lambda2, method, pick_ori, label, nave, method_params, use_cps, unit
+            lambda2, method, pick_ori, label, nave, method_params, use_cps, unit, dtype
         )
         request = request.as_prepared(inverse_operator, prepared)
         spatial = request.filter(inv, stream.n_times, lambda: inv.power(stream))
@@ -183,6 +187,7 @@ def apply_spline_inverse_epochs(
     verbose: Verbose = None,
     *,
     unit: str | None = None,
+    dtype: DTypeLike = float,
 ) -> Any:
     """Apply a spline inverse operator to each epoch.
 
@@ -206,6 +211,9 @@ def apply_spline_inverse_epochs(
         refused.
     prepared, method_params, use_cps, verbose, unit : object
         As in :func:`apply_spline_inverse`.
+    dtype : numpy.float64 | numpy.float32
+        The precision of the estimates. Single precision takes half the memory and about
+        half the time, and keeps six digits of the largest value.
 
     Returns
     -------
@@ -218,13 +226,13 @@ def apply_spline_inverse_epochs(
         n_times = stream.n_epochs * stream.n_times
         held = stream.n_times if return_generator else n_times
         request = Request(
-            lambda2, method, pick_ori, label, nave, method_params, use_cps, unit
+            lambda2, method, pick_ori, label, nave, method_params, use_cps, unit, dtype
         )
         request = request.as_prepared(inverse_operator, prepared)
         spatial = request.filter(inv, held, lambda: inv.power(stream))
         spatial = spatial.for_samples(n_times)
         if not return_generator:
-            return [spatial.estimate(data, timing) for data in stream]
+            return spatial.estimates(stream, timing)
 
     def estimates() -> Iterator[Estimate]:
         remaining = iter(stream)

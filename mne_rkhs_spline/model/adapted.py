@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from typing import ClassVar, Self
 
 import numpy as np
+from scipy import sparse
 
 from ..ball.arrays import Array, Blocks, blocks
 from ..ball.spline import SplineSpace
@@ -126,6 +127,14 @@ class _WithLocalTerms(Representers):
         series, local = np.split(coefficients, [len(self.series.basis)])
         pieces = super().terms_on_sources(series, rows)
         return self._added(pieces, local, self.sources.points[rows])
+
+    def sums(self, weights: sparse.sparray) -> Array:
+        total, columns = super().sums(weights), sparse.csc_array(weights)
+        for block in blocks(len(self.sources), 12 * self.fields.shape[1]):
+            values = self.shapes.at(self.sources.points[block], self.sources)
+            summed = columns[:, block] @ values.reshape(len(values), -1)
+            total += summed.reshape(len(total), 3, -1) @ (self.variance * self.fields.T)
+        return total
 
     def at(self, alpha: Array, points: Array, parts: Sequence[str]) -> Blocks:
         amounts = self._wanted(parts) * self._amounts(alpha)

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from typing import Protocol, Self
 
 import numpy as np
+from scipy import sparse
 
 from ..ball.arrays import Array, Blocks, blocks
 from ..base.limits import KEPT
@@ -26,6 +27,9 @@ class OnSources(Protocol):
 
     def on_sources(self, alpha: Array, rows: Array) -> Blocks:
         """Yield (places in ``rows``, splines of shape (n_block, 3, n_splines))."""
+
+    def sums(self, weights: sparse.sparray) -> Array:
+        """Return their weighted sums over the sources, shape (n_sums, 3, rank)."""
 
 
 class SourcePrior(Protocol):

@@ -8,6 +8,7 @@ from numbers import Integral, Real
 from typing import Any, Self, TypeAlias
 
 import numpy as np
+from scipy import sparse
 
 from ..ball.arrays import Array, Blocks, blocks, gathered, summed_products
 from ..base.limits import MAX_GAIN, check_size
@@ -93,3 +94,8 @@ class Dipoles:
         for block in blocks(len(rows), 3 * max(alpha.shape)):
             moments = np.tensordot(self.moments[rows[block]], self.scale * alpha, 1)
             yield np.arange(block.start, block.stop), moments
+
+    def sums(self, weights: sparse.sparray) -> Array:
+        """Return their weighted sums over the sources, shape (n_sums, 3, rank)."""
+        total = weights @ self.moments.reshape(len(self.moments), -1)
+        return self.scale * total.reshape(len(total), 3, -1)

@@ -28,7 +28,7 @@ from .priors import SMOOTH_PRIORS, Prior
 Parts: TypeAlias = tuple[Channels, Physics, Sources, Prior]
 
 #: Raise this with any change of the contents, and keep reading the older ones.
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 _TITLE = "mne_rkhs_spline"
 _PHYSICS: dict[str, type[Physics]] = dict(sphere=SpherePhysics, forward=ForwardPhysics)
 _PRIORS: dict[str, type[Prior]] = dict(SMOOTH_PRIORS, adapted=AdaptedPrior)

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 from scipy import sparse
 
-from ..ball.arrays import Array, Blocks, blocks, gathered, summed_products
-from ..base.limits import KEPT, check_output
+from ..ball.arrays import Array, Blocks, batches, blocks, gathered, summed_products
+from ..base.limits import HELD, check_output
 from ..base.messages import check_choice
 from ..solvers.dipoles import inverse_root
 from .decomposed import Decomposed
@@ -17,6 +18,8 @@ from .estimate import Estimate
 from .readout import Pieces, Readout
 
 METHODS = ("spline", "MNE", "dSPM", "sLORETA", "eLORETA")
+# Beyond this many regions, the sources' own currents cost less than the terms' sums.
+_FEW_SUMS = 200
 
 
 def checked_method(method: str) -> str:
@@ -30,8 +33,9 @@ class Filter:
     """One linear map from channels to sources. It does not know how it was chosen.
 
     Its matrix can be far larger than any result, so it is made a block at a time,
-    unless :meth:`for_samples` has ``stored`` it. For sLORETA, ``loose`` has the
-    prior's variance along each source's directions, if they are not all alike.
+    unless :meth:`for_samples` has ``stored`` it: as a map of rotated data, or as one
+    that ``reads_channels``. For sLORETA, ``loose`` has the prior's variance along each
+    source's directions, if they are not all alike.
     """
 
     operator: Decomposed
@@ -41,6 +45,7 @@ class Filter:
     nave: float
     loose: Array | None = None
     stored: Array | None = None
+    reads_channels: bool = False
 
     @property
     def unit(self) -> str:
@@ -60,9 +65,18 @@ class Filter:
 
     def for_samples(self, n_times: int) -> Self:
         """Return the filter with its matrix, if that is small and samples repay it."""
-        if n_times <= 2 * self._matrix_shape[2] or np.prod(self._matrix_shape) > KEPT:
+        (n_rows, width, n_channels), dtype = self._matrix_shape, self.readout.dtype
+        if (
+            n_times <= 2 * n_channels
+            or n_rows * width * n_channels * dtype.itemsize > HELD
+        ):
             return self
-        return replace(self, stored=self.matrix())
+        # Single precision would not survive the offsets that the rotation removes.
+        if n_times > n_rows * width and dtype.itemsize == 8:
+            return replace(self, stored=self.matrix(), reads_channels=True)
+        shape = n_rows, width, self.operator.rank
+        stored = gathered(self._blocks(keep_fields=False), shape, dtype)
+        return replace(self, stored=stored)
 
     def apply(self, data: Array, out: Array) -> None:
         """Write the values for data of shape (n_channels, n_times) into ``out``."""
@@ -77,6 +91,21 @@ class Filter:
         self.readout.fill(values, self._components(data), vectors)
         return self.readout.estimate(values, timing, self.unit, self.lambda2, vectors)
 
+    def estimates(
+        self, epochs: Iterable[Array], timing: tuple[float, float]
+    ) -> list[Estimate]:
+        """Return an estimate for each epoch. Many share the making of each block."""
+        readout, results = self.readout, []
+        for batch in batches(map(self._inputs, epochs)):
+            values = [readout.empty(data.shape[1], data) for data in batch]
+            for places, block in self._maps(batch[0].shape[1]):
+                for out, data in zip(values, batch, strict=True):
+                    readout.fill(out, _products(places, block, data))
+            results += values
+        return [
+            readout.estimate(each, timing, self.unit, self.lambda2) for each in results
+        ]
+
     def power(self, rotated: Array) -> Array:
         """Return the values' variance for a rotated covariance, shape (n_rows, 1)."""
         out = np.empty((len(self.readout.rows), 1))
@@ -85,15 +114,22 @@ class Filter:
         return out
 
     def means(self, shares: sparse.sparray) -> Array:
-        """Return weighted sums of the rows, as maps from rotated data.
+        """Return weighted sums of all sources' vectors, as maps from rotated data.
 
-        ``shares`` has shape (n_sums, n_rows), and the result (n_sums, 3 | 1, rank).
+        ``shares`` has shape (n_sums, n_sources), and the result (n_sums, 3, rank).
         """
-        columns, rank = sparse.csc_array(shares), self.operator.rank
-        total = np.zeros((shares.shape[0], self._matrix_shape[1] * rank))
+        inv = self.operator
+        if self._is_a_spline and shares.shape[0] <= _FEW_SUMS:
+            return _product(
+                inv.representers.sums(shares), inv.solver.vectors * self._gains
+            )
+        columns, total = (
+            sparse.csc_array(shares),
+            np.zeros((shares.shape[0], 3 * inv.rank)),
+        )
         for places, block in self._blocks():
             total += columns[:, places] @ block.reshape(len(block), -1)
-        return total.reshape(len(total), -1, rank)
+        return total.reshape(len(total), 3, -1)
 
     def sensitivity(self, weights: Array) -> Array:
         """Return B, such that xᵀBx is the rows' weighted power for rotated data x."""
@@ -116,21 +152,39 @@ class Filter:
         width = 1 if self.readout.pick_ori == "normal" else 3
         return len(self.readout.rows), width, self.operator.rotation.shape[1]
 
+    @property
+    def _is_a_spline(self) -> bool:
+        """Whether the values are sums of representers, not scaled for each source."""
+        return self.method in ("spline", "eLORETA")
+
     def _components(self, data: Array) -> Pieces:
         """Yield the map times the data, multiplied in the cheapest order."""
-        inv, rows, n_times = self.operator, self.readout.rows, data.shape[1]
-        if self.stored is not None:
-            for piece in blocks(len(rows), 12 * min(n_times, 512)):
-                yield from _products(piece, self.stored[piece], data)
-        elif self.method in ("spline", "eLORETA") and n_times < inv.rank:
+        inv, n_times = self.operator, data.shape[1]
+        if self.stored is None and self._is_a_spline and n_times < inv.rank:
             # Few samples have fewer splines of their own than there are representers.
             alpha = (inv.solver.vectors * self._gains) @ (inv.rotation @ data)
-            for places, currents in inv.representers.on_sources(alpha, rows):
+            for places, currents in inv.representers.on_sources(
+                alpha, self.readout.rows
+            ):
                 yield places, slice(None), self.readout.components(places, currents)
-        else:
-            rotated = inv.rotation @ data
+            return
+        inputs = self._inputs(data)
+        for part, block in self._maps(n_times):
+            yield from _products(part, block, inputs)
+
+    def _inputs(self, data: Array) -> Array:
+        """Return data as :meth:`_maps` takes them."""
+        inputs = data if self.reads_channels else self.operator.rotation @ data
+        return inputs.astype(self.readout.dtype_for(data), copy=False)
+
+    def _maps(self, n_times: int) -> Iterator[tuple[Array | slice, Array]]:
+        """Yield (places, their part of the map), in the readout's precision."""
+        if self.stored is None:
             for places, block in self._blocks():
-                yield from _products(places, block, rotated)
+                yield places, block.astype(self.readout.dtype, copy=False)
+        else:  # in pieces whose products stay in the cache until their norms are taken
+            for piece in blocks(len(self.stored), 12 * min(n_times, 512)):
+                yield piece, self.stored[piece]
 
     def _blocks(self, keep_fields: bool = True) -> Blocks:
         """Yield (places, the map from rotated data to their components)."""

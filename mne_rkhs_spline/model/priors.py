@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import ClassVar, Protocol, Self
 
@@ -9,6 +10,7 @@ import numpy as np
 
 from ..ball.arrays import Array, gathered
 from ..ball.basis import Basis
+from ..ball.cartesian import projections, weighted_sums
 from ..ball.symbols import Kernel, Symbol
 from ..base.fif import Entry
 from ..head.forward import summed_functionals
@@ -58,6 +60,8 @@ class SpectralPrior:
     """The paper's :class:`Prior`: a weight for each degree, the same everywhere."""
 
     name: ClassVar[str] = "spectral"
+    #: Whether the current at a place depends on the source that it belongs to.
+    is_by_source: ClassVar[bool] = False
     kernel: Kernel
 
     @property
@@ -96,6 +100,16 @@ class SpectralPrior:
         """Return the currents that the series' values (n, 3, k) give at sources."""
         return values
 
+    def sums(
+        self,
+        basis: Basis,
+        weights_at: Callable[[Array], Array],
+        points: Array,
+        degrees: Array,
+    ) -> Array:
+        """Return each term's weighted sums over the sources, as ``weighted_sums``."""
+        return weighted_sums(basis, weights_at, points, degrees)
+
     def rows_at(self, points: Array, sources: Sources) -> Array:
         """Return for each point the source to give to :meth:`shaped`."""
         return np.zeros(len(points), dtype=int)
@@ -123,6 +137,7 @@ class ShapedPrior(SpectralPrior):
     """
 
     name: ClassVar[str] = "shaped"
+    is_by_source: ClassVar[bool] = True
     shaping: Array
 
     @classmethod
@@ -135,14 +150,30 @@ class ShapedPrior(SpectralPrior):
         self, basis: Basis, physics: Physics, sources: Sources, whitener: Array
     ) -> Array:
         """Return what each whitened channel reads from each shaped term."""
-        pieces = physics.lead_fields(whitener, sources, np.arange(len(sources)))
-        shaped = ((rows, self.shaped(lead, rows)) for rows, lead in pieces)
-        lead = gathered(shaped, (len(sources), 3, len(whitener)))
-        return summed_functionals(basis, lead, sources, physics.head)
+
+        def lead_at(rows: Array) -> Array:
+            pieces = physics.lead_fields(whitener, sources, rows)
+            return self.shaped(gathered(pieces, (len(rows), 3, len(whitener))), rows)
+
+        return summed_functionals(basis, lead_at, physics, sources)
 
     def shaped(self, values: Array, rows: Array) -> Array:
         """Return the currents that the series' values (n, 3, k) give at sources."""
         return self.shaping[rows] @ values
+
+    def sums(
+        self,
+        basis: Basis,
+        weights_at: Callable[[Array], Array],
+        points: Array,
+        degrees: Array,
+    ) -> Array:
+        """Return each shaped term's weighted sums over the sources."""
+
+        def fields_at(rows: Array) -> Array:
+            return self.shaping[rows, :, :, None] * weights_at(rows)[:, None, None]
+
+        return projections(basis, fields_at, points, degrees)
 
     def deviations(self, sources: Sources) -> Array:
         """Return the shaping along each direction, shape (n_sources, 3 | 1)."""

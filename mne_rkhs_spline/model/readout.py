@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import Self, TypeAlias
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from ..ball.arrays import Array
 from ..base.limits import check_output
@@ -19,6 +20,7 @@ from .estimate import Estimate, make_estimate
 #: Parts of a result: places among the rows, samples, and components (n, 3 | 1, k).
 Pieces: TypeAlias = Iterable[tuple[Array | slice, slice, Array]]
 UNITS = None, "density", "Am"
+_DOUBLE = np.dtype(float)
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +29,7 @@ class Readout:
 
     ``pick_ori`` is None for the length, ``"normal"`` or ``"vector"``. ``sizes`` has,
     for all sources, the factor that makes a density a moment, if that is wanted.
+    ``dtype`` is the precision of the values.
     """
 
     sources: Sources
@@ -34,6 +37,7 @@ class Readout:
     pick_ori: str | None
     use_cps: bool = True
     sizes: Array | None = None
+    dtype: np.dtype = _DOUBLE
 
     def in_unit(self, unit: str | None) -> Self:
         """Return the readout of a density that a ``unit`` argument asks for."""
@@ -48,6 +52,19 @@ class Readout:
             )
         return replace(self, sizes=self.sources.moment_per_density)
 
+    def in_precision(self, dtype: DTypeLike) -> Self:
+        """Return the readout that a ``dtype`` argument asks for."""
+        try:
+            name = np.dtype(dtype).name
+        except (TypeError, ValueError):
+            name = repr(dtype)
+        check_choice(name, ("float64", "float32"), "dtype")
+        return replace(self, dtype=np.dtype(name))
+
+    def dtype_for(self, data: Array) -> np.dtype:
+        """Return the type of some data's components, which are complex if they are."""
+        return np.result_type(self.dtype, 1j if np.iscomplexobj(data) else 1.0)
+
     @property
     def unit(self) -> str:
         """The unit in which a density comes out."""
@@ -61,8 +78,8 @@ class Readout:
 
     def empty(self, n_times: int, data: Array) -> Array:
         """Return room for values. Those of complex data keep their phase if signed."""
-        signed = np.iscomplexobj(data) and self.pick_ori
-        return np.empty(self.shape(n_times), complex if signed else float)
+        dtype = self.dtype_for(data) if self.pick_ori else self.dtype
+        return np.empty(self.shape(n_times), dtype)
 
     def empty_arrows(self, data: Array) -> Array | None:
         """Return room for a few vectors to plot, if these are lengths on a shell."""

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Self
 
 import numpy as np
+from scipy import sparse
 
 from ..ball.arrays import Array, Blocks, blocks
 from ..ball.basis import Basis
@@ -75,15 +76,39 @@ class Representers:
 
     def terms_on_sources(self, coefficients: Array, rows: Array) -> Blocks:
         """Do as :meth:`on_sources` does, for any coefficients of the terms."""
-        points = self.sources.points[rows]
-        return self._summed(self.series.basis, coefficients, points, rows)
+        basis, points = self.series.basis, self.sources.points[rows]
+        return self._summed(basis, coefficients, points, rows, self._degrees[rows])
+
+    def sums(self, weights: sparse.sparray) -> Array:
+        """Return their weighted sums over the sources, shape (n_sums, 3, rank).
+
+        The basis functions are summed first, so no source's current is ever made.
+        """
+        series, sources, by_source = (
+            self.series,
+            self.sources,
+            sparse.csr_array(weights.T),
+        )
+        read = self.prior.sums(
+            series.basis,
+            lambda rows: by_source[rows].toarray(),
+            sources.points - self.physics.head.centre,
+            self._degrees,
+        )
+        read *= series.weights[:, None]
+        return (
+            (series.functionals @ read)
+            .T.reshape(3, weights.shape[0], -1)
+            .swapaxes(0, 1)
+        )
 
     def at(self, alpha: Array, points: Array, parts: Sequence[str]) -> Blocks:
         """Yield (places in ``points``, splines of shape (n_block, 3, n_splines))."""
         basis, coefficients = self.series.basis, self.series.coefficients(alpha)
         coefficients[~_of_parts(basis, parts)] = 0
         rows = self.prior.rows_at(points, self.sources)
-        return self._summed(basis, coefficients, points, rows)
+        degrees = self._degrees[rows] if self.prior.is_by_source else None
+        return self._summed(basis, coefficients, points, rows, degrees)
 
     def potential(self, alpha: Array, points: Array, parts: Sequence[str]) -> Array:
         """Return the splines' scalar potential, shape (n_points, n_splines)."""
@@ -122,9 +147,13 @@ class Representers:
             drawn *= deviations[terms, None]
             data += series.functionals[:, terms] @ drawn
             drawn[~wanted[terms]] = 0
-            for places, values in self._summed(basis, drawn, points, rows, terms):
+            for places, values in self._summed(basis, drawn, points, rows, None, terms):
                 currents[places] += values
         return currents, data
+
+    @property
+    def _degrees(self) -> Array:
+        return self.physics.degrees(self.series.basis, self.sources)
 
     def _summed(
         self,
@@ -132,10 +161,13 @@ class Representers:
         coefficients: Array,
         points: Array,
         rows: Array,
+        degrees: Array | None,
         terms: slice | None = None,
     ) -> Blocks:
         centred = points - self.physics.head.centre
-        for places, values in basis.evaluate_blocks(coefficients, centred, terms):
+        for places, values in basis.evaluate_blocks(
+            coefficients, centred, terms, degrees
+        ):
             yield places, self.prior.shaped(values, rows[places])
 
     def _prior_basis(self) -> Basis:

@@ -6,6 +6,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
+from numpy.typing import DTypeLike
+
 from ..ball.arrays import Array
 from ..base.log import warn
 from ..base.messages import check_choice
@@ -29,6 +31,7 @@ class Request:
     method_params: MethodParams = None
     use_cps: bool = True
     unit: str | None = None
+    dtype: DTypeLike = float
 
     def as_prepared(self, operator: Mapping[str, Any], prepared: bool) -> Self:
         """Take λ and the trials from an operator that MNE prepared, if asked to."""
@@ -48,6 +51,7 @@ class Request:
         """
         method, nave = checked_method(self.method), check_nave(self.nave)
         readout = self._in_unit(inv.readout(self.pick_ori, self.label, self.use_cps))
+        readout = readout.in_precision(self.dtype)
         readout.shape(n_times)
         if method == "eLORETA":
             eloreta_options(self.method_params)

@@ -104,11 +104,11 @@ def check_same_setup(
 
 def check_samples(data: Array, used: mne.Info, *, warn_flat: bool = True) -> Array:
     """Return data (n_channels, n_times) once they are finite; name flat channels."""
-    names = np.array(used["ch_names"])
     broken = ~np.isfinite(data).all(axis=1)
     if broken.any():
+        names = np.array(used["ch_names"])[broken]
         raise ValueError(
-            f"The data have NaN or infinity in {listed(names[broken])}. Repair or crop "
+            f"The data have NaN or infinity in {listed(names)}. Repair or crop "
             "them, or mark these channels bad and make the operator again."
         )
     if warn_flat and data.shape[1] > 1:
@@ -116,8 +116,9 @@ def check_samples(data: Array, used: mne.Info, *, warn_flat: bool = True) -> Arr
         if (flat & eeg).sum() == 1:  # the reference
             flat &= ~eeg
         if 0 < flat.sum() < len(flat) / 2:
+            names = np.array(used["ch_names"])[flat]
             warn(
-                f"These channels are flat in the data: {listed(names[flat])}. If they "
+                f"These channels are flat in the data: {listed(names)}. If they "
                 "are dead, mark them bad and make the operator again."
             )
     return data

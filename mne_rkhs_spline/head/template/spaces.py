@@ -72,6 +72,22 @@ def mni_points(src: mne.SourceSpaces, vertices: list[Array]) -> Array:
     return apply_trans(MNI305_TO_MNI152, points)
 
 
+def voxel_rows(src: mne.SourceSpaces, points: Array) -> Array:
+    """Return the source of a template's volume whose voxel holds each place, or -1.
+
+    The places are in MNI152, in m. Other source spaces hold none.
+    """
+    if not (is_template(src) and src.kind == "volume"):
+        return np.full(len(points), -1)
+    (space,) = src
+    to_voxel = np.linalg.inv(MNI305_TO_MNI152 @ space["src_mri_t"]["trans"])
+    voxels = np.rint(to_voxel[:3, :3] @ points.T + to_voxel[:3, 3:]).astype(int)
+    rows = np.full(space["np"], -1)
+    rows[space["vertno"]] = np.arange(len(space["vertno"]))
+    # The lattice's edge lies outside the skull, so it can stand for all beyond it.
+    return rows[np.ravel_multi_index(voxels, space["shape"], "clip", "F")]
+
+
 @lru_cache(maxsize=2)
 def _volume(step: float) -> Space:
     """Return a lattice along the axes of MNI152, so that images need no resampling."""
