@@ -48,7 +48,7 @@ def synthesise(
     starts = np.searchsorted(slot_of[order], 8 * np.arange(len(seeds) + 1))
     for chosen, table in _tables(seeds, seed_degrees):
         by_class = [table[rows[rows < len(table)]] for rows in classes]
-        for piece in blocks(len(chosen), 40 * n_sums):
+        for piece in blocks(len(chosen), 16 * n_sums):
             first, count = place[chosen[piece.start]], piece.stop - piece.start
             sums = np.empty((count, 8, n_sums), np.result_type(kind, float))
             for k, rows in enumerate(by_class):

@@ -141,8 +141,9 @@ def meg_info(info: mne.Info, picks: Array) -> mne.Info:
     ]
     # Only the geometry matters here, and a small Info is much quicker to copy.
     chs = [info["chs"][pick] for pick in np.sort(np.r_[picks, references])]
-    small = mne.create_info([ch["ch_name"] for ch in chs], info["sfreq"])
-    set_info(small, chs=chs, comps=comps, dev_head_t=info["dev_head_t"])
+    small = mne.create_info(1, info["sfreq"])
+    set_info(small, chs=chs, ch_names=[ch["ch_name"] for ch in chs], nchan=len(chs))
+    set_info(small, comps=comps, dev_head_t=info["dev_head_t"])
     return small
 
 

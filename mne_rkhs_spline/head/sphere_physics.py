@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import partial
+from math import isqrt
 from typing import ClassVar, Self
 
 import mne
@@ -69,10 +70,12 @@ class SpherePhysics:
         return self.sensors.basis(kernel, self.tol)
 
     def degrees(self, basis: Basis, sources: Sources) -> Array:
-        """Return each source's degree, with room for an inverse that lifts detail."""
+        """Return each source's degree; never below those that the sensors resolve."""
         points = sources.points - self.head.centre
         graded = self.graded and len(points) > _FEW_POINTS
-        return degrees_by_depth(points, basis.degree, graded * self.tol**2)
+        # Little regularisation lifts fine detail, hence the square and the floor.
+        degrees = degrees_by_depth(points, basis.degree, graded * self.tol**2)
+        return np.clip(degrees, isqrt(len(self.sensors)), basis.degree)
 
     def functionals(self, basis: Basis, channel_map: Array, sources: Sources) -> Array:
         """Return the functionals in closed form, whatever the sources."""

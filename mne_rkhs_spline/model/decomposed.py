@@ -47,6 +47,8 @@ class SourcePrior(Protocol):
 class Decomposed:
     """Channels, physics and sources, under one prior."""
 
+    _last_sums: tuple[sparse.sparray, Array] | None = None
+
     def __init__(
         self, channels: Channels, physics: Physics, sources: Sources, prior: SourcePrior
     ) -> None:
@@ -80,6 +82,17 @@ class Decomposed:
                 "No epoch is left to choose lambda2 from. Give it as a number."
             )
         return total / count
+
+    def sums(self, weights: sparse.sparray) -> Array:
+        """Return the representers' sums over the sources, along the eigenvectors of G.
+
+        The last are kept, since a script takes the same regions from many data.
+        """
+        last = self._last_sums
+        if last is None or last[0].shape != weights.shape or (last[0] != weights).nnz:
+            sums = np.tensordot(self.representers.sums(weights), self.solver.vectors, 1)
+            last = self._last_sums = weights, sums
+        return last[1]
 
     def fields(self, kind: str, rows: Array, keep: bool) -> Blocks:
         """Yield (places in ``rows``, fields along the eigenvectors of G).

@@ -120,9 +120,7 @@ class Filter:
         """
         inv = self.operator
         if self._is_a_spline and shares.shape[0] <= _FEW_SUMS:
-            return _product(
-                inv.representers.sums(shares), inv.solver.vectors * self._gains
-            )
+            return inv.sums(shares) * self._gains
         columns, total = (
             sparse.csc_array(shares),
             np.zeros((shares.shape[0], 3 * inv.rank)),

@@ -60,7 +60,8 @@ class SplineInverse(Decomposed, LazyOperator):
         self.tuning: SymbolEvidence | None = None
 
     def __getstate__(self) -> dict[str, Any]:
-        return dict(super().__getstate__(), _fields={}, _last_eloreta=None)
+        state = super().__getstate__()
+        return dict(state, _fields={}, _last_sums=None, _last_eloreta=None)
 
     @property
     def src(self) -> mne.SourceSpaces:

@@ -81,7 +81,8 @@ def _warn_if_cut(proj: mne.Projection, names: list[str]) -> None:
 def _vectors(proj: mne.Projection, names: list[str]) -> Array:
     """Return a projector's unit vectors on these channels, in rows."""
     index = {name: place for place, name in enumerate(proj["data"]["col_names"])}
-    padded = np.pad(np.asarray(proj["data"]["data"], dtype=float), ((0, 0), (0, 1)))
+    stored = np.asarray(proj["data"]["data"], dtype=float)
+    padded = np.hstack([stored, np.zeros((len(stored), 1))])
     vectors = padded[:, [index.get(name, -1) for name in names]]
     units = [vector / np.linalg.norm(vector) for vector in vectors if vector.any()]
     return np.reshape(units, (-1, len(names)))

@@ -67,7 +67,7 @@ class Recording:
             if not done:  # only now is it known whether they are complex
                 kind = np.result_type(matrix, data)
                 values = np.empty((len(matrix), self.n_samples), kind)
-            values[:, done : done + data.shape[1]] = matrix @ data
+            np.matmul(matrix, data, out=values[:, done : done + data.shape[1]])
             done += data.shape[1]
         with calling_mne():
             return self.rebuild(values, info)

@@ -1,246 +1,268 @@
 """Time and memory beside MNE: python tests/benchmarks/speed.py [case ...].
 
-Each figure comes from a fresh process, so no call gains from an earlier one. MNE's
-numba code is compiled before its clock starts. Memory is read from Linux's /proc.
+With no case named, it writes the manual's tables. Each figure comes from a fresh
+process, so no call gains from an earlier one. Memory is read from Linux's /proc.
 """
 
+import csv
+import ctypes
+import gc
 import json
 import os
 import re
 import subprocess
 import sys
-from functools import partial
-from itertools import product
+from importlib import import_module
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from time import perf_counter
 
-import mne
-import numba  # noqa: F401  (MNE is at its fastest with it)
 import numpy as np
-from mne import minimum_norm as theirs
-
-import mne_rkhs_spline as ours
-from mne_rkhs_spline import ball, solvers
-from mne_rkhs_spline.base.mne_private import set_info
-from mne_rkhs_spline.studies.layouts import mne_forward, on_scalp, point_sensors
+import products
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
-from support import ball_points, points_of, read_sample, write_cortex
-
+TABLES = Path(__file__).parents[2] / "doc" / "tables"
 # A case runs the fewest rounds, and up to the most while it is within its seconds.
-FEWEST, MOST, SECONDS = 3, 7, 90
+FEWEST, MOST, SECONDS = 3, 7, 60
+# A virtual machine gives free memory back to its host, and is then ten times slower to
+# touch it. So this many bytes are touched and freed before each clock starts.
+WARM = 1_500_000_000
+# Both libraries import these when they first need them, which is not what is timed.
+LAZY = "numba", "nibabel", "scipy.optimize", "scipy.spatial", "mne.forward"
 
-
-class Peer:
-    """One library's make and apply, on the sample and on the same points."""
-
-    def __init__(self, name, **grid):
-        self.spline = name == "spline"
-        self.evoked, self.cov = read_sample()
-        self.src = ours.setup_sphere_grid(self.evoked.info, **grid)
-        if self.spline:
-            self.apply = ours.apply_spline_inverse
-            self.apply_epochs = ours.apply_spline_inverse_epochs
-            self.apply_raw = ours.apply_spline_inverse_raw
-            return
-        self.apply, self.apply_raw = theirs.apply_inverse, theirs.apply_inverse_raw
-        self.apply_epochs = theirs.apply_inverse_epochs
-        self.sphere = ours.make_spline_inverse(self.evoked.info, None, self.cov).sphere
-        few = mne_forward(self.evoked.info, points_of(self.src)[:9], self.sphere)
-        self.apply(
-            self.evoked, theirs.make_inverse_operator(self.evoked.info, few, self.cov)
+# For each case: its words, its task in routes.py, and that task's arguments.
+BESIDE_MNE = {
+    **{
+        f"{short}_{method.lower()}": (
+            f"Forward to estimate: {words}, {method}",
+            "from_forward",
+            dict(kind=kind, method=method),
         )
-
-    def make(self, trans=None):
-        info = self.evoked.info
-        if self.spline:
-            return ours.make_spline_inverse(
-                info, None, self.cov, src=self.src, trans=trans
-            )
-        if self.src.kind == "surface":
-            forward = mne.make_forward_solution(
-                on_scalp(info, self.sphere), trans, self.src, self.sphere
-            )
-        else:  # MNE's EEG forward is NaN at the very centre
-            forward = mne_forward(info, points_of(self.src) + 1e-7, self.sphere)
-        return theirs.make_inverse_operator(info, forward, self.cov)
-
-
-def pipeline(name, method="MNE", repeat=1, **grid):
-    peer = Peer(name, **grid)
-    evoked = mne.EvokedArray(np.tile(peer.evoked.data, repeat), peer.evoked.info)
-    return lambda: peer.apply(evoked, peer.make(), 1 / 9, method)
-
-
-def again(name, method):
-    peer = Peer(name, ico=5)
-    inv = peer.make()
-    peer.apply(peer.evoked, inv, 1 / 9, method)
-    return lambda: peer.apply(peer.evoked, inv, 1.0, method)
-
-
-def epochs(name):
-    peer = Peer(name, ico=5)
-    data = mne.EpochsArray(np.tile(peer.evoked.data, (200, 1, 1)), peer.evoked.info)
-    return partial(peer.apply_epochs, data, peer.make(), 1 / 9, "MNE")
-
-
-def raw(name):
-    peer, folder = Peer(name, ico=1), Path(os.environ["BENCHMARK_FOLDER"])
-    if not (folder / "raw.fif").exists():
-        write_cortex(folder)
-        count = int(600 * peer.evoked.info["sfreq"])
-        data = np.tile(peer.evoked.data, count // 241 + 1)[:, :count]
-        mne.io.RawArray(data, peer.evoked.info).save(folder / "raw.fif")
-    peer.src = mne.setup_source_space(
-        "fsaverage", "ico4", subjects_dir=folder, add_dist=False
-    )
-    left = peer.src[0]
-    near = np.linalg.norm(left["rr"][left["vertno"]] - [-0.04, -0.02, 0.01], axis=1)
-    label = mne.Label(np.sort(left["vertno"][np.argsort(near)[:100]]), hemi="lh")
-    data, inv = mne.io.read_raw_fif(folder / "raw.fif"), peer.make("fsaverage")
-    return lambda: peer.apply_raw(data, inv, 1 / 9, "MNE", label)
-
-
-def loose_points(name, count):
-    evoked, cov = read_sample()
-    points = ball_points(np.random.default_rng(0), count, 0, 0.07) + np.array(
-        [-0.004, 0.016, 0.052]
-    )
-    make = partial(ours.make_spline_inverse, evoked.info, None, cov, src=points)
-    return lambda: ours.apply_spline_inverse(evoked, make())
-
-
-def many_channels(name):
-    """Ten copies of the sample's sensors, each turned a little."""
-    evoked, chs = read_sample()[0].pick("data", exclude="bads"), []
-    for k in range(10):
-        turn = mne.transforms.rotation(z=0.03 * k)[:3, :3]
-        for ch in evoked.info["chs"]:
-            loc = (ch["loc"].reshape(4, 3) @ turn.T).ravel()
-            chs.append(dict(ch, ch_name=f"{ch['ch_name']}-{k}", loc=loc))
-    info = mne.create_info([ch["ch_name"] for ch in chs], 600.0)
-    set_info(
-        info, chs=chs, dev_head_t=evoked.info["dev_head_t"], dig=evoked.info["dig"]
-    )
-    big, src = (
-        mne.EvokedArray(np.tile(evoked.data, (10, 1)), info),
-        ours.setup_sphere_grid(info, ico=5),
-    )
-    return lambda: ours.apply_spline_inverse(
-        big, ours.make_spline_inverse(info, src=src)
-    )
-
-
-def paper_gram(name):
-    from mne_rkhs_spline.ball.legendre import _meg_gram
-
-    sensors = point_sensors()[0]  # all 500 terms, which a tolerance would cut short
-    return lambda: _meg_gram(sensors, ours.Symbol(0.85), 500)
-
-
-def paper_inversion(name):
-    sensors, data = point_sensors()[0], np.random.default_rng(0).normal(size=102)
-
-    def run():
-        space = ball.SplineSpace.of(sensors, 0.85)
-        path = solvers.LambdaPath.of(solvers.Tikhonov.of(space.gram()), data, 1.0)
-        scores = [path.score(rule) for rule in path.rules]
-        return scores, space.spline(path.solver.solve(data, path.lambdas))
-
-    return run
-
-
-# For each case: its words, its function, and whether MNE runs it too.
-CASES = dict(
-    shell=("Info to estimate, 10,242-point shell", partial(pipeline, ico=5), True),
-    volume=("Info to estimate, 5 mm volume", partial(pipeline, pos=5.0), True),
-    sloreta=(
-        "The same with sLORETA",
-        partial(pipeline, method="sLORETA", pos=5.0),
-        True,
+        for short, kind, words in [
+            ("bem", 7.0, "volume"),
+            ("cortex", "cortex", "cortex"),
+        ]
+        for method in ("spline", "dSPM", "sLORETA")
+    },
+    "shell": ("Info to estimate: shell", "from_info", dict(kind="shell")),
+    "turned": ("Info to estimate: turned shell", "from_info", dict(kind="turned")),
+    "scattered": (
+        "Info to estimate: random points in the ball",
+        "from_info",
+        dict(kind="in the ball"),
     ),
-    again=("Another lambda2 on the shell", partial(again, method="MNE"), True),
-    again_dspm=("The same with dSPM", partial(again, method="dSPM"), True),
-    again_sloreta=("The same with sLORETA", partial(again, method="sLORETA"), True),
-    epochs=("200 epochs on the shell", epochs, True),
-    raw=("10 min of raw from disk, 100-vertex label", raw, True),
-    points=("100,000 points in a volume", partial(pipeline, pos=2.62), False),
-    loose_10k=(
-        "10,000 points with no symmetry",
-        partial(loose_points, count=10**4),
-        False,
+    "outermost": (
+        "Info to estimate: random points on the shell",
+        "from_info",
+        dict(kind="on the shell"),
     ),
-    loose_100k=(
-        "100,000 points with no symmetry",
-        partial(loose_points, count=10**5),
-        False,
+    "sloreta": (
+        "Info to estimate: 5 mm volume, sLORETA",
+        "from_info",
+        dict(kind=5.0, method="sLORETA"),
     ),
-    samples=("2410 samples on the shell", partial(pipeline, repeat=10, ico=5), False),
-    channels=("3640 channels on the shell", many_channels, False),
-    gram=("Gram matrix, 102 sensors, 500 terms", paper_gram, False),
-    inversion=("Inversion over 500 values of λ", paper_inversion, False),
-)
+    "again": ("Another lambda2: volume, dSPM", "again", dict(method="dSPM")),
+    "aal_eeg": (
+        "Epochs to regions: volume, EEG",
+        "regions",
+        dict(kind="volume", picks="eeg"),
+    ),
+    "labels_eeg": (
+        "Epochs to regions: cortex, EEG",
+        "regions",
+        dict(kind="cortex", picks="eeg"),
+    ),
+    "aal": ("Epochs to regions: volume", "regions", dict(kind="volume")),
+    "labels": ("Epochs to regions: cortex", "regions", dict(kind="cortex")),
+    "aal_again": (
+        "Epochs to regions: volume, later calls",
+        "regions_again",
+        dict(kind="volume"),
+    ),
+    "labels_again": (
+        "Epochs to regions: cortex, later calls",
+        "regions_again",
+        dict(kind="cortex"),
+    ),
+    "epochs": ("Epochs on the whole volume, dSPM", "whole_grid", {}),
+    "single": (
+        "Epochs on the whole volume, dSPM, float32",
+        "whole_grid",
+        dict(dtype="float32"),
+    ),
+    "raw": ("10 min of raw from disk, 100 vertices", "raw_label", {}),
+}
+ALONE = {
+    "points": ("100,000 points in a volume", "from_info", dict(kind=2.62)),
+    "points_sloreta": (
+        "100,000 points in a volume, sLORETA",
+        "from_info",
+        dict(kind=2.62, method="sLORETA"),
+    ),
+    "points_scattered": (
+        "100,000 random points in the ball",
+        "from_info",
+        dict(kind="in the ball", count=10**5),
+    ),
+    "samples": (
+        "2410 samples on the shell",
+        "from_info",
+        dict(kind="shell", repeat=10),
+    ),
+    "sources": (
+        "Forward of 42,000 sources, dSPM",
+        "from_forward",
+        dict(kind=3.25, method="dSPM"),
+    ),
+    "ico5": (
+        "50 epochs on a cortex of 20,484 sources",
+        "whole_grid",
+        dict(kind="cortex 5", count=50),
+    ),
+    "many_epochs": (
+        "1000 epochs to regions",
+        "regions",
+        dict(kind="volume", count=1000),
+    ),
+    "hour": ("An hour of raw from disk to regions", "raw_regions", {}),
+    "adaptive": ("Adaptive spline in the sphere, 61 samples", "adaptive", {}),
+    "adaptive_samples": ("The same, 610 samples", "adaptive", dict(repeat=10)),
+    "adaptive_cortex": (
+        "Adaptive spline on 20,484 cortical sources",
+        "adaptive",
+        dict(kind="cortex 5"),
+    ),
+    "adaptive_sources": (
+        "Adaptive spline on a forward of 42,000 sources",
+        "adaptive",
+        dict(kind=3.25),
+    ),
+    "channels": ("3640 channels on the shell", "many_channels", {}),
+    "gram": ("The paper's Gram matrix, 102 sensors, 500 terms", "paper_gram", {}),
+    "inversion": ("Its inversion over 500 values of λ", "paper_inversion", {}),
+}
+CASES = BESIDE_MNE | ALONE
 
 
 def megabytes(key):
-    return (
-        int(re.search(rf"{key}:\s+(\d+)", Path("/proc/self/status").read_text())[1])
-        / 1e3
-    )
+    status = Path("/proc/self/status").read_text()
+    return int(re.search(rf"{key}:\s+(\d+)", status)[1]) / 1e3
+
+
+def arrays_in(*roots):
+    """The bytes of each array that these objects hold, less the operators' caches."""
+    sizes, seen, waiting = {}, set(), list(roots)
+    while waiting:
+        item = waiting.pop()
+        if id(item) in seen or isinstance(item, type | type(sys)):
+            continue
+        seen.add(id(item))
+        if isinstance(item, np.ndarray):
+            while isinstance(item.base, np.ndarray):
+                item = item.base
+            sizes[id(item)] = item.nbytes
+        elif callable(item) and hasattr(item, "__closure__"):
+            waiting += item.__closure__ or []
+        else:
+            seen.add(id(getattr(item, "__dict__", {}).get("_fields")))
+            waiting += gc.get_referents(item)
+    return sizes
 
 
 def measure(case, name):
     """Print the seconds, and the peak memory beyond the start and the output."""
-    mne.set_log_level("error")
-    ours.make_spline_inverse, ours.apply_spline_inverse  # noqa: B018  (imports)
-    run = CASES[case][1](name)
+    if name == "products":
+        products.record()
+    import_module("mne").set_log_level("error")
+    for module in LAZY:
+        import_module(module)
+    _, task, arguments = CASES[case]
+    library = "mne" if name == "mne" else "spline"
+    run = getattr(import_module("routes"), task)(library, **arguments)
+    inputs = arrays_in(run)
+    products.SEEN.clear()
+    gc.collect()
+    ctypes.CDLL(None).malloc_trim(0)  # or the task could hide in memory that is free
+    np.ones(WARM // 8)
     Path("/proc/self/clear_refs").write_text("5")
     before, start = megabytes("VmRSS"), perf_counter()
     result = run()
     seconds, peak = perf_counter() - start, megabytes("VmHWM")
-    stcs = result if isinstance(result, list) else [result]
-    output = sum(stc.data.nbytes for stc in stcs if hasattr(stc, "vertices")) / 1e6
-    print(json.dumps([seconds, peak - before - output]))
+    output = sum(size for key, size in arrays_in(result).items() if key not in inputs)
+    seconds = products.seconds() if name == "products" else seconds
+    print(json.dumps([seconds, max(peak - before - output / 1e6, 0), output / 1e6]))
 
 
-def medians(commands, threads, **variables):
-    """Return each command's median figures. They take turns, as machines drift."""
-    env = dict(os.environ, **variables)
+def in_a_process(threads, *arguments):
+    env = dict(os.environ)
     for name in "OMP", "OPENBLAS", "MKL", "NUMBA":
         env[f"{name}_NUM_THREADS"] = str(threads)
+    command = [sys.executable, __file__, "--measure", *arguments]
+    return json.loads(subprocess.check_output(command, env=env))
+
+
+def medians(case, names, fewest=FEWEST):
+    """Return figures by threads and name. All take turns, as machines drift."""
     rounds, start = [], perf_counter()
-    while len(rounds) < (MOST if perf_counter() - start < SECONDS else FEWEST):
-        printed = (
-            subprocess.check_output([sys.executable, *each], env=env)
-            for each in commands
-        )
-        rounds.append([json.loads(text) for text in printed])
+    while len(rounds) < (MOST if perf_counter() - start < SECONDS else fewest):
+        rounds.append([[in_a_process(n, case, name) for name in names] for n in (1, 2)])
     return np.median(rounds, axis=0)
 
 
+def beside_mne(case):
+    figures = medians(case, ["spline", "mne"])
+    for threads, (ours, theirs) in enumerate(figures, 1):
+        bare = in_a_process(threads, case, "products")[0]
+        yield {
+            "Task": CASES[case][0],
+            "Threads": threads,
+            "Spline (s)": f"{ours[0]:.2f}",
+            "Its products (s)": f"{bare:.2f}",
+            "MNE (s)": f"{theirs[0]:.2f}",
+            "Ratio": f"{theirs[0] / ours[0]:.1f}",
+            "Spline (MB)": f"{ours[1]:.0f}",
+            "MNE (MB)": f"{theirs[1]:.0f}",
+        }
+
+
+def alone(case):
+    (one,), (two,) = medians(case, ["spline"], fewest=1)
+    yield {
+        "Task": CASES[case][0],
+        "One thread (s)": f"{one[0]:.2f}",
+        "Two threads (s)": f"{two[0]:.2f}",
+        "Output (MB)": f"{one[2]:.0f}",
+        "Beyond it (MB)": f"{max(one[1], two[1]):.0f}",
+    }
+
+
 def main(cases):
-    print("| Task | Threads | Spline (s) | MNE (s) | Ratio | Spline (MB) | MNE (MB) |")
-    with TemporaryDirectory() as folder:
-        for case, threads in product(cases or CASES, (1, 2)):
-            words, _, paired = CASES[case]
-            names = ["spline", "mne"][: 1 + paired]
-            commands = [[__file__, "--measure", case, name] for name in names]
-            (fast, small), *peer = medians(commands, threads, BENCHMARK_FOLDER=folder)
-            cells = f"{fast:.2f} | | | {small:.0f} |"
-            for slow, large in peer:
-                cells = f"{fast:.2f} | {slow:.2f} | {slow / fast:.1f} | "
-                cells += f"{small:.0f} | {large:.0f}"
-            print(f"| {words} | {threads} | {cells} |", flush=True)
-    code = (
-        "import time; from mne.minimum_norm import apply_inverse;"
-        "t = time.perf_counter(); "
-        "from mne_rkhs_spline import apply_spline_inverse, make_spline_inverse;"
-        "print([time.perf_counter() - t])"
-    )
-    print(f"Import, after mne.minimum_norm: {medians([['-c', code]], 1)[0, 0]:.3f} s")
+    if unknown := set(cases) - {*CASES, "speed", "sizes"}:
+        sys.exit(
+            f"No case {sorted(unknown)}. There are speed, sizes and {list(CASES)}."
+        )
+    for name, table, rows_of in (
+        ("speed", BESIDE_MNE, beside_mne),
+        ("sizes", ALONE, alone),
+    ):
+        is_whole, rows = not cases or name in cases, []
+        for case in (each for each in table if is_whole or each in cases):
+            for row in rows_of(case):
+                print(*row.values(), sep=" | ", flush=True)
+                rows.append(row)
+        if is_whole:
+            with (TABLES / f"{name}.csv").open(
+                "w", encoding="utf-8", newline=""
+            ) as file:
+                writer = csv.DictWriter(file, rows[0], lineterminator="\n")
+                writer.writeheader()
+                writer.writerows(rows)
 
 
 if __name__ == "__main__":
-    measure(*sys.argv[2:]) if sys.argv[1:2] == ["--measure"] else main(sys.argv[1:])
+    if sys.argv[1:2] == ["--measure"]:
+        measure(*sys.argv[2:])
+    else:
+        with TemporaryDirectory() as folder:
+            os.environ.setdefault("BENCHMARK_FOLDER", folder)
+            main(sys.argv[1:])
