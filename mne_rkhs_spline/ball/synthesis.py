@@ -84,7 +84,7 @@ def _tables(points: Array, degrees: Array) -> Iterator[tuple[Array, Array]]:
     """
     for degree in np.unique(degrees).tolist():
         (indices,) = np.nonzero(degrees == degree)
-        width = max(BLOCK // 1024, (degree + 1) ** 2 // 2)
+        width = max(BLOCK // 512, (degree + 1) ** 2 // 2)
         for block in blocks(len(indices), width):
             yield indices[block], solid_harmonics(points[indices[block]], degree)
 

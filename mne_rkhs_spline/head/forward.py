@@ -187,7 +187,9 @@ class ForwardPhysics:
                 rows = np.unique(cubes, axis=0, return_index=True)[1]
         shape = len(rows), 3, len(channel_map)
         check_output(np.prod(shape, dtype=float))
-        lead = gathered(self.lead_fields(channel_map, sources, rows), shape)
+        # A table of all sources is large, and rounding is the least of guesses.
+        dtype = np.float32 if interpolate and region is None else float
+        lead = gathered(self.lead_fields(channel_map, sources, rows), shape, dtype)
         return SearchSpace(points[rows], lead, region)
 
     def in_brain(self, points: Array) -> Array:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -30,37 +31,78 @@ class Patches:
         The source in the middle of each.
     radii : ndarray, shape (n_patches,)
         In m.
-    shares : scipy.sparse.csr_array, shape (n_patches, n_sources)
-        Each source's part in a patch's moment; rows sum to 1.
+    sizes : ndarray, shape (n_sources,)
+        The sources' areas.
+    meshes : list of (int, scipy.sparse.csr_array)
+        For each space with patches, its first source and the lengths of its edges.
     """
 
     centres: Array
     radii: Array
-    shares: sparse.csr_array
+    sizes: Array
+    meshes: list[tuple[int, sparse.csr_array]]
 
     @classmethod
     def of(cls, sources: Sources) -> Patches:
         """Return those of a forward's sources. Free ones in a volume have none."""
         assert sources.sizes is not None
-        centres, radii, shares = [np.zeros(0, dtype=int)], [np.zeros(0)], []
-        start, each = 0, sparse.eye_array(len(sources), format="csr")
+        centres, radii, meshes, start = [np.zeros(0, dtype=int)], [np.zeros(0)], [], 0
         for space in sources.src:
             own = slice(start, start + space["nuse"])
             start = own.stop
             if not space["nuse"] or not (space["ntri"] or sources.fixed):
                 continue
-            weights = {0.0: sparse.eye_array(space["nuse"], format="csr")}
+            edges = sparse.csr_array((space["nuse"],) * 2)
             if space["ntri"]:
-                weights |= _profiles(_edges(space, sources.normals[own]))
-            for radius, profile in weights.items():
-                areas = profile @ sparse.diags_array(sources.sizes[own])
-                shares.append(
-                    sparse.diags_array(1 / areas.sum(axis=1)) @ areas @ each[own]
-                )
+                edges = _edges(space, sources.normals[own])
+            meshes.append((own.start, edges))
+            spacing = np.median(edges.data) if edges.nnz else np.inf
+            for radius in 0.0, *(r for r in RADII if _RIM * r > 1.2 * spacing):
                 centres.append(np.arange(own.start, own.stop))
                 radii.append(np.full(space["nuse"], radius))
-        stacked = sparse.vstack([each[:0], *shares], format="csr")
-        return cls(np.concatenate(centres), np.concatenate(radii), stacked)
+        return cls(
+            np.concatenate(centres), np.concatenate(radii), sources.sizes, meshes
+        )
+
+    def shares(self, patches: Array) -> Iterator[tuple[Array, sparse.csr_array]]:
+        """Yield some of these patches, and each source's part in their moments.
+
+        The rows have shape (n_sources,), and sum to 1. On a fine cortex all of them
+        together would take more memory than the forward.
+        """
+        for first, edges in self.meshes:
+            count, centres = edges.shape[0], self.centres[patches]
+            starts = np.unique(centres[(first <= centres) & (centres < first + count)])
+            for block in blocks(len(starts), 2 * count):
+                gaps = _gaps(edges, first, starts[block], len(self.sizes))
+                chosen = patches[np.isin(centres, starts[block])]
+                for radius in np.unique(self.radii[chosen]):
+                    own = chosen[self.radii[chosen] == radius]
+                    yield own, self._shares(own, radius, gaps, starts[block])
+
+    def _shares(
+        self, patches: Array, radius: float, gaps: sparse.csr_array, starts: Array
+    ) -> sparse.csr_array:
+        centres = self.centres[patches]
+        if not radius:
+            return sparse.eye_array(len(self.sizes), format="csr")[centres]
+        shares = gaps[np.searchsorted(starts, centres)]
+        ratio = shares.data / radius
+        shares.data = self.sizes[shares.indices] * (ratio < _RIM) / (1 + ratio**6)
+        shares.eliminate_zeros()
+        shares.data /= np.repeat(shares.sum(axis=1), np.diff(shares.indptr))
+        return shares
+
+
+def _gaps(
+    edges: sparse.csr_array, first: int, starts: Array, n_sources: int
+) -> sparse.csr_array:
+    """Return the distances along a mesh that a patch can reach; zeros are stored."""
+    reach = _RIM * max(RADII)
+    distances = sparse.csgraph.dijkstra(edges, False, starts - first, limit=reach)
+    rows, columns = np.nonzero(np.isfinite(distances))
+    entries = distances[rows, columns], (rows, first + columns)
+    return sparse.csr_array(entries, shape=(len(starts), n_sources))
 
 
 def _edges(space: Space, normals: Array) -> sparse.csr_array:
@@ -85,20 +127,3 @@ def _edges(space: Space, normals: Array) -> sparse.csr_array:
         pairs = pairs[(normals[pairs[:, 0]] * normals[pairs[:, 1]]).sum(axis=1) > -0.3]
     gaps = lengths(points[pairs[:, 0]] - points[pairs[:, 1]])
     return sparse.csr_array((gaps, pairs.T.astype(np.int32)), shape=(count, count))
-
-
-def _profiles(edges: sparse.csr_array) -> dict[float, sparse.csr_array]:
-    """Return the current about each source, for the radii that the mesh resolves."""
-    count, reach = edges.shape[0], _RIM * max(RADII)
-    spacing = np.median(edges.data) if edges.nnz else np.inf
-    pieces: dict[float, list] = {r: [] for r in RADII if _RIM * r > 1.2 * spacing}
-    for block in blocks(count, count):
-        starts = np.arange(block.start, block.stop)
-        distances = sparse.csgraph.dijkstra(edges, False, starts, limit=reach)
-        where = np.nonzero(np.isfinite(distances))
-        for radius, rows in pieces.items():
-            ratio = distances[where] / radius
-            near = ratio < _RIM
-            entries = 1 / (1 + ratio[near] ** 6), (where[0][near], where[1][near])
-            rows.append(sparse.csr_array(entries, shape=distances.shape))
-    return {radius: sparse.vstack(rows, "csr") for radius, rows in pieces.items()}

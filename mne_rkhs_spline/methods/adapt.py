@@ -121,7 +121,9 @@ def adapt_spline_inverse(
         if learnt.is_mostly_smooth:
             white = inv.solver.vectors @ learnt.unexplained
             smooth = tuned_to(white, inv, None)
-        adapted = learnt.operator(evoked.nave, smooth)
+        parts = learnt.parts(evoked.nave, smooth)
+        del learnt  # whose tables of a fine cortex are larger than any operator
+        adapted = SplineInverse(*parts)
         adapted.tuning = smooth.tuning
         log(f"Made {adapted}")
     return adapted

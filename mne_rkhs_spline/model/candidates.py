@@ -9,7 +9,7 @@ from typing import Protocol
 import numpy as np
 import scipy
 
-from ..ball.arrays import Array, blocks, lengths
+from ..ball.arrays import Array, lengths
 from ..base.limits import MAX_SEARCHED, check_size
 from ..head.patches import Patches
 from ..head.sources import Sources
@@ -115,11 +115,11 @@ class OnSources:
         self._patches = patches = Patches.of(sources)
         self.tables = []
         if count := len(patches.centres):
-            normal = (sources.normals[:, None] @ space.lead)[:, 0]
-            # Rounding this table changes no place, and halves its size.
+            # Rounding these tables changes no place, and halves their size.
+            normal = (sources.normals.astype(np.float32)[:, None] @ space.lead)[:, 0]
             lead = np.empty((count, 1, normal.shape[1]), np.float32)
-            for rows in blocks(count, normal.shape[1]):
-                lead[rows, 0] = patches.shares[rows] @ normal
+            for rows, shares in patches.shares(np.arange(count)):
+                lead[rows, 0] = shares.astype(normal.dtype) @ normal
             self.tables.append(Table(space.points[patches.centres], lead, _PATCH_PRICE))
         if not sources.fixed:
             price = _TILTED_PRICE if count else SOURCE_PRICE
@@ -182,8 +182,12 @@ class OnSources:
     def _spread(self, source: Source) -> Array:
         """Return its moments at all sources, shape (n_sources, 3, n_directions)."""
         if source.blend is not None:
-            shares = (source.blend @ self._patches.shares)[:, None]
-            return (shares * self._sources.normals)[..., None] * source.moments[0]
+            pieces = self._patches.shares(np.flatnonzero(source.blend))
+            shares = np.sum(
+                [source.blend[rows] @ each for rows, each in pieces], axis=0
+            )
+            spread = shares[:, None] * self._sources.normals
+            return spread[..., None] * source.moments[0]
         spread = np.zeros((len(self._sources), *source.moments.shape))
         spread[source.row] = source.moments
         return spread

@@ -57,7 +57,9 @@ class Decomposed:
         gram = representers.gram()
         scale = prior.scale(gram)
         self.representers = representers.scaled(scale)
-        self.solver = Tikhonov.of(scale * gram)
+        gram *= scale
+        self.solver = Tikhonov.of(gram)
+        del gram
         #: Takes channels to their whitened parts along the eigenvectors of G.
         self.rotation = self.solver.vectors.T @ channels.whitener
         self._fields: dict[str, Array] = {}

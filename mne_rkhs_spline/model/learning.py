@@ -18,6 +18,7 @@ from ..solvers.local_search import LocalSearch
 from ..solvers.verdict import SOURCE_PRICE, Judge
 from .adapted import AdaptedPrior
 from .candidates import Candidates, candidates_of
+from .files import Parts
 from .focus import Focus, joined_up
 from .mimicry import margin_over_smoother
 from .operator import SplineInverse
@@ -146,8 +147,8 @@ class Learnt:
         smooth = self.balance.smooth * self.inv.solver.values[:, None] * self._alpha
         return bool((smooth**2).sum() > ((self.data - self.unexplained) ** 2).sum())
 
-    def operator(self, nave: float, smooth: SplineInverse) -> SplineInverse:
-        """Return the adapted operator, whose smooth part is that of ``smooth``.
+    def parts(self, nave: float, smooth: SplineInverse) -> Parts:
+        """Return an adapted operator's, whose smooth part is that of ``smooth``.
 
         Its channels have the noise that was learnt, for a mean of ``nave`` trials.
         """
@@ -172,7 +173,7 @@ class Learnt:
             inv.channels.colourer @ inv.solver.vectors @ (self._fields * sizes),
         )
         channels = inv.channels.with_noise(balance.noise * nave)
-        return SplineInverse(channels, inv.physics, sources, prior)
+        return channels, inv.physics, sources, prior
 
     @cached_property
     def _fields(self) -> Array:

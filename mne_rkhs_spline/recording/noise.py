@@ -81,12 +81,14 @@ def make_whitener(
     if removed.size:
         projection = np.eye(len(names)) - removed @ removed.T
         projected = projection @ (matrix @ projection.T)
-    parts = [
-        _Modality(info, np.flatnonzero(mask), matrix, projected, noise_cov)
-        for mask in (~eeg, eeg)
-        if mask.any()
-    ]
-    whitener = np.concatenate([part.whitener(rank) for part in parts])
+        del projection
+    whitener = np.concatenate(
+        [
+            _Modality(info, picks, matrix, projected, noise_cov).whitener(rank)
+            for picks in map(np.flatnonzero, (~eeg, eeg))
+            if len(picks)
+        ]
+    )
     if not len(whitener):
         raise ValueError(
             "No data are left after the projectors and the rank. Use more channels, "

@@ -28,13 +28,17 @@ class Recording:
     n_samples : int
         In all pieces together.
     rebuild : callable
-        Takes new data of all samples and their Info, and returns MNE's object.
+        Takes new data of shape (n_epochs, n_channels, n_times) and their Info, and
+        returns MNE's object.
+    n_epochs : int
+        Other data count as one.
     """
 
     pieces: Iterable[Array]
     n_samples: int
     nave: float
     rebuild: Callable[[Array, mne.Info], Any]
+    n_epochs: int = 1
 
     @classmethod
     def of(cls, inst: object, channels: Channels) -> Recording:
@@ -58,16 +62,17 @@ class Recording:
         if not epochs.n_epochs:
             raise ValueError("No epoch is left. See epochs.drop_log for why.")
         count = epochs.n_epochs * epochs.n_times
-        return cls(epochs, count, 1, partial(_as_epochs, inst))
+        return cls(epochs, count, 1, partial(_as_epochs, inst), epochs.n_epochs)
 
     def filtered(self, matrix: Array, info: mne.Info) -> Any:
         """Return the data times a matrix, on the channels of ``info``."""
-        done = 0
+        done, n_times = 0, self.n_samples // self.n_epochs
         for data in self.pieces:
             if not done:  # only now is it known whether they are complex
                 kind = np.result_type(matrix, data)
-                values = np.empty((len(matrix), self.n_samples), kind)
-            np.matmul(matrix, data, out=values[:, done : done + data.shape[1]])
+                values = np.empty((self.n_epochs, len(matrix), n_times), kind)
+            epoch, start = divmod(done, n_times)
+            np.matmul(matrix, data, out=values[epoch, :, start : start + data.shape[1]])
             done += data.shape[1]
         with calling_mne():
             return self.rebuild(values, info)
@@ -87,14 +92,16 @@ def virtual_info(
 
 
 def _as_evoked(evoked: mne.Evoked, values: Array, info: mne.Info) -> mne.Evoked:
-    new = mne.EvokedArray(values, info, 0.0, evoked.comment, evoked.nave, evoked.kind)
+    new = mne.EvokedArray(
+        values[0], info, 0.0, evoked.comment, evoked.nave, evoked.kind
+    )
     new.shift_time(evoked.times[0], relative=False)  # which need not be a whole sample
     new.baseline = evoked.baseline
     return new
 
 
 def _as_raw(raw: mne.io.BaseRaw, values: Array, info: mne.Info) -> mne.io.BaseRaw:
-    new = mne.io.RawArray(values, info, raw.first_samp)
+    new = mne.io.RawArray(values[0], info, raw.first_samp)
     annotations = raw.annotations.copy()
     if annotations.orig_time is None:  # MNE adds the first sample's time again
         annotations.onset -= raw.first_time
@@ -103,7 +110,7 @@ def _as_raw(raw: mne.io.BaseRaw, values: Array, info: mne.Info) -> mne.io.BaseRa
 
 def _as_epochs(epochs: mne.BaseEpochs, values: Array, info: mne.Info) -> mne.BaseEpochs:
     new = mne.EpochsArray(
-        values.reshape(len(values), len(epochs), -1).swapaxes(0, 1),
+        values,
         info,
         epochs.events.copy(),
         event_id=dict(epochs.event_id),
