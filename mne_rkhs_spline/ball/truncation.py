@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .arrays import Array, lengths
+from .arrays import Array
 from .harmonics import MAX_DEGREE
 from .symbols import MAX_TERMS
 
@@ -10,8 +10,6 @@ from .symbols import MAX_TERMS
 TOLERANCE = 1e-4
 #: The degrees at which the size of a series' terms is given.
 TERMS = np.arange(1, MAX_TERMS + 1)
-# Points' degrees differ by powers of this, so that many points share a product.
-_DEGREE_STEP = 1.15
 
 
 def needed_degree(
@@ -28,21 +26,6 @@ def needed_degree(
     tails = np.cumsum(sizes[::-1])[::-1]
     allowed = min(slack * tol, 0.5) * max(tails[resolved], 1e-3 * tails[0])
     return int(np.count_nonzero(tails > allowed))
-
-
-def degrees_by_depth(points: Array, degree: int, share: float) -> Array:
-    """Return the degree at which a series may end at each point; 0 ``share`` cuts none.
-
-    The series needs ``degree`` at the outermost point, where its terms are taken to
-    fall geometrically to this ``share``. Further in, term n is smaller by the nth power
-    of the radii's ratio, and reaches that share sooner.
-    """
-    radii = lengths(points)
-    if not (share and radii.any()):
-        return np.full(len(points), degree)
-    depth = -np.log(np.maximum(radii / radii.max(), 1e-3))
-    steps = np.log1p(-degree * depth / np.log(share)) // np.log(_DEGREE_STEP)
-    return np.ceil(degree / _DEGREE_STEP**steps).astype(int)
 
 
 def within_limit(degree: int) -> int:

@@ -13,15 +13,16 @@ from mne.io.constants import FIFF
 from ..ball.arrays import Array, Blocks, blocks, gathered, lengths
 from ..ball.basis import Basis
 from ..ball.cartesian import projections
+from ..ball.grading import degrees_at, graded
+from ..ball.harmonics import MAX_DEGREE
 from ..ball.symbols import Kernel
-from ..ball.truncation import TERMS, degrees_by_depth, needed_degree, within_limit
+from ..ball.truncation import TERMS, needed_degree, within_limit
 from ..base.fif import Entry
 from ..base.limits import check_output, check_points
 from ..base.mne_private import local_frames, source_normals
 from ..recording.checks import check_same_setup
 from ..solvers.places import SCAN, SearchSpace, Voxels
 from .enclosing import enclosing_head
-from .physics import Physics
 from .sizes import source_sizes
 from .sources import Sources
 from .sphere import Head, SphereLike
@@ -30,6 +31,8 @@ from .template.spaces import TEMPLATE
 
 # Electrodes are often moved onto the scalp for a forward, by up to this in m.
 _ONTO_THE_SCALP = 0.04
+# The current's error is some times the kernel's, which so gets this share of tol.
+_MARGIN = 0.1
 
 
 def forward_sources(
@@ -93,7 +96,7 @@ def forward_lead(forward: mne.Forward, names: list[str]) -> Array:
 
 
 def summed_functionals(
-    basis: Basis, lead_at: Callable[[Array], Array], physics: Physics, sources: Sources
+    basis: Basis, lead_at: Callable[[Array], Array], sources: Sources, head: Head
 ) -> Array:
     """Integrate lead fields against a basis, by a sum over the sources.
 
@@ -104,8 +107,8 @@ def summed_functionals(
         assert sources.sizes is not None
         return lead_at(rows) * sources.sizes[rows, None, None]
 
-    points = sources.points - physics.head.centre
-    return projections(basis, weighted, points, physics.degrees(basis, sources)).T
+    points = sources.points - head.centre
+    return projections(basis, weighted, points, degrees_at(basis, points)).T
 
 
 @dataclass(frozen=True, eq=False)
@@ -145,24 +148,18 @@ class ForwardPhysics:
         """Return both families: in a real head, each modality sees some of both."""
         radius = self.head.shells.ball
         reach = lengths(sources.points - self.head.centre).max() / radius
-        # A sum over points does not damp high degrees, so the symbol alone must. The
-        # current's error is then some times the kernel's.
-        tol = self.tol / 10 if self.graded else self.tol
-        degrees = (
-            needed_degree(symbol(TERMS) * reach ** (2 * TERMS - 2), tol)
-            for symbol in (kernel.meg, kernel.eeg)
-        )
-        return Basis(radius, *map(within_limit, degrees))
-
-    def degrees(self, basis: Basis, sources: Sources) -> Array:
-        """Return each source's degree."""
-        points = sources.points - self.head.centre
-        return degrees_by_depth(points, basis.degree, self.graded * self.tol**1.25)
+        # A sum over points does not damp high degrees, so the symbol alone must.
+        sizes = [s(TERMS) * reach ** (2 * TERMS - 2) for s in (kernel.meg, kernel.eeg)]
+        degrees = [within_limit(needed_degree(each, self.tol)) for each in sizes]
+        if not self.graded:
+            return Basis(radius, *degrees)
+        degrees = [min(needed_degree(s, self.tol, _MARGIN), MAX_DEGREE) for s in sizes]
+        return graded(Basis(radius, *degrees), sizes, _MARGIN * self.tol)
 
     def functionals(self, basis: Basis, channel_map: Array, sources: Sources) -> Array:
         """Return the functionals as a sum over the sources."""
         return channel_map @ summed_functionals(
-            basis, self.lead.__getitem__, self, sources
+            basis, self.lead.__getitem__, sources, self.head
         )
 
     def lead_fields(self, channel_map: Array, sources: Sources, rows: Array) -> Blocks:

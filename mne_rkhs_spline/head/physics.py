@@ -39,9 +39,6 @@ class Physics(Protocol):
     def basis(self, kernel: Kernel, sources: Sources) -> Basis:
         """Return the basis that holds a kernel's splines."""
 
-    def degrees(self, basis: Basis, sources: Sources) -> Array:
-        """Return the degree at which a series on this basis may end at each source."""
-
     def functionals(self, basis: Basis, channel_map: Array, sources: Sources) -> Array:
         """Return what each row reads from each function, shape (n_rows, n_basis)."""
 

@@ -12,10 +12,11 @@ import numpy as np
 
 from ..ball.arrays import Array, Blocks, directions, lengths
 from ..ball.basis import Basis
+from ..ball.grading import degrees_at, graded
 from ..ball.harmonics import MAX_DEGREE
 from ..ball.sensors import Sensors
 from ..ball.symbols import Kernel
-from ..ball.truncation import degrees_by_depth, needed_degree
+from ..ball.truncation import TERMS, needed_degree
 from ..base.fif import Entry, sparse_entry, sparse_of_entry
 from ..base.limits import MAX_LEAD_SERIES, check_size
 from ..base.log import warn
@@ -31,6 +32,9 @@ from .sphere import Head, SphereLike, make_head
 _VOLUME = 0.1
 # On so few points the whole series is quick, and is exactly the continuous field.
 _FEW_POINTS = 2000
+# Little regularisation lifts fine detail. So deep points keep the degrees that the
+# sensors resolve, and the rest are cut with this caution.
+_CAUTION = 1.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,15 +71,9 @@ class SpherePhysics:
 
     def basis(self, kernel: Kernel, sources: Sources) -> Basis:
         """Return the basis that holds a kernel's splines in the whole ball."""
-        return self.sensors.basis(kernel, self.tol)
-
-    def degrees(self, basis: Basis, sources: Sources) -> Array:
-        """Return each source's degree; never below those that the sensors resolve."""
-        points = sources.points - self.head.centre
-        graded = self.graded and len(points) > _FEW_POINTS
-        # Little regularisation lifts fine detail, hence the square and the floor.
-        degrees = degrees_by_depth(points, basis.degree, graded * self.tol**2)
-        return np.clip(degrees, isqrt(len(self.sensors)), basis.degree)
+        terms = self.sensors.term_sizes(self.head.shells.ball)
+        sizes = kernel.meg(TERMS) * terms[0], kernel.eeg(TERMS) * terms[1]
+        return self._graded(self.sensors.basis(kernel, self.tol), sizes, sources)
 
     def functionals(self, basis: Basis, channel_map: Array, sources: Sources) -> Array:
         """Return the functionals in closed form, whatever the sources."""
@@ -84,9 +82,11 @@ class SpherePhysics:
     def lead_fields(self, channel_map: Array, sources: Sources, rows: Array) -> Blocks:
         """Yield the lead fields of some sources, by summing their series."""
         points = sources.points - self.head.centre
-        basis = self._lead_basis(lengths(points).max(), len(channel_map))
+        reach = lengths(points).max()
+        basis = self._lead_basis(reach, len(channel_map))
         series = self.functionals(basis, channel_map, sources).T
-        degrees = self.degrees(basis, sources)[rows]
+        by_depth = self._graded(basis, self.sensors.term_sizes(reach), sources)
+        degrees = degrees_at(by_depth, points)[rows]
         return basis.evaluate_blocks(series, points[rows], degrees=degrees)
 
     def search_space(
@@ -136,6 +136,13 @@ class SpherePhysics:
         )
         graded = bool(entry.get("graded"))
         return cls(head, sensors, entry["order"], entry["tol"], graded)
+
+    def _graded(
+        self, basis: Basis, sizes: tuple[Array, Array], sources: Sources
+    ) -> Basis:
+        if not self.graded or len(sources) <= _FEW_POINTS:
+            return basis
+        return graded(basis, sizes, self.tol, isqrt(len(self.sensors)), _CAUTION)
 
     def _lattice(self, spacing: float) -> Sources:
         grid = setup_sphere_grid(self.head, pos=1e3 * spacing * self.head.shells.ball)

@@ -155,7 +155,7 @@ class ShapedPrior(SpectralPrior):
             pieces = physics.lead_fields(whitener, sources, rows)
             return self.shaped(gathered(pieces, (len(rows), 3, len(whitener))), rows)
 
-        return summed_functionals(basis, lead_at, physics, sources)
+        return summed_functionals(basis, lead_at, sources, physics.head)
 
     def shaped(self, values: Array, rows: Array) -> Array:
         """Return the currents that the series' values (n, 3, k) give at sources."""

@@ -11,6 +11,7 @@ from scipy import sparse
 
 from ..ball.arrays import Array, Blocks, blocks
 from ..ball.basis import Basis
+from ..ball.grading import degrees_at
 from ..ball.harmonics import MAX_DEGREE
 from ..ball.prior import prior_covariance
 from ..ball.spline import Field, SplineSpace
@@ -153,7 +154,9 @@ class Representers:
 
     @property
     def _degrees(self) -> Array:
-        return self.physics.degrees(self.series.basis, self.sources)
+        return degrees_at(
+            self.series.basis, self.sources.points - self.physics.head.centre
+        )
 
     def _summed(
         self,

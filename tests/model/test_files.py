@@ -209,6 +209,13 @@ def test_a_template_file_of_format_4_gives_what_it_gave():
     assert error(places, places.round()) < 1e-5  # the lattice of MNI152
 
 
+def test_a_graded_file_of_format_5_gives_what_it_gave():
+    inv = read_spline_inverse(FILES / "5-graded-spline.h5")
+    stored = np.load(FILES / "5-graded-results.npz")
+    stc = apply_spline_inverse(evoked_of(inv, stored["data"]), inv)
+    assert error(stc.data, stored["current"]) < 1e-6
+
+
 @pytest.mark.parametrize("kind", ["sphere", "forward"])
 def test_pickles_of_the_first_release_still_open(evoked, cov, kind):
     made = small_operator(evoked, cov, kind)
