@@ -101,11 +101,13 @@ class Basis:
         points: ArrayLike,
         functions: slice | None = None,
         degrees: Array | None = None,
+        precision: type = np.float64,
     ) -> Blocks:
         """Yield (point indices, fields) in blocks, as :meth:`evaluate` would give.
 
         The coefficients may be those of some ``functions`` only. ``degrees`` has the
-        highest degree of the harmonics that count at each point.
+        highest degree of the harmonics that count at each point, and ``precision`` is
+        the least that the products may have.
         """
         unit, n_fields = as_ball_points(points, self.radius), coefficients.shape[1]
         to_cartesian = cartesian.to_harmonics(self)
@@ -114,7 +116,10 @@ class Basis:
             if functions is not None:
                 to_cartesian = to_cartesian[:, functions]
             sums = synthesise(
-                (to_cartesian @ coefficients).reshape(-1, 3 * n_fields), unit, degrees
+                (to_cartesian @ coefficients).reshape(-1, 3 * n_fields),
+                unit,
+                degrees,
+                precision,
             )
             for indices, values in sums:
                 yield indices, values.reshape(-1, 3, n_fields)

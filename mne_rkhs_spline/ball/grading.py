@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from .arrays import Array, lengths
+from .arrays import Array, Blocks, lengths
 from .basis import Basis
 
 # Points' degrees differ by powers of this, so that many points share a product.
@@ -20,9 +20,13 @@ _OUTERMOST = 0.99
 
 @dataclass(frozen=True)
 class GradedBasis(Basis):
-    """A basis whose degrees each count from a share of the outermost radius on."""
+    """A basis whose degrees each count from a share of the outermost radius on.
+
+    Its sums on a grid are taken in ``precision``.
+    """
 
     starts: Array = field(compare=False, repr=False)
+    precision: type = field(default=np.float64, compare=False)
 
 
 def graded(
@@ -54,3 +58,10 @@ def degrees_at(basis: Basis, points: Array) -> Array:
     needed = np.searchsorted(basis.starts * radii.max(), radii, side="right")
     steps = np.log(basis.degree / needed) // np.log(_STEP)
     return np.ceil(basis.degree / _STEP**steps).astype(int)
+
+
+def on_grid(basis: Basis, coefficients: Array, points: Array, rows: Array) -> Blocks:
+    """Yield (places in ``rows``, fields) at some points of a centred grid."""
+    precision = basis.precision if isinstance(basis, GradedBasis) else np.float64
+    degrees = degrees_at(basis, points)[rows]
+    return basis.evaluate_blocks(coefficients, points[rows], None, degrees, precision)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from math import isqrt
 from typing import ClassVar, Self
@@ -12,7 +12,7 @@ import numpy as np
 
 from ..ball.arrays import Array, Blocks, directions, lengths
 from ..ball.basis import Basis
-from ..ball.grading import degrees_at, graded
+from ..ball.grading import graded, on_grid
 from ..ball.harmonics import MAX_DEGREE
 from ..ball.sensors import Sensors
 from ..ball.symbols import Kernel
@@ -31,7 +31,9 @@ from .sphere import Head, SphereLike, make_head
 # The spacing of a volume, as a share of the ball's radius.
 _VOLUME = 0.1
 # On so few points the whole series is quick, and is exactly the continuous field.
-_FEW_POINTS = 2000
+_FEW_POINTS = 3000
+# From this tol on, single precision is lost in what the series leaves out.
+_COARSE = 1e-5
 # Little regularisation lifts fine detail. So deep points keep the degrees that the
 # sensors resolve, and the rest are cut with this caution.
 _CAUTION = 1.25
@@ -86,8 +88,7 @@ class SpherePhysics:
         basis = self._lead_basis(reach, len(channel_map))
         series = self.functionals(basis, channel_map, sources).T
         by_depth = self._graded(basis, self.sensors.term_sizes(reach), sources)
-        degrees = degrees_at(by_depth, points)[rows]
-        return basis.evaluate_blocks(series, points[rows], degrees=degrees)
+        return on_grid(by_depth, series, points, rows)
 
     def search_space(
         self, channel_map: Array, sources: Sources, *, interpolate: bool = False
@@ -142,7 +143,10 @@ class SpherePhysics:
     ) -> Basis:
         if not self.graded or len(sources) <= _FEW_POINTS:
             return basis
-        return graded(basis, sizes, self.tol, isqrt(len(self.sensors)), _CAUTION)
+        by_depth = graded(basis, sizes, self.tol, isqrt(len(self.sensors)), _CAUTION)
+        return (
+            replace(by_depth, precision=np.float32) if self.tol >= _COARSE else by_depth
+        )
 
     def _lattice(self, spacing: float) -> Sources:
         grid = setup_sphere_grid(self.head, pos=1e3 * spacing * self.head.shells.ball)

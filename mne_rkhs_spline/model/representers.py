@@ -11,7 +11,7 @@ from scipy import sparse
 
 from ..ball.arrays import Array, Blocks, blocks
 from ..ball.basis import Basis
-from ..ball.grading import degrees_at
+from ..ball.grading import degrees_at, on_grid
 from ..ball.harmonics import MAX_DEGREE
 from ..ball.prior import prior_covariance
 from ..ball.spline import Field, SplineSpace
@@ -77,8 +77,9 @@ class Representers:
 
     def terms_on_sources(self, coefficients: Array, rows: Array) -> Blocks:
         """Do as :meth:`on_sources` does, for any coefficients of the terms."""
-        basis, points = self.series.basis, self.sources.points[rows]
-        return self._summed(basis, coefficients, points, rows, self._degrees[rows])
+        points = self.sources.points - self.physics.head.centre
+        for places, values in on_grid(self.series.basis, coefficients, points, rows):
+            yield places, self.prior.shaped(values, rows[places])
 
     def sums(self, weights: sparse.sparray) -> Array:
         """Return their weighted sums over the sources, shape (n_sums, 3, rank).

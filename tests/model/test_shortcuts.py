@@ -22,7 +22,7 @@ METHODS = ["spline", "dSPM", "sLORETA"]
 @pytest.mark.parametrize("kernel", [0.85, np.ones(30)], ids=["usual", "flat"])
 def test_a_large_grid_is_within_tol_of_whole_series(rng, kernel):
     evoked, cov = spaces.recording()
-    points = ball_points(rng, 2500, 0, 0.074) + SPHERE[:3]
+    points = ball_points(rng, 3500, 0, 0.074) + SPHERE[:3]
     rows = np.r_[:300, np.linalg.norm(points - SPHERE[:3], axis=1).argmax()]
     large, small = (
         ours.make_spline_inverse(
@@ -37,7 +37,22 @@ def test_a_large_grid_is_within_tol_of_whole_series(rng, kernel):
             whole = apply_spline_inverse(evoked, small, *arguments).data[:300]
             assert 1e-12 < error(cut, whole) < 1e-4
             some = apply_spline_inverse(evoked, large, *arguments, label=np.r_[:300])
-            assert error(some.data, cut) < 1e-9
+            assert error(some.data, cut) < 1e-6
+
+
+def test_a_tight_tol_keeps_a_large_grid_on_the_continuous_field():
+    evoked, cov = spaces.recording()
+    src = ours.setup_sphere_grid(SPHERE, pos=8.0)
+    for tol, least, most in (1e-4, 1e-9, 1e-5), (1e-10, 0, 1e-10):
+        inv = ours.make_spline_inverse(
+            evoked.info, None, cov, sphere=SPHERE, src=src, tol=tol
+        )
+        stc = apply_spline_inverse(evoked, inv, pick_ori="vector")
+        assert (
+            least
+            < error(stc.data, ours.fit_spline(evoked, inv)(inv.sources.points))
+            < most
+        )
 
 
 @pytest.mark.parametrize("options", [{}, dict(depth=0.8)])
