@@ -7,14 +7,8 @@ import numpy as np
 from scipy.linalg import hadamard
 
 from .arrays import BLOCK, Array, Blocks, blocks
-from .harmonics import degrees_and_orders, solid_harmonics
-
-# Points that agree to this share of the radius count as mirror images.
-_RESOLUTION = 2.0**-44
-# So many images pay if at most this share of the points is left as seeds.
-_MOST_SEEDS = {8: 0.45, 2: 0.75}
-# No grid has points on the plane across this, so it tells each from its opposite.
-_ASKEW = np.sqrt([2.0, 3.0, 5.0])
+from .harmonics import solid_harmonics
+from .symmetry import fold
 
 
 def synthesise(
@@ -28,18 +22,13 @@ def synthesise(
     ``coefficients`` has shape ((degree + 1)², n_sums). ``points`` lie in the unit ball,
     and ``values`` has shape (len(indices), n_sums). Each point's sum ends at its entry
     in ``degrees``, if those are given. The products are taken in ``precision``.
-
-    Each harmonic is even or odd in each of x, y and z. So the sums of the eight
-    parity classes at one point give the values at all its mirror images, and a
-    symmetric grid costs an eighth of the products. Opposite points cost half.
     """
     top, n_sums = isqrt(len(coefficients)) - 1, coefficients.shape[1]
-    seeds, seed_of, image_of, parity = _fold(points, top)
-    n_images = 1 << int(max(parity.max(), image_of.max(initial=0))).bit_length()
-    classes = [np.flatnonzero(parity == k) for k in range(n_images)]
+    n_images, seeds, seed_of, image_of = folded = fold(points)
+    classes = folded.classes(top)
     wanted = np.result_type(coefficients, float)
     kind = np.result_type(precision, 1j if wanted.kind == "c" else 1.0)
-    parts = [coefficients[rows].astype(kind, copy=False) for rows in classes]
+    parts = [part.astype(kind, copy=False) for part in _by_class(coefficients, classes)]
     del coefficients  # which may be large, and the caller's for no other use
     # Seeds come by degree, and each has a slot for every image.
     seed_degrees, place = np.empty((2, len(seeds)), dtype=int)
@@ -49,12 +38,7 @@ def synthesise(
     order = np.argsort(slot_of, kind="stable")
     starts = np.searchsorted(slot_of[order], n_images * np.arange(len(seeds) + 1))
     for chosen, table in _tables(seeds, seed_degrees):
-        table = table.astype(precision, copy=False)
-        by_class = (
-            [table[rows[rows < len(table)]] for rows in classes]
-            if n_images > 1
-            else [table]
-        )
+        by_class = list(_by_class(table.astype(precision, copy=False), classes))
         for piece in blocks(len(chosen), 2 * n_images * n_sums):
             first, count = place[chosen[piece.start]], piece.stop - piece.start
             sums = np.empty((count, n_images, n_sums), kind)
@@ -85,6 +69,12 @@ def analyse(
     return total
 
 
+def _by_class(harmonics: Array, classes: list[Array]) -> Iterator[Array]:
+    """Yield each class's rows, as far as the array has them."""
+    for rows in classes:
+        yield harmonics[rows[rows < len(harmonics)]] if len(classes) > 1 else harmonics
+
+
 def _tables(points: Array, degrees: Array) -> Iterator[tuple[Array, Array]]:
     """Yield (indices, harmonics) for points of one degree at a time, the lowest first.
 
@@ -95,32 +85,3 @@ def _tables(points: Array, degrees: Array) -> Iterator[tuple[Array, Array]]:
         width = max(BLOCK // 512, (degree + 1) ** 2 // 2)
         for block in blocks(len(indices), width):
             yield indices[block], solid_harmonics(points[indices[block]], degree)
-
-
-def _fold(points: Array, degree: int) -> tuple[Array, Array, Array, Array]:
-    """Return seed points, each point's seed and image, and each harmonic's parity.
-
-    A harmonic changes its sign at an image if the two have an odd count of bits in
-    common. The images are the eight of the mirrors, two opposite ones, or one.
-    """
-    n, j = degrees_and_orders(degree)
-    rounded = np.round(points / _RESOLUTION) * _RESOLUTION
-    if mirrored := _seeds(np.abs(rounded), 8):
-        parity = (j + (j < 0)) % 2 + 2 * (j < 0) + 4 * ((n + j) % 2)
-        return *mirrored, (rounded < 0) @ np.array([1, 2, 4]), parity
-    is_turned = rounded @ _ASKEW < 0
-    if opposite := _seeds(np.where(is_turned[:, None], -rounded, rounded), 2):
-        return *opposite, is_turned.astype(int), n % 2
-    return points, np.arange(len(points)), np.zeros(len(points), dtype=int), 0 * n
-
-
-def _seeds(folded: Array, n_images: int) -> tuple[Array, Array] | None:
-    """Return the distinct points, and which each one is, if they are few enough."""
-    # Seeds on a mirror have fewer images. They go last, so the rest need no picking.
-    order = np.lexsort([*folded.T, ~folded.all(axis=1)])
-    new = np.diff(folded[order], axis=0, prepend=np.inf).any(axis=1)
-    if new.sum() > _MOST_SEEDS[n_images] * len(folded):
-        return None
-    seed_of = np.empty_like(order)
-    seed_of[order] = np.cumsum(new) - 1
-    return folded[order[new]], seed_of

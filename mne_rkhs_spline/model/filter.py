@@ -66,12 +66,11 @@ class Filter:
     def for_samples(self, n_times: int) -> Self:
         """Return the filter with its matrix, if that is small and samples repay it."""
         (n_rows, width, n_channels), dtype = self._matrix_shape, self.readout.dtype
-        if (
-            n_times <= 2 * n_channels
-            or n_rows * width * n_channels * dtype.itemsize > HELD
-        ):
+        size = n_rows * width * n_channels * dtype.itemsize
+        if n_times <= 2 * n_channels or size > HELD:
             return self
-        # Single precision would not survive the offsets that the rotation removes.
+        # The rotation goes into whichever is smaller, the matrix or the data. But
+        # single precision would not survive the offsets that it removes.
         if n_times > n_rows * width and dtype.itemsize == 8:
             return replace(self, stored=self.matrix(), reads_channels=True)
         shape = n_rows, width, self.operator.rank
@@ -121,10 +120,8 @@ class Filter:
         inv = self.operator
         if self._is_a_spline and shares.shape[0] <= _FEW_SUMS:
             return inv.sums(shares) * self._gains
-        columns, total = (
-            sparse.csc_array(shares),
-            np.zeros((shares.shape[0], 3 * inv.rank)),
-        )
+        columns = sparse.csc_array(shares)
+        total = np.zeros((shares.shape[0], 3 * inv.rank))
         for places, block in self._blocks():
             total += columns[:, places] @ block.reshape(len(block), -1)
         return total.reshape(len(total), 3, -1)
@@ -157,13 +154,11 @@ class Filter:
 
     def _components(self, data: Array) -> Pieces:
         """Yield the map times the data, multiplied in the cheapest order."""
-        inv, n_times = self.operator, data.shape[1]
+        inv, rows, n_times = self.operator, self.readout.rows, data.shape[1]
         if self.stored is None and self._is_a_spline and n_times < inv.rank:
             # Few samples have fewer splines of their own than there are representers.
             alpha = (inv.solver.vectors * self._gains) @ (inv.rotation @ data)
-            for places, currents in inv.representers.on_sources(
-                alpha, self.readout.rows
-            ):
+            for places, currents in inv.representers.on_sources(alpha, rows):
                 yield places, slice(None), self.readout.components(places, currents)
             return
         inputs = self._inputs(data)

@@ -77,8 +77,8 @@ class Representers:
 
     def terms_on_sources(self, coefficients: Array, rows: Array) -> Blocks:
         """Do as :meth:`on_sources` does, for any coefficients of the terms."""
-        points = self.sources.points - self.physics.head.centre
-        for places, values in on_grid(self.series.basis, coefficients, points, rows):
+        pieces = on_grid(self.series.basis, coefficients, self._centred, rows)
+        for places, values in pieces:
             yield places, self.prior.shaped(values, rows[places])
 
     def sums(self, weights: sparse.sparray) -> Array:
@@ -86,23 +86,16 @@ class Representers:
 
         The basis functions are summed first, so no source's current is ever made.
         """
-        series, sources, by_source = (
-            self.series,
-            self.sources,
-            sparse.csr_array(weights.T),
-        )
-        read = self.prior.sums(
+        series, by_source = self.series, sparse.csr_array(weights.T)
+        sums = self.prior.sums(
             series.basis,
             lambda rows: by_source[rows].toarray(),
-            sources.points - self.physics.head.centre,
+            self._centred,
             self._degrees,
         )
-        read *= series.weights[:, None]
-        return (
-            (series.functionals @ read)
-            .T.reshape(3, weights.shape[0], -1)
-            .swapaxes(0, 1)
-        )
+        sums *= series.weights[:, None]
+        by_axis = (series.functionals @ sums).T.reshape(3, weights.shape[0], -1)
+        return by_axis.swapaxes(0, 1)
 
     def at(self, alpha: Array, points: Array, parts: Sequence[str]) -> Blocks:
         """Yield (places in ``points``, splines of shape (n_block, 3, n_splines))."""
@@ -154,10 +147,12 @@ class Representers:
         return currents, data
 
     @property
+    def _centred(self) -> Array:
+        return self.sources.points - self.physics.head.centre
+
+    @property
     def _degrees(self) -> Array:
-        return degrees_at(
-            self.series.basis, self.sources.points - self.physics.head.centre
-        )
+        return degrees_at(self.series.basis, self._centred)
 
     def _summed(
         self,
@@ -169,9 +164,8 @@ class Representers:
         terms: slice | None = None,
     ) -> Blocks:
         centred = points - self.physics.head.centre
-        for places, values in basis.evaluate_blocks(
-            coefficients, centred, terms, degrees
-        ):
+        pieces = basis.evaluate_blocks(coefficients, centred, terms, degrees)
+        for places, values in pieces:
             yield places, self.prior.shaped(values, rows[places])
 
     def _prior_basis(self) -> Basis:
