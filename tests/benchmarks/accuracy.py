@@ -8,6 +8,8 @@ from time import perf_counter
 import mne
 import numba  # noqa: F401  (MNE is at its fastest with it)
 import numpy as np
+import worlds
+from tables import write_table
 
 import mne_rkhs_spline as ours
 from mne_rkhs_spline import ball, solvers, studies
@@ -122,6 +124,30 @@ def bem(rng):
         print(f"{lambda2:.3g}:", *(f"{k} {mm:.2f} mm" for k, mm in errors.items()))
 
 
+def series(rng):
+    """What the default tol leaves out, for each lambda2."""
+    (evoked, cov), rows = support.read_sample(), []
+    cortex = ours.make_template_forward(evoked.info, "cortex")
+    for name, forward, options in [
+        ("Sphere, 7 mm", None, dict(src=ours.setup_sphere_grid(evoked.info, pos=7.0))),
+        ("BEM, 7 mm", worlds.bem_grid("both"), {}),
+        ("Template's cortex", cortex, {}),
+    ]:
+        invs = [
+            ours.make_spline_inverse(evoked.info, forward, cov, tol=tol, **options)
+            for tol in (1e-4, 1e-7)
+        ]
+        for method in "spline", "dSPM", "sLORETA":
+            rows.append({"Sources": name, "Method": method})
+            for words, lambda2 in ("1/9", 1 / 9), ("0.001", 1e-3), ("1e-6", 1e-6):
+                arguments = lambda2, method, "vector"
+                data = [
+                    ours.apply_spline_inverse(evoked, i, *arguments).data for i in invs
+                ]
+                rows[-1][f"lambda2 = {words}"] = f"{support.error(*data):.0e}"
+    write_table("series", rows)
+
+
 def preprocessing(rng):
     """Five EEG dipoles after each of 200 random chains of preprocessing, in mm."""
     groups = {"With ICA": [], "Without ICA": []}
@@ -139,7 +165,7 @@ def preprocessing(rng):
 
 if __name__ == "__main__":
     mne.set_log_level("error")
-    for case in peaks, coverage, blind, bem, preprocessing:
+    for case in peaks, coverage, blind, bem, series, preprocessing:
         if case.__name__ in sys.argv[1:] or len(sys.argv) == 1:
             print(case.__doc__)
             case(np.random.default_rng(0))

@@ -3,11 +3,11 @@
 It writes every row, and the tables of the page, to doc/tables.
 """
 
-import csv
 import sys
 from pathlib import Path
 
 import mne
+from tables import write_table
 
 from mne_rkhs_spline.studies import compare_inverses
 from mne_rkhs_spline.studies.methods import METHODS
@@ -15,7 +15,6 @@ from mne_rkhs_spline.studies.methods import METHODS
 sys.path.insert(0, str(Path(__file__).parents[1]))
 import support
 
-DOC = Path(__file__).parents[2] / "doc" / "tables"
 SENSORS = {"MEG": "meg", "EEG": "eeg", "Both": "meg+eeg"}
 USUAL = dict(scenario="dipole", sensors="meg+eeg", head="sphere", snr=3)
 
@@ -76,19 +75,16 @@ def cell(rows, method, key, changes):
     return f"{row[key]:.1f}" if "_mm" in key else f"{row[key]:.2f}"
 
 
-def write(name, lines):
-    with (DOC / f"{name}.csv").open("w", encoding="utf-8", newline="") as file:
-        csv.writer(file, lineterminator="\n").writerows(lines)
-
-
 if __name__ == "__main__":
     mne.set_log_level("error")
     evoked, cov = support.read_sample()
     head = dict(bem=support.sample_bem(4), trans=support.TRANS)
     rows = compare_inverses(evoked.info, cov, full=True, verbose=True, **head)
     rows = [flat(row) for row in rows]
-    keys = list(dict.fromkeys([*USUAL, "method", *(k for row in rows for k in row)]))
-    write("comparison", [keys, *([row.get(key) for key in keys] for row in rows)])
+    write_table("comparison", [dict.fromkeys([*USUAL, "method"]) | row for row in rows])
     for name, columns in TABLES.items():
-        body = ([m, *(cell(rows, m, *c) for c in columns.values())] for m in METHODS)
-        write(name, [["Method", *columns], *body])
+        body = [
+            dict(Method=m) | {title: cell(rows, m, *c) for title, c in columns.items()}
+            for m in METHODS
+        ]
+        write_table(name, body)

@@ -4,7 +4,6 @@ With no case named, it writes the manual's tables. Each figure comes from a fres
 process, so no call gains from an earlier one. Memory is read from Linux's /proc.
 """
 
-import csv
 import ctypes
 import gc
 import json
@@ -19,9 +18,9 @@ from time import perf_counter
 
 import numpy as np
 import products
+from tables import write_table
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
-TABLES = Path(__file__).parents[2] / "doc" / "tables"
 # A case runs the fewest rounds, and up to the most while it is within its seconds.
 FEWEST, MOST, SECONDS = 3, 7, 60
 # A virtual machine gives free memory back to its host, and is then ten times slower to
@@ -251,12 +250,7 @@ def main(cases):
                 print(*row.values(), sep=" | ", flush=True)
                 rows.append(row)
         if is_whole:
-            with (TABLES / f"{name}.csv").open(
-                "w", encoding="utf-8", newline=""
-            ) as file:
-                writer = csv.DictWriter(file, rows[0], lineterminator="\n")
-                writer.writeheader()
-                writer.writerows(rows)
+            write_table(name, rows)
 
 
 if __name__ == "__main__":

@@ -13,6 +13,7 @@ from pathlib import Path
 import mne
 import numpy as np
 import pandas as pd
+from tables import write_table
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 import heads
@@ -21,7 +22,6 @@ import support
 import mne_rkhs_spline as ours
 from mne_rkhs_spline.head.atlas import as_atlas
 
-TABLES = Path(__file__).parents[2] / "doc" / "tables"
 SEED, COUNT = int(os.environ.get("SEED", 1000)), 500
 
 
@@ -30,9 +30,8 @@ def spread(errors):
 
 
 def write(name, rows):
-    table = pd.DataFrame(rows)
-    print(table.to_string(index=False))
-    table.to_csv(TABLES / f"template_{name}.csv", index=False)
+    print(pd.DataFrame(rows).to_string(index=False))
+    write_table(f"template_{name}", rows)
 
 
 def names_right(found, points):

@@ -1,0 +1,15 @@
+"""The manual's tables."""
+
+import csv
+from pathlib import Path
+
+TABLES = Path(__file__).parents[2] / "doc" / "tables"
+
+
+def write_table(name, rows):
+    """Write rows, each a dict by the columns' names."""
+    columns = dict.fromkeys(key for row in rows for key in row)
+    with (TABLES / f"{name}.csv").open("w", encoding="utf-8", newline="") as file:
+        writer = csv.DictWriter(file, columns, lineterminator="\n")
+        writer.writeheader()
+        writer.writerows(rows)
