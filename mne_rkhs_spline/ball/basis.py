@@ -1,5 +1,6 @@
 """The part of the ball's orthonormal basis that MEG and EEG can see."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,7 +10,7 @@ from . import cartesian
 from .arrays import Array, Blocks, as_ball_points, blocks, gathered
 from .harmonics import MAX_DEGREE, degrees_and_orders, solid_harmonics
 from .symbols import Kernel
-from .synthesis import synthesise
+from .synthesis import analyse, synthesise
 
 # The most numbers in a copy of coefficients for x, y and z: 256 MiB.
 _MOST_CARTESIAN = 2**25
@@ -110,7 +111,7 @@ class Basis:
         the least that the products may have.
         """
         unit, n_fields = as_ball_points(points, self.radius), coefficients.shape[1]
-        to_cartesian = cartesian.to_harmonics(self)
+        to_cartesian = cartesian.to_harmonics(*self._shape)
         few = len(unit) <= min(n_fields, _FEW_POINTS)
         if not few and to_cartesian.shape[0] * n_fields <= _MOST_CARTESIAN:
             if functions is not None:
@@ -125,7 +126,7 @@ class Basis:
                 yield indices, values.reshape(-1, 3, n_fields)
             return
         # With no such copy, take the functions' own values.
-        components = cartesian.components(self)
+        components = cartesian.components(*self._shape)
         if functions is not None:
             components = [each[functions] for each in components]
         width = max(len(coefficients) // 4, 3 * n_fields)
@@ -155,4 +156,31 @@ class Basis:
         if not len(fields):
             return np.zeros((len(self), fields.shape[2]))
         degrees = np.full(len(fields), self.degree)
-        return cartesian.projections(self, fields.__getitem__, points, degrees)
+        return self.projections(fields.__getitem__, points, degrees)
+
+    def projections(
+        self, fields_at: Callable[[Array], Array], points: ArrayLike, degrees: Array
+    ) -> Array:
+        """Do as :meth:`project` does, for fields that are made a block at a time.
+
+        ``fields_at`` gives those at some of the points, shape (n, 3, n_fields).
+        ``degrees`` has the highest degree of the harmonics that count at each point.
+        """
+        unit = as_ball_points(points, self.radius)
+        sums = analyse(fields_at, unit, degrees, self.degree)
+        return cartesian.to_harmonics(*self._shape).T @ sums.reshape(3 * len(sums), -1)
+
+    def weighted_sums(
+        self, weights_at: Callable[[Array], Array], points: ArrayLike, degrees: Array
+    ) -> Array:
+        """Return Σ_p weight(x_p) g(x_p) for each function g, shape (n_basis, 3·n_sums).
+
+        ``weights_at`` gives an array of shape (n, n_sums). All x components come first.
+        """
+        unit = as_ball_points(points, self.radius)
+        sums = analyse(weights_at, unit, degrees, self.degree)
+        return np.hstack([each @ sums for each in cartesian.components(*self._shape)])
+
+    @property
+    def _shape(self) -> tuple[float, int, int]:
+        return self.radius, self.meg_degree, self.eeg_degree

@@ -12,7 +12,6 @@ from mne.io.constants import FIFF
 
 from ..ball.arrays import Array, Blocks, blocks, gathered, lengths
 from ..ball.basis import Basis
-from ..ball.cartesian import projections
 from ..ball.grading import degrees_at, graded
 from ..ball.harmonics import MAX_DEGREE
 from ..ball.symbols import Kernel
@@ -109,7 +108,7 @@ def summed_functionals(
         return lead_at(rows) * sources.sizes[rows, None, None]
 
     points = sources.points - head.centre
-    return projections(basis, weighted, points, degrees_at(basis, points)).T
+    return basis.projections(weighted, points, degrees_at(basis, points)).T
 
 
 @dataclass(frozen=True, eq=False)

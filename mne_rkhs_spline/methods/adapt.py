@@ -9,16 +9,13 @@ import numpy as np
 
 from ..base.log import Verbose, log, log_level
 from ..base.messages import check_type
-from ..model.adapted import AdaptedPrior
 from ..model.files import Parts
-from ..model.operator import SplineInverse, as_operator
+from ..model.operator import DEFAULT_LAMBDA2, SplineInverse, as_operator
+from ..model.priors.adapted import AdaptedPrior
 from ..search.balance import Balance
 from ..sources.explanation import Explanation, selection_for
 from ..sources.measured import Measured
 from .tune import tuned_to
-
-# That of every function that applies an operator.
-_DEFAULT_LAMBDA2 = 1 / 9
 
 
 def adapt_spline_inverse(
@@ -127,7 +124,7 @@ def _adapted_parts(
         data = turn @ inv.solver.vectors @ explanation.measured.data
         balance = Balance.of(data, smooth.solver.values, turn @ fields, True)
     # The prior's variance is 1/(lambda2·nave) times the kernel.
-    sizes = np.sqrt(_DEFAULT_LAMBDA2 * nave * balance.local)
+    sizes = np.sqrt(DEFAULT_LAMBDA2 * nave * balance.local)
     each = zip(courses.terms, explanation.solution.fit.by_term(sizes), strict=True)
     terms = [replace(term, moments=term.moments * own) for term, own in each]
     sources = inv.sources
@@ -135,7 +132,7 @@ def _adapted_parts(
         sources = inv.physics.sources_in_depth(sources)
     prior = AdaptedPrior(
         smooth.prior,
-        _DEFAULT_LAMBDA2 * balance.smooth / balance.noise,
+        DEFAULT_LAMBDA2 * balance.smooth / balance.noise,
         explanation.candidates.shapes(terms, sources),
         inv.channels.colourer @ (fields * sizes),
     )

@@ -13,9 +13,9 @@ from ..ball.arrays import Array
 from ..base.log import Verbose, log, log_level
 from ..base.messages import check_choice
 from ..head.sources import LabelLike
-from ..model.eloreta import MethodParams
 from ..model.estimate import Estimate, timing_of
 from ..model.operator import SplineInverse, as_operator
+from ..model.priors.eloreta import MethodParams
 from ..model.request import Request
 from ..recording.streams import EpochStream, RawStream
 

@@ -15,7 +15,7 @@ from ..base.log import Verbose, log_level
 from ..base.messages import check_choice
 from ..model.estimate import Estimate, make_estimate, timing_of
 from ..model.operator import SplineInverse, as_operator
-from ..model.representers import MODALITIES
+from ..model.priors.representers import MODALITIES
 from ..recording.checks import time_index
 
 

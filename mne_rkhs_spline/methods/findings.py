@@ -12,7 +12,7 @@ import numpy as np
 
 from ..ball.arrays import Array
 from ..base.messages import listed
-from ..model.operator import SplineInverse
+from ..model.operator import DEFAULT_LAMBDA2, SplineInverse
 from ..recording.checks import RANK_PER_SOURCE
 from ..search.constants import FEWEST_BASELINE, SIGNIFICANT
 from ..sources.explanation import Explanation, selection_for, too_few_channels
@@ -25,7 +25,6 @@ if TYPE_CHECKING:
 
 # The factors that are worth a word: in the noise's amplitude, and in lambda2.
 _LOUD, _FAR = 2.5, 10.0
-_DEFAULT_LAMBDA2 = 1 / 9
 
 
 @dataclass(frozen=True, eq=False)
@@ -222,7 +221,7 @@ def lambda_doubts(
     evoked: mne.Evoked, inv: SplineInverse, lambda2: float
 ) -> Iterator[str]:
     """Yield a sentence if a ``lambda2`` of the user's is far from the evidence's."""
-    if lambda2 == _DEFAULT_LAMBDA2:  # the report's L-curve shows how it compares
+    if lambda2 == DEFAULT_LAMBDA2:  # the report's L-curve shows how it compares
         return
     path = inv.lambda_path(evoked)
     best = path.lambdas[path.score("auto").argmin()]

@@ -21,8 +21,8 @@ from ..head.sphere_physics import SpherePhysics
 from ..head.template.forward import make_template_forward
 from ..model.files import read_operator
 from ..model.operator import SplineInverse
-from ..model.priors import Prior, ShapedPrior, SpectralPrior
-from ..model.weights import (
+from ..model.priors.smooth import Prior, ShapedPrior, SpectralPrior
+from ..model.priors.weights import (
     Depth,
     Loose,
     depth_options,

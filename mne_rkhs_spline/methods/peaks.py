@@ -109,11 +109,11 @@ def find_spline_peaks(
         borrowed_skull = is_template(inv.src) and not is_eeg(inv.info).any()
         faint = FAINT["meg"] if borrowed_skull else 0.0
         spans = list(blocks(len(weighted), 4 * n_peaks * len(space.points)))
-        found = [
+        fits = [
             _fit(search, space, weighted[span], n_peaks, known, faint)
             for span in progress(spans, len(spans), "Peaks")
         ]
-    residuals, places, *rest = map(np.concatenate, zip(*found, strict=True))
+    residuals, places, *rest = map(np.concatenate, zip(*fits, strict=True))
     # The goodness of fit is that of the whitened data, as in mne.fit_dipole.
     weights = np.where(weights > 0, weights, np.inf)
     left, whole = lengths(residuals / weights), lengths(weighted / weights)

@@ -5,10 +5,9 @@ from __future__ import annotations
 import mne
 
 from ..ball.arrays import Array
-from ..ball.symbols import as_kernel
 from ..base.log import Verbose, log, log_level, progress
 from ..model.operator import SplineInverse, as_operator
-from ..solvers.evidence import SEARCH_KERNEL, weigh_symbols
+from ..solvers.evidence import weigh_symbols
 
 
 def tune_spline_inverse(
@@ -64,9 +63,8 @@ def tune_spline_inverse(
 
 def tuned_to(white: Array, inv: SplineInverse, noise: float | None) -> SplineInverse:
     """Return the operator tuned to whitened data, whose noise may be unknown."""
-    longest = inv.prior.with_kernel(as_kernel(SEARCH_KERNEL))
     tuning = weigh_symbols(
-        longest.representers(inv.physics, inv.sources, inv.channels.whitener).series,
+        inv.representers_to_tune().series,
         white,
         noise,
         progress=lambda items: progress(items, len(items), "Kernels"),

@@ -11,9 +11,9 @@ import numpy as np
 from ..ball.arrays import blocks
 from ..base.log import Verbose, log, log_level, warn
 from ..head.sources import LabelLike
-from ..model.blocky import Blocky
 from ..model.estimate import timing_of
 from ..model.operator import SplineInverse, as_operator
+from ..model.piecewise import PiecewiseFit
 
 
 def apply_spline_tv(
@@ -106,8 +106,8 @@ def apply_spline_tv(
             )
         inv = inv.unadapted().beyond_a_shell()
         readout = inv.readout(pick_ori, label).in_unit(unit)
-        values, blocky = readout.empty(data.shape[1], data), Blocky(inv)
-        currents, courses, used = blocky.fit(
+        values, piecewise = readout.empty(data.shape[1], data), PiecewiseFit(inv)
+        currents, courses, used = piecewise.fit(
             inv.rotation @ data, None if is_auto else float(lambda2)
         )
         count = np.count_nonzero(currents.any(axis=(1, 2)))
@@ -124,5 +124,5 @@ def apply_spline_tv(
         stc = readout.estimate(values, timing_of(evoked), readout.unit, used)
         if not return_residual:
             return stc
-        explained = inv.solver.vectors @ blocky.explained(currents) @ courses
+        explained = inv.solver.vectors @ piecewise.explained(currents) @ courses
         return stc, inv.channels.residual(evoked, explained)

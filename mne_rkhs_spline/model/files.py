@@ -21,8 +21,8 @@ from ..head.sources import Sources
 from ..head.sphere_physics import SpherePhysics
 from ..recording.channels import Channels
 from ..recording.noise import pseudo_inverse
-from .adapted import AdaptedPrior
-from .priors import SMOOTH_PRIORS, Prior
+from .priors.adapted import AdaptedPrior
+from .priors.smooth import SMOOTH_PRIORS, Prior
 
 #: All that defines an operator; the rest is computed from it.
 Parts: TypeAlias = tuple[Channels, Physics, Sources, Prior]

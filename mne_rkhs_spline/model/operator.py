@@ -21,17 +21,20 @@ from ..head.sensors import settle_kernel
 from ..head.sources import LabelLike, Sources
 from ..recording.channels import Channels
 from ..recording.info import is_eeg
-from ..solvers.evidence import SymbolEvidence
+from ..solvers.evidence import LONGEST_KERNEL, SymbolEvidence
 from ..solvers.rules import RULES, LambdaPath
 from .decomposed import Decomposed
-from .eloreta import ELoretaPrior, MethodParams, eloreta_options
-from .export import Export, turn_to_normals
 from .files import write_operator
 from .filter import Filter
-from .lazy import LazyOperator, origin_of
-from .priors import Prior
+from .mne_compat.export import Export, turn_to_normals
+from .mne_compat.lazy import LazyOperator, origin_of
+from .priors.eloreta import ELoretaPrior, MethodParams, eloreta_options
+from .priors.representers import Representers
+from .priors.smooth import Prior
 from .readout import Readout
-from .representers import Representers
+
+#: That of every function that applies an operator.
+DEFAULT_LAMBDA2 = 1 / 9
 
 
 class SplineInverse(Decomposed, LazyOperator):
@@ -91,11 +94,11 @@ class SplineInverse(Decomposed, LazyOperator):
     def __setitem__(self, key: str, value: Any) -> None:
         super().__setitem__(key, value)
         if key == "reginv":  # which MNE sets as it prepares its copy
-            turn_to_normals(self)
+            turn_to_normals(self, self.sources)
 
     def compute(self, key: str) -> Any:
         """Return the value of one of MNE's keys."""
-        return Export.in_moments(self).entry(key)
+        return Export.in_moments(self, self.prior.deviations(self.sources)).entry(key)
 
     def __repr__(self) -> str:
         eeg, physics = is_eeg(self.info), self.physics
@@ -201,6 +204,11 @@ class SplineInverse(Decomposed, LazyOperator):
         return SplineInverse(
             self.channels, self.physics, self.sources, self.prior.smooth
         )
+
+    def representers_to_tune(self) -> Representers:
+        """Return them on a series that is long enough for every kernel of a tuning."""
+        prior = self.prior.with_kernel(LONGEST_KERNEL)
+        return prior.representers(self.physics, self.sources, self.channels.whitener)
 
     def readout(
         self, pick_ori: str | None, label: LabelLike, use_cps: bool = True

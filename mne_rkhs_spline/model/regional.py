@@ -68,8 +68,8 @@ class RegionalFilter:
         rows = np.flatnonzero(shares.sum(axis=0))
         power = np.zeros((len(self.rotated),) * 2)
         for places, lead in inv.fields("lead", rows, keep=False):
-            heard = (np.tensordot(lead, self.rotated, (2, 1)) ** 2).sum(axis=1)
-            power += (shares[:, rows[places]] @ heard).T
+            picked_up = (np.tensordot(lead, self.rotated, (2, 1)) ** 2).sum(axis=1)
+            power += (shares[:, rows[places]] @ picked_up).T
         own = np.diag(power)[:, None]
         return np.sqrt(power / np.where(own > 0, own, np.nan))
 

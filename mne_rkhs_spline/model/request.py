@@ -13,9 +13,9 @@ from ..base.log import log, warn
 from ..base.messages import check_choice
 from ..head.sources import LabelLike
 from ..recording.checks import check_enough_channels, check_nave
-from .eloreta import MethodParams, eloreta_options
 from .filter import Filter, checked_method
 from .operator import SplineInverse
+from .priors.eloreta import MethodParams, eloreta_options
 from .readout import UNITS, Readout
 
 

@@ -194,16 +194,16 @@ def _standard(montage: str) -> dict[str, Array]:
     return {name.lower(): place for name, place in places.items()}
 
 
-def _align(found: Array, expected: Array) -> tuple[Array, Array]:
-    """Return the turn or mirror from expected places to the found, and the misfits."""
-    found, expected = (each - each.mean(axis=0) for each in (found, expected))
-    found, expected = (
+def _align(given: Array, expected: Array) -> tuple[Array, Array]:
+    """Return the turn or mirror from expected places to the given, and the misfits."""
+    given, expected = (each - each.mean(axis=0) for each in (given, expected))
+    given, expected = (
         each / (np.sqrt((each**2).sum(axis=1).mean()) or 1)
-        for each in (found, expected)
+        for each in (given, expected)
     )
     # A slight pull to no turn settles electrodes that lie on a line or in a plane.
-    left, _, right = np.linalg.svd(expected.T @ found / len(found) + 0.01 * np.eye(3))
-    return left @ right, lengths(expected @ left @ right - found)
+    left, _, right = np.linalg.svd(expected.T @ given / len(given) + 0.01 * np.eye(3))
+    return left @ right, lengths(expected @ left @ right - given)
 
 
 def _axis_name(direction: Array) -> str:

@@ -185,19 +185,19 @@ class _Modality:
             removed = directions_to_remove(empty, removed, self._electrodes)
         return removed, min(count, size - removed.shape[1])
 
-    def _settle(self, rank: Rank, found: int) -> int:
-        """Return the rank to use: the one that is asked for, up to the one found."""
+    def _settle(self, rank: Rank, shown: int) -> int:
+        """Return the rank to use: the one that is asked for, up to the one shown."""
         asked = self._asked(rank)
         if asked is None:
-            return found if self._diagonal else min(found, self._header_rank)
+            return shown if self._diagonal else min(shown, self._header_rank)
         # A count that leaves out the projectors, or our reference, is no mistake.
-        if asked > found + self._projected_out.shape[1]:
+        if asked > shown + self._projected_out.shape[1]:
             warn(
                 f"rank={rank!r} asks for {asked} {self._name.upper()} dimensions, but "
-                f"the noise covariance has only {found} after the projectors. Using "
-                f"{found}, since more would move the sources. Leave rank out."
+                f"the noise covariance has only {shown} after the projectors. Using "
+                f"{shown}, since more would move the sources. Leave rank out."
             )
-        return min(asked, found)
+        return min(asked, shown)
 
     def _asked(self, rank: Rank) -> int | None:
         if not isinstance(rank, dict):

@@ -128,9 +128,9 @@ def overtrusted(whitener: Array, electrodes: Array) -> Array:
     gains, axes = np.linalg.eigh(whitener @ smooth @ whitener.T)
     # The cap's shape alone makes steps too, and they show with white noise.
     plain = np.linalg.eigvalsh(unit @ smooth @ unit.T)
-    found, usual = (each[:-4:-1] / each[-2:-5:-1] for each in (gains, plain))
+    ratios, usual = (each[:-4:-1] / each[-2:-5:-1] for each in (gains, plain))
     needed = np.maximum(_STANDS_OUT, 2 * usual) * max(1, 30 / rank)
-    (steps,) = np.nonzero(found > needed)
+    (steps,) = np.nonzero(ratios > needed)
     count = steps[-1] + 1 if len(steps) else 0
     return (unit.T / np.linalg.norm(whitener, axis=1)) @ axes[:, rank - count :]
 

@@ -47,10 +47,10 @@ class Balance:
         for _ in range(_STEPS):
             sigma = cls(noise, smooth, local).covariance(eigenvalues, fields)
             alpha, expected = sigma.solve(root), sigma.inverse_diagonal()
-            found = (alpha**2).sum(axis=1)
-            noise *= np.sqrt(found.sum() / expected.sum())
+            observed = (alpha**2).sum(axis=1)
+            noise *= np.sqrt(observed.sum() / expected.sum())
             noise = max(noise, _LEAST_NOISE * power)
-            smooth *= np.sqrt(found @ eigenvalues / (expected @ eigenvalues))
+            smooth *= np.sqrt(observed @ eigenvalues / (expected @ eigenvalues))
             smooth = max(smooth * with_smooth, _LEAST_SMOOTH * noise)
             local *= np.sqrt(
                 ((fields.T @ alpha) ** 2).sum(axis=1)

@@ -14,7 +14,7 @@ _STOP_BAND = 0.05
 _ABOVE_NOISE, _FIRST_ABOVE_NOISE = 1.3, 2.2
 # Components are sought where sources show: these eigenvalues of G, over their mean,
 # and these excesses of power, over the noise's, get half weight.
-_HALF_SEEN, _HALF_HEARD = 0.2, 0.3
+_HALF_SEEN, _HALF_EXCESS = 0.2, 0.3
 
 
 def leading_components(data: Array, eigenvalues: Array, most: int) -> Array:
@@ -40,16 +40,16 @@ def leading_components(data: Array, eigenvalues: Array, most: int) -> Array:
     floored = np.maximum(noise, _STOP_BAND * noise.mean())
     white, noise = spectra / np.sqrt(floored), noise / floored
     excess = np.maximum(smoothed(seen @ white**2 / seen.sum() - noise, 3), 1e-3)
-    heard = excess / (excess + _HALF_HEARD)
-    weighted = np.sqrt(seen)[:, None] * white * np.sqrt(heard)
+    by_frequency = excess / (excess + _HALF_EXCESS)
+    weighted = np.sqrt(seen)[:, None] * white * np.sqrt(by_frequency)
     _, strengths, courses = np.linalg.svd(weighted, full_matrices=False)
-    edge = _noise_edge(seen, heard * noise)
+    edge = _noise_edge(seen, by_frequency * noise)
     count = min(np.count_nonzero(strengths**2 > _ABOVE_NOISE * edge), most)
     if strengths[0] ** 2 < _FIRST_ABOVE_NOISE * edge:
         # A weak source may still show by its field. But noise that was chosen for
         # lying where sources show would look like one, so no place is favoured now.
         return np.linalg.svd(spectra, full_matrices=False)[0][:, :1]
-    courses = np.linalg.qr((courses[:count] * np.sqrt(heard)).T)[0]
+    courses = np.linalg.qr((courses[:count] * np.sqrt(by_frequency)).T)[0]
     return np.linalg.svd(white @ courses, full_matrices=False)[0]
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, cached_property
 from itertools import product
 
 import numpy as np
@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from ..ball.arrays import Array, as_points, directions
 from ..ball.spline import SplineSpace
-from ..ball.symbols import Symbol
+from ..ball.symbols import Symbol, as_kernel
 from ..ball.truncation import TERMS, TOLERANCE, needed_degree
 from .rules import LambdaPath
 from .tikhonov import Tikhonov
@@ -21,7 +21,7 @@ _H = np.array(
 )
 _P = np.arange(-4.0, 7.0)
 #: A basis for this kernel is long enough to compare all candidates on.
-SEARCH_KERNEL = 0.9
+LONGEST_KERNEL = as_kernel(0.9)
 # A candidate's own series must have converged by this degree. Left alone, the
 # evidence of real data runs on to symbols that are not summable.
 _ROUGHEST = 128
@@ -60,6 +60,25 @@ class SymbolEvidence:
         )
 
 
+@dataclass(frozen=True, eq=False)
+class Tuned:
+    """A long series, and the comparison of symbols on it."""
+
+    series: SplineSpace
+    evidence: SymbolEvidence
+
+    @cached_property
+    def space(self) -> SplineSpace:
+        """The series under the chosen symbol."""
+        weights = self.evidence.symbol(self.series.basis.degrees)
+        return replace(self.series, weights=weights)
+
+    @cached_property
+    def solver(self) -> Tikhonov:
+        """That of its Gram matrix."""
+        return Tikhonov.of(self.space.gram())
+
+
 def weigh_symbols(
     space: SplineSpace,
     data: Array,
@@ -85,15 +104,15 @@ def weigh_symbols(
     evidence : SymbolEvidence
         The comparison and the chosen symbol.
     """
-    return weigh_each(space, data.reshape(len(data), 1, -1), noise, progress)[0]
+    return tune(space, data.reshape(len(data), 1, -1), noise, progress)[0].evidence
 
 
-def weigh_each(
+def tune(
     space: SplineSpace,
     data: Array,
-    noise: float | None,
+    noise: float | None = None,
     progress: Callable[[list], Iterable] = iter,
-) -> list[SymbolEvidence]:
+) -> list[Tuned]:
     """Do as :func:`weigh_symbols` does, for each set of (n_data, n_sets, n_samples)."""
     if not data.any(axis=(0, 2)).all():
         raise ValueError("The data are all zero, so they favour no kernel.")
@@ -114,7 +133,7 @@ def weigh_each(
         scales[:, i, j] = (scipy.special.softmax(by_lambda, axis=1) * sizes).sum(axis=1)
         weights[i, j] = symbol.weights
     return [
-        _mixture(*each, weights, n_samples)
+        Tuned(space, _mixture(*each, weights, n_samples))
         for each in zip(evidence, scales, strict=True)
     ]
 

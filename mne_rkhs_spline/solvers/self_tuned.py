@@ -14,9 +14,8 @@ from ..search.evidence import Fit
 from ..search.noise import NoiseModel
 from ..search.places import Ball
 from ..search.selection import Selection
-from .evidence import SEARCH_KERNEL, weigh_symbols
+from .evidence import LONGEST_KERNEL, Tuned, tune
 from .rules import LambdaPath
-from .tikhonov import Tikhonov
 
 # Local terms lie within this share of the ball's radius, and there are so many at most.
 _REACH, _MOST_TERMS = 0.9, 4
@@ -53,7 +52,7 @@ def fit_self_tuned(
     data = np.asarray(data, dtype=float)
     if data.shape != (len(sensors),) or not np.isfinite(data).all() or not data.any():
         raise ValueError(f"data must be {len(sensors)} finite values, not all zero.")
-    space = SplineSpace.of(sensors, SEARCH_KERNEL, 1e-6)
+    space = SplineSpace.of(sensors, LONGEST_KERNEL, 1e-6)
     expected, usual = data, np.empty_like(data)
     for part in np.split(np.arange(len(data)), [sensors.n_meg]):
         usual[part] = np.linalg.norm(data[part]) / np.sqrt(max(len(part), 1))
@@ -62,20 +61,17 @@ def fit_self_tuned(
     for _ in range(2 if weighted else 1):
         spread = np.maximum(np.abs(expected), 0.02 * usual) if weighted else usual
         white = replace(space, functionals=space.functionals / spread[:, None])
-        symbol = weigh_symbols(white, data / spread).symbol
-        white = replace(white, weights=symbol(space.basis.degrees))
-        solver = Tikhonov.of(white.gram())
-        path = LambdaPath.of(solver, data / spread)
+        (tuned,) = tune(white, (data / spread)[:, None, None])
+        path = LambdaPath.of(tuned.solver, data / spread)
         lam = path.lambdas[np.argmax(path.log_evidence)]
-        current = white.spline(solver.solve(data / spread, lam))
+        current = tuned.space.spline(tuned.solver.solve(data / spread, lam))
         expected = space.measure(current)
-    return (local and _with_local_terms(white, solver, data / spread, lam)) or current
+    return (local and _with_local_terms(tuned, data / spread, lam)) or current
 
 
-def _with_local_terms(
-    space: SplineSpace, solver: Tikhonov, data: Array, lam: float
-) -> Field | None:
+def _with_local_terms(tuned: Tuned, data: Array, lam: float) -> Field | None:
     """Return the spline after the adaptive spline's search, if that finds a term."""
+    space, solver = tuned.space, tuned.solver
     basis, unit = space.basis, solver.values.mean()
     lead = partial(basis.evaluate, space.functionals.T @ solver.vectors)
     points = lattice(_REACH * basis.radius, basis.radius / 8)

@@ -10,7 +10,7 @@ from ..ball.arrays import Array
 from ..base.limits import MAX_SEARCHED, check_size
 from ..head.patches import Patches
 from ..head.sources import Sources
-from ..model.local import Bumps, Cells, Shapes
+from ..model.priors.local import Bumps, Cells, Shapes
 from ..search.dataset import Table
 from ..search.evidence import Term
 from ..search.places import SearchSpace

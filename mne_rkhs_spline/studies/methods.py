@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from functools import cached_property
 from time import perf_counter
 from typing import Any
@@ -12,7 +11,6 @@ import numpy as np
 from mne.minimum_norm import InverseOperator, apply_inverse, make_inverse_operator
 
 from ..ball.arrays import Array, gathered
-from ..ball.symbols import as_kernel
 from ..base.log import calling_mne
 from ..head.sphere import SphereLike
 from ..methods.apply import apply_spline_inverse
@@ -20,7 +18,7 @@ from ..methods.make import make_spline_inverse
 from ..methods.rivals import apply_loreta, apply_rofmp, apply_spline_l1
 from ..recording.noise import whitener_as_covariance
 from ..recording.projectors import projected
-from ..solvers.evidence import SEARCH_KERNEL, weigh_each
+from ..solvers.evidence import tune
 from .layouts import mne_forward
 
 #: Those that use the spline's series, and those that use MNE's forward.
@@ -129,17 +127,13 @@ class Methods:
         This is :func:`tune_spline_inverse` for each, with one series for all of them.
         """
         inv, channels = self.spline, self.spline.channels
-        longest = inv.prior.with_kernel(as_kernel(SEARCH_KERNEL))
-        representers = longest.representers(inv.physics, inv.sources, channels.whitener)
+        representers = inv.representers_to_tune()
         series, white = representers.series, channels.whitener @ data
-        columns = []
-        for tuning, sample in zip(
-            weigh_each(series, white[..., None], 1.0), white.T, strict=True
-        ):
-            space = replace(series, weights=tuning.symbol(series.basis.degrees))
-            gram = space.gram()
-            penalty = lambda2 * np.trace(gram) / len(gram) * np.eye(len(gram))
-            columns.append(space.coefficients(np.linalg.solve(gram + penalty, sample)))
+        tunings, columns = tune(series, white[..., None], 1.0), []
+        for sample in white.T:
+            tuned = tunings.pop(0)  # and so free its matrix
+            alpha = tuned.solver.solve(sample, lambda2 * tuned.solver.values.mean())
+            columns.append(tuned.space.coefficients(alpha))
         coefficients, rows = np.transpose(columns), inv.sources.rows(None)
         pieces = representers.terms_on_sources(coefficients, rows)
         explained = channels.colourer @ (series.functionals @ coefficients)

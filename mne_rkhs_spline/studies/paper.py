@@ -190,7 +190,7 @@ def plot_case(
         estimate = space.spline(alpha[:, np.argmin(case.error(space.spline(alpha)))])
     grid = setup_sphere_grid((0.0, 0.0, 0.0, case.sensors.shells.scalp))
     sources = Sources(grid, mne.Transform("mri", "head"))
-    truth, found = (
+    truth, fitted = (
         case.values(field, sources.points) for field in (case.truth, estimate)
     )
     if axes is None:
@@ -198,7 +198,7 @@ def plot_case(
     rows = np.reshape(np.array(axes_list(axes)), (3, -1))
     scalar = truth.shape[1] == 1
     top = np.linalg.norm(truth, axis=1).max()
-    maps = {"Truth": truth, "Estimate": found, "Deviation": found - truth}
+    maps = {"Truth": truth, "Estimate": fitted, "Deviation": fitted - truth}
     for row, (title, values) in zip(rows, maps.items(), strict=True):
         data, unit = (values, "A¹ (A/m)") if scalar else (values[..., None], "A/m²")
         stc = make_estimate(sources, data, sources.vertices(), (0.0, 1.0), unit, None)

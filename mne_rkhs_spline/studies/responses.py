@@ -59,10 +59,10 @@ class ResponseStudy:
         results, seconds, residuals = [], [], []
         for truth, evoked in self.trials:
             told, start = [len(truth.centres)] * finder.is_told, perf_counter()
-            found = finder.run(evoked.copy(), *told)
+            estimate = finder.run(evoked.copy(), *told)
             seconds.append(perf_counter() - start)
-            results.append(self._measures(found.points, found.sizes, truth))
-            residuals += [] if found.residual is None else [found.residual]
+            results.append(self._measures(estimate.points, estimate.sizes, truth))
+            residuals += [] if estimate.residual is None else [estimate.residual]
         samples: dict[str, Array | None] = {
             key: np.array([each[key] for each in results]) for key in results[0]
         }

@@ -5,7 +5,6 @@ import pytest
 from support import ball_points, error
 
 from mne_rkhs_spline.ball import Basis, solid_harmonics
-from mne_rkhs_spline.ball.cartesian import projections, weighted_sums
 from mne_rkhs_spline.ball.grading import degrees_at, graded
 from mne_rkhs_spline.ball.harmonics import degrees_and_orders
 from mne_rkhs_spline.ball.synthesis import synthesise
@@ -39,9 +38,9 @@ def test_sums_over_points_are_the_adjoint_of_evaluation(rng, n_fields):
     for indices, block in basis.evaluate_blocks(series, points, degrees=degrees):
         values[indices] = block
     fields, weights = rng.normal(size=(30, 3, 4)), rng.normal(size=(30, 4))
-    found = projections(basis, fields.__getitem__, points, degrees).T @ series
+    found = basis.projections(fields.__getitem__, points, degrees).T @ series
     assert error(found, np.einsum("pis,pik->sk", fields, values)) < 1e-12
-    found = weighted_sums(basis, weights.__getitem__, points, degrees).T @ series
+    found = basis.weighted_sums(weights.__getitem__, points, degrees).T @ series
     expected = np.einsum("ps,pik->isk", weights, values)
     assert error(found, expected.reshape(12, -1)) < 1e-12
 

@@ -14,7 +14,7 @@ from support import error
 
 import mne_rkhs_spline as ours
 from mne_rkhs_spline import apply_spline_inverse
-from mne_rkhs_spline.model.export import Export
+from mne_rkhs_spline.model.mne_compat.export import Export
 
 LAMBDA2 = 0.2
 

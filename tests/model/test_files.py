@@ -1,6 +1,8 @@
 import datetime
 import gzip
 import pickle
+import subprocess
+import sys
 from pathlib import Path
 
 import h5io
@@ -194,6 +196,18 @@ def test_adapted_files_of_format_3_give_what_they_gave(shapes, tmp_path):
     stored = np.load(FILES / f"3-{shapes}-results.npz")
     for inv in read, read_spline_inverse(tmp_path / "again-spline.h5"):
         assert "1 local term" in repr(inv)
+        current = fit_spline(evoked_of(inv, stored["data"], 60), inv)
+        assert error(current.estimate().data, stored["current"]) < 1e-6
+        assert error(current.std_estimate().data, stored["std"]) < 1e-6
+
+
+def test_pickles_open_whose_classes_have_moved():
+    code = "import gzip, pickle, sys; pickle.load(gzip.open(sys.argv[1]))"
+    for path in FILES.glob("*.pickle.gz"):  # also before the package is imported
+        subprocess.run([sys.executable, "-c", code, path], check=True)
+    pickled = gzip.decompress((FILES / "5-adapted.pickle.gz").read_bytes())
+    for shapes, inv in pickle.loads(pickled).items():
+        stored = np.load(FILES / f"3-{shapes}-results.npz")
         current = fit_spline(evoked_of(inv, stored["data"], 60), inv)
         assert error(current.estimate().data, stored["current"]) < 1e-6
         assert error(current.std_estimate().data, stored["std"]) < 1e-6

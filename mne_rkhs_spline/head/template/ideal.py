@@ -49,10 +49,10 @@ def ideal_places(info: mne.Info, skin: Array, fiducials: Array) -> Array:
         stretch = _NASION / _nasion(
             _angles(skin - centre)[0], _angles(fiducials - centre)[0]
         )
-    found = np.full((len(chosen), 3), np.nan)
+    places = np.full((len(chosen), 3), np.nan)
     by_angles = _on_the_scalp(_flat(np.nan_to_num(stretch, nan=1) * polar, azimuth))
-    found[chosen] = np.where(known[:, None], named, by_angles)
-    return found
+    places[chosen] = np.where(known[:, None], named, by_angles)
+    return places
 
 
 def _nasion(electrodes: Array, fiducials: Array) -> float:

@@ -1,10 +1,9 @@
-"""Opens pickles of the first release, whose classes lay in a package of this name.
+"""Opens pickles of the first release, whose classes had other fields.
 
 Operators, estimates and currents pass between processes as pickles, and caches keep
-them. Nothing else imports this module.
+them. ``moved.py`` leads them here, and nothing else imports this module.
 """
 
-import sys
 from types import SimpleNamespace
 from typing import Any
 
@@ -16,7 +15,7 @@ from .methods import current
 from .model import operator
 from .model.estimate import SplineEstimate, VectorSplineEstimate
 from .model.files import frames_of_format_1
-from .model.priors import ShapedPrior, SpectralPrior
+from .model.priors.smooth import ShapedPrior, SpectralPrior
 from .recording.channels import Channels
 from .recording.noise import pseudo_inverse
 
@@ -61,15 +60,3 @@ def _operator(setup: SimpleNamespace) -> operator.SplineInverse:
         prior = ShapedPrior(setup.kernel, old.shaping)
     forward = _ForwardPhysics(setup.head, old.lead, setup.tol)
     return operator.SplineInverse(channels, forward, sources, prior)
-
-
-for _name in (
-    "current",
-    "engine",
-    "estimate",
-    "operator",
-    "physics",
-    "sources",
-    "sphere",
-):
-    sys.modules[f"{__name__}.{_name}"] = sys.modules[__name__]

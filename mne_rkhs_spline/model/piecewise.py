@@ -28,7 +28,7 @@ _MOST_COMPONENTS, _GAP = 8, 0.02
 _QUIETEST = 1e-4
 
 
-class Blocky:
+class PiecewiseFit:
     """Fits currents that are even within blocks, and zero between them."""
 
     def __init__(self, inv: SplineInverse) -> None:

@@ -9,14 +9,14 @@ import mne
 import numpy as np
 from mne.io.constants import FIFF
 
-from ..ball.arrays import Array
-from ..base.log import calling_mne
-from ..base.messages import listed
-from ..head.forward import forward_frames, forward_lead
-from ..head.sources import Sources
-from ..recording.channels import Channels
-from ..recording.info import is_eeg
-from ..recording.noise import whitener_as_covariance
+from ...ball.arrays import Array
+from ...base.log import calling_mne
+from ...base.messages import listed
+from ...head.forward import forward_frames, forward_lead
+from ...head.sources import Sources
+from ...recording.channels import Channels
+from ...recording.info import is_eeg
+from ...recording.noise import whitener_as_covariance
 
 Loose: TypeAlias = float | dict[str, float] | str | None
 Depth: TypeAlias = float | dict[str, Any] | None

@@ -9,15 +9,15 @@ from typing import ClassVar, Self
 import numpy as np
 from scipy import sparse
 
-from ..ball.arrays import Array, Blocks, blocks
-from ..ball.spline import SplineSpace
-from ..ball.symbols import Kernel
-from ..base.fif import Entry
-from ..head.physics import Physics
-from ..head.sources import Sources
+from ...ball.arrays import Array, Blocks, blocks
+from ...ball.spline import SplineSpace
+from ...ball.symbols import Kernel
+from ...base.fif import Entry
+from ...head.physics import Physics
+from ...head.sources import Sources
 from .local import Bumps, Cells, Shapes
-from .priors import SMOOTH_PRIORS, Prior
 from .representers import Representers
+from .smooth import SMOOTH_PRIORS, Prior
 
 _SHAPES: dict[str, type[Shapes]] = dict(bumps=Bumps, cells=Cells)
 

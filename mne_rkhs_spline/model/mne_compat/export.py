@@ -5,20 +5,18 @@ from __future__ import annotations
 from collections.abc import Callable
 from copy import deepcopy
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import mne
 import numpy as np
 from mne.io.constants import FIFF
 
-from ..ball.arrays import Array, directions
-from ..base.limits import check_output
-from ..base.mne_private import set_info
-from ..recording.noise import whitener_as_covariance
-
-if TYPE_CHECKING:
-    from .operator import SplineInverse
-
+from ...ball.arrays import Array, directions
+from ...base.limits import check_output
+from ...base.mne_private import set_info
+from ...head.sources import Sources
+from ...recording.noise import whitener_as_covariance
+from ..decomposed import Decomposed
 
 KEYS = (
     *("eigen_fields", "eigen_leads", "eigen_leads_weighted", "sing", "noise_cov"),
@@ -45,20 +43,19 @@ class Export:
         Those of ``loose`` and ``depth``. They are in the leads, so MNE only shows them.
     """
 
-    inv: SplineInverse
+    inv: Decomposed
     frames: Array
     sizes: Array | None
     variances: Array
 
     @classmethod
-    def in_moments(cls, inv: SplineInverse) -> Export:
+    def in_moments(cls, inv: Decomposed, deviations: Array) -> Export:
         """Return it as MNE's would be, and in its unit wherever sources have a size."""
         sources = inv.sources
-        variances = inv.prior.deviations(sources) ** 2
-        return cls(inv, sources.directions, sources.moment_per_density, variances)
+        return cls(inv, sources.directions, sources.moment_per_density, deviations**2)
 
     @classmethod
-    def in_densities(cls, inv: SplineInverse) -> Export:
+    def in_densities(cls, inv: Decomposed) -> Export:
         """Return it as ``to_mne`` gives it."""
         normals = inv.sources.normals
         frames = normals[:, None] if inv.sources.fixed else _frames(normals)
@@ -75,7 +72,7 @@ class Export:
     def entry(self, key: str) -> Any:
         """Return the value of one of the keys, and compute no other."""
         inv, variances, fixed = self.inv, self.variances, self.inv.sources.fixed
-        names, sources = inv.ch_names, inv.sources
+        names, sources = inv.channels.names, inv.sources
         # MNE keeps a component for each channel; those beyond the rank are zero.
         spare = 0, len(names) - inv.rank
         depth = np.repeat(variances[:, -1], variances.shape[1])
@@ -89,7 +86,7 @@ class Export:
             ),
             source_nn=lambda: self.frames.reshape(-1, 3).copy(),
             info=self._info,
-            methods=lambda: _modalities(inv.info),
+            methods=lambda: _modalities(inv.channels.info),
         )
         if key in later:
             return later[key]()
@@ -107,7 +104,7 @@ class Export:
             coord_frame=FIFF.FIFFV_COORD_HEAD,
             mri_head_t=sources.mri_head_t,
             nchan=len(names),
-            projs=inv.info["projs"],
+            projs=inv.channels.info["projs"],
             units=density if self.sizes is None else "Am",
             nave=1,
         )[key]
@@ -126,27 +123,25 @@ class Export:
         return leads.reshape(-1, n_channels)
 
     def _info(self) -> mne.Info:
-        info = self.inv.info.copy()
+        info = self.inv.channels.info.copy()
         info["dev_head_t"] = info["dev_head_t"] or mne.Transform("meg", "head")
         mri_head_t = self.inv.sources.mri_head_t.copy()
         set_info(info, mri_head_t=mri_head_t, mri_file="", meas_file="")
         return info
 
 
-def turn_to_normals(inv: SplineInverse) -> None:
+def turn_to_normals(keys: dict[str, Any], sources: Sources) -> None:
     """Make the normal the third direction, in MNE's keys for a shell or points.
 
     MNE does so itself on a cortex. Here it would take z for the normal.
     """
-    if inv.src.kind != "discrete" or inv.sources.sizes is not None:
+    if sources.src.kind != "discrete" or sources.sizes is not None:
         return
-    frames, leads = _frames(inv.sources.normals), inv["eigen_leads"]
-    turn = frames @ inv["source_nn"].reshape(-1, 3, 3).mT
+    frames, leads = _frames(sources.normals), keys["eigen_leads"]
+    turn = frames @ keys["source_nn"].reshape(-1, 3, 3).mT
     turned = turn @ leads["data"].reshape(len(turn), 3, -1)
-    leads["data"], inv["source_nn"] = (
-        turned.reshape(3 * len(turn), -1),
-        frames.reshape(-1, 3),
-    )
+    leads["data"] = turned.reshape(3 * len(turn), -1)
+    keys["source_nn"] = frames.reshape(-1, 3)
 
 
 def _frames(normals: Array) -> Array:

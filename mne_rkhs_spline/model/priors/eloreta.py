@@ -10,13 +10,13 @@ from typing import Any, Self, TypeAlias
 import numpy as np
 from scipy import sparse
 
-from ..ball.arrays import Array, Blocks, blocks, gathered, summed_products
-from ..base.limits import MAX_GAIN, check_size
-from ..base.log import warn
-from ..head.physics import Physics
-from ..head.sources import Sources
-from ..solvers.eloreta import eloreta_covariances
-from .priors import unit_trace
+from ...ball.arrays import Array, Blocks, blocks, gathered, summed_products
+from ...base.limits import MAX_GAIN, check_size
+from ...base.log import warn
+from ...head.physics import Physics
+from ...head.sources import Sources
+from ...solvers.eloreta import eloreta_covariances
+from .smooth import unit_trace
 
 MethodParams: TypeAlias = Mapping[str, Any] | None
 

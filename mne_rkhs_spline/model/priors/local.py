@@ -8,10 +8,10 @@ from typing import ClassVar, Protocol, Self
 import numpy as np
 from scipy import sparse
 
-from ..ball.arrays import Array, lengths
-from ..base.fif import Entry, sparse_entry, sparse_of_entry
-from ..head.sizes import source_sizes
-from ..head.sources import Sources
+from ...ball.arrays import Array, lengths
+from ...base.fif import Entry, sparse_entry, sparse_of_entry
+from ...head.sizes import source_sizes
+from ...head.sources import Sources
 
 # A bump's radius, in spacings of the grid: the least that sums evenly wherever it is.
 _WIDTH = 2.0

@@ -4,26 +4,37 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Self
+from typing import Protocol, Self
 
 import numpy as np
 from scipy import sparse
 
-from ..ball.arrays import Array, Blocks, blocks
-from ..ball.basis import Basis
-from ..ball.grading import degrees_at, on_grid
-from ..ball.harmonics import MAX_DEGREE
-from ..ball.prior import prior_covariance
-from ..ball.spline import Field, SplineSpace
-from ..ball.truncation import TERMS, needed_degree
-from ..base.limits import MAX_FUNCTIONALS, check_output, check_size
-from ..head.physics import Physics
-from ..head.sources import Sources
-
-if TYPE_CHECKING:
-    from .priors import SpectralPrior
+from ...ball.arrays import Array, Blocks, blocks, gathered
+from ...ball.basis import Basis
+from ...ball.grading import degrees_at, on_grid
+from ...ball.harmonics import MAX_DEGREE
+from ...ball.prior import prior_covariance
+from ...ball.spline import Field, SplineSpace
+from ...ball.symbols import Kernel
+from ...ball.truncation import TERMS, needed_degree
+from ...base.limits import MAX_FUNCTIONALS, check_output, check_size
+from ...head.forward import summed_functionals
+from ...head.physics import Physics
+from ...head.sources import Sources
 
 MODALITIES = ("meg", "eeg")
+
+
+class Smooth(Protocol):
+    """A prior S(x) k(x, y) S(y)."""
+
+    @property
+    def kernel(self) -> Kernel:
+        """The paper's k."""
+
+    @property
+    def shaping(self) -> Array | None:
+        """Each source's S, shape (n_sources, 3, 3), or None if all are the identity."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +46,7 @@ class Representers:
     (rank, n_splines). ``parts`` names the modalities whose currents are wanted.
     """
 
-    prior: SpectralPrior
+    prior: Smooth
     physics: Physics
     sources: Sources
     whitener: Array
@@ -44,7 +55,7 @@ class Representers:
 
     @classmethod
     def of(
-        cls, prior: SpectralPrior, physics: Physics, sources: Sources, whitener: Array
+        cls, prior: Smooth, physics: Physics, sources: Sources, whitener: Array
     ) -> Self:
         """Return the representers on the shortest series that holds them."""
         basis = physics.basis(prior.kernel, sources)
@@ -79,7 +90,7 @@ class Representers:
         """Do as :meth:`on_sources` does, for any coefficients of the terms."""
         pieces = on_grid(self.series.basis, coefficients, self._centred, rows)
         for places, values in pieces:
-            yield places, self.prior.shaped(values, rows[places])
+            yield places, _shaped(self.prior, values, rows[places])
 
     def sums(self, weights: sparse.sparray) -> Array:
         """Return their weighted sums over the sources, shape (n_sums, 3, rank).
@@ -87,12 +98,16 @@ class Representers:
         The basis functions are summed first, so no source's current is ever made.
         """
         series, by_source = self.series, sparse.csr_array(weights.T)
-        sums = self.prior.sums(
-            series.basis,
-            lambda rows: by_source[rows].toarray(),
-            self._centred,
-            self._degrees,
-        )
+        shaping, basis = self.prior.shaping, series.basis
+
+        def weights_at(rows: Array) -> Array:
+            own = by_source[rows].toarray()
+            if shaping is None:
+                return own
+            return shaping[rows, :, :, None] * own[:, None, None]
+
+        summed = basis.weighted_sums if shaping is None else basis.projections
+        sums = summed(weights_at, self._centred, self._degrees)
         sums *= series.weights[:, None]
         by_axis = (series.functionals @ sums).T.reshape(3, weights.shape[0], -1)
         return by_axis.swapaxes(0, 1)
@@ -101,34 +116,38 @@ class Representers:
         """Yield (places in ``points``, splines of shape (n_block, 3, n_splines))."""
         basis, coefficients = self.series.basis, self.series.coefficients(alpha)
         coefficients[~_of_parts(basis, parts)] = 0
-        rows = self.prior.rows_at(points, self.sources)
-        degrees = self._degrees[rows] if self.prior.is_by_source else None
+        rows = self._rows_at(points)
+        degrees = None if self.prior.shaping is None else self._degrees[rows]
         return self._summed(basis, coefficients, points, rows, degrees)
 
     def potential(self, alpha: Array, points: Array, parts: Sequence[str]) -> Array:
         """Return the splines' scalar potential, shape (n_points, n_splines)."""
-        self.prior.check_potential()
+        if self.prior.shaping is not None:  # then it is no curl of one scalar
+            raise ValueError(
+                "A current that loose, depth or fixed has weighted has no scalar "
+                "potential. Make the operator without them."
+            )
         spline = self.series.spline(alpha)
         field = Field(spline.basis, spline.coefficients * ("meg" in parts))
         return field.potential(points - self.physics.head.centre)
 
     def prior_variance(self, points: Array, parts: Sequence[str]) -> Array:
         """Return the prior's variance of each component, shape (n_points, 3)."""
-        head, rows = self.physics.head, self.prior.rows_at(points, self.sources)
+        head, rows = self.physics.head, self._rows_at(points)
         covariance = np.zeros((len(points), 3, 3))
         for name in parts:
             symbol = getattr(self.prior.kernel, name)
             covariance += prior_covariance(
                 symbol, name, head.shells.ball, points - head.centre
             )
-        shaped = self.prior.shaped(self.prior.shaped(covariance, rows).mT, rows)
+        shaped = _shaped(self.prior, _shaped(self.prior, covariance, rows).mT, rows)
         return self.scale * np.einsum("pii->pi", shaped)
 
     def prior_draws(
         self, points: Array, parts: Sequence[str], count: int, rng: np.random.Generator
     ) -> tuple[Array, Array]:
         """Draw currents (n_points, 3, count), and their whitened data (rank, count)."""
-        basis, rows = self._prior_basis(), self.prior.rows_at(points, self.sources)
+        basis, rows = self._prior_basis(), self._rows_at(points)
         check_output(len(basis) * count)
         series = _series(basis, self.prior, self.physics, self.sources, self.whitener)
         deviations, wanted = (
@@ -154,6 +173,12 @@ class Representers:
     def _degrees(self) -> Array:
         return degrees_at(self.series.basis, self._centred)
 
+    def _rows_at(self, points: Array) -> Array:
+        """Return the source whose shaping holds at each point."""
+        if self.prior.shaping is None:
+            return np.zeros(len(points), dtype=int)
+        return self.sources.rows_at(points)
+
     def _summed(
         self,
         basis: Basis,
@@ -166,7 +191,7 @@ class Representers:
         centred = points - self.physics.head.centre
         pieces = basis.evaluate_blocks(coefficients, centred, terms, degrees)
         for places, values in pieces:
-            yield places, self.prior.shaped(values, rows[places])
+            yield places, _shaped(self.prior, values, rows[places])
 
     def _prior_basis(self) -> Basis:
         """Return a basis for the prior's own series, which converges more slowly."""
@@ -179,7 +204,7 @@ class Representers:
 
 def _series(
     basis: Basis,
-    prior: SpectralPrior,
+    prior: Smooth,
     physics: Physics,
     sources: Sources,
     whitener: Array,
@@ -190,8 +215,21 @@ def _series(
         "channels times basis functions",
         "Use fewer channels, a smaller h or a larger tol.",
     )
-    functionals = prior.functionals(basis, physics, sources, whitener)
+
+    def lead_at(rows: Array) -> Array:
+        pieces = physics.lead_fields(whitener, sources, rows)
+        return _shaped(prior, gathered(pieces, (len(rows), 3, len(whitener))), rows)
+
+    if prior.shaping is None:
+        functionals = physics.functionals(basis, whitener, sources)
+    else:
+        functionals = summed_functionals(basis, lead_at, sources, physics.head)
     return SplineSpace(basis, basis.weights(prior.kernel), functionals)
+
+
+def _shaped(prior: Smooth, values: Array, rows: Array) -> Array:
+    """Return the currents that the series' values (n, 3, k) give at some sources."""
+    return values if prior.shaping is None else prior.shaping[rows] @ values
 
 
 def _of_parts(basis: Basis, parts: Sequence[str]) -> Array:

@@ -2,20 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import ClassVar, Protocol, Self
 
 import numpy as np
 
-from ..ball.arrays import Array, gathered
-from ..ball.basis import Basis
-from ..ball.cartesian import projections, weighted_sums
-from ..ball.symbols import Kernel, Symbol
-from ..base.fif import Entry
-from ..head.forward import summed_functionals
-from ..head.physics import Physics
-from ..head.sources import Sources
+from ...ball.arrays import Array
+from ...ball.symbols import Kernel, Symbol
+from ...base.fif import Entry
+from ...head.physics import Physics
+from ...head.sources import Sources
 from .representers import Representers
 
 
@@ -60,9 +56,8 @@ class SpectralPrior:
     """The paper's :class:`Prior`: a weight for each degree, the same everywhere."""
 
     name: ClassVar[str] = "spectral"
-    #: Whether the current at a place depends on the source that it belongs to.
-    is_by_source: ClassVar[bool] = False
     kernel: Kernel
+    shaping: Array | None = None
 
     @property
     def smooth(self) -> Self:
@@ -90,33 +85,6 @@ class SpectralPrior:
     def __str__(self) -> str:
         return f"kernel {self.kernel.name}"
 
-    def functionals(
-        self, basis: Basis, physics: Physics, sources: Sources, whitener: Array
-    ) -> Array:
-        """Return what each whitened channel reads from each term of the series."""
-        return physics.functionals(basis, whitener, sources)
-
-    def shaped(self, values: Array, rows: Array) -> Array:
-        """Return the currents that the series' values (n, 3, k) give at sources."""
-        return values
-
-    def sums(
-        self,
-        basis: Basis,
-        weights_at: Callable[[Array], Array],
-        points: Array,
-        degrees: Array,
-    ) -> Array:
-        """Return each term's weighted sums over the sources, as ``weighted_sums``."""
-        return weighted_sums(basis, weights_at, points, degrees)
-
-    def rows_at(self, points: Array, sources: Sources) -> Array:
-        """Return for each point the source to give to :meth:`shaped`."""
-        return np.zeros(len(points), dtype=int)
-
-    def check_potential(self) -> None:
-        """Refuse if the current has no scalar potential."""
-
     def entry(self) -> Entry:
         """Return what a file keeps."""
         meg, eeg = self.kernel.meg, self.kernel.eeg
@@ -137,8 +105,7 @@ class ShapedPrior(SpectralPrior):
     """
 
     name: ClassVar[str] = "shaped"
-    is_by_source: ClassVar[bool] = True
-    shaping: Array
+    shaping: Array = field()
 
     @classmethod
     def of(cls, kernel: Kernel, sources: Sources, variances: Array) -> Self:
@@ -146,50 +113,10 @@ class ShapedPrior(SpectralPrior):
         deviations, frames = np.sqrt(variances / variances.mean()), sources.directions
         return cls(kernel, frames.mT @ (deviations[..., None] * frames))
 
-    def functionals(
-        self, basis: Basis, physics: Physics, sources: Sources, whitener: Array
-    ) -> Array:
-        """Return what each whitened channel reads from each shaped term."""
-
-        def lead_at(rows: Array) -> Array:
-            pieces = physics.lead_fields(whitener, sources, rows)
-            return self.shaped(gathered(pieces, (len(rows), 3, len(whitener))), rows)
-
-        return summed_functionals(basis, lead_at, sources, physics.head)
-
-    def shaped(self, values: Array, rows: Array) -> Array:
-        """Return the currents that the series' values (n, 3, k) give at sources."""
-        return self.shaping[rows] @ values
-
-    def sums(
-        self,
-        basis: Basis,
-        weights_at: Callable[[Array], Array],
-        points: Array,
-        degrees: Array,
-    ) -> Array:
-        """Return each shaped term's weighted sums over the sources."""
-
-        def fields_at(rows: Array) -> Array:
-            return self.shaping[rows, :, :, None] * weights_at(rows)[:, None, None]
-
-        return projections(basis, fields_at, points, degrees)
-
     def deviations(self, sources: Sources) -> Array:
         """Return the shaping along each direction, shape (n_sources, 3 | 1)."""
         frames = sources.directions
         return (frames @ self.shaping * frames).sum(axis=2)
-
-    def rows_at(self, points: Array, sources: Sources) -> Array:
-        """Return the source that each point belongs to."""
-        return sources.rows_at(points)
-
-    def check_potential(self) -> None:
-        """Refuse, since a weighted current is no curl of one scalar."""
-        raise ValueError(
-            "A current that loose, depth or fixed has weighted has no scalar "
-            "potential. Make the operator without them."
-        )
 
     def entry(self) -> Entry:
         """Return what a file keeps."""
