@@ -20,10 +20,13 @@ from .methods.tune import tune_spline_inverse
 from .methods.variation import apply_spline_tv
 from .model.estimate import SplineEstimate, VectorSplineEstimate
 from .model.operator import SplineInverse
+from .pipeline.analysis import SplineAnalysis
+from .pipeline.group import SplineGroupAnalysis
+from .pipeline.report.pages import add_spline_report
+from .pipeline.run import run_spline_analysis
 from .sources.responses import find_spline_sources
 from .sources.result import SplineSources
 from .viz.choices import plot_kernel_evidence, plot_kernel_shape, plot_l_curve
-from .viz.report import add_spline_report
 from .viz.sensors import plot_gram, plot_sphere_sensors
 from .viz.template import plot_template_fit
 
@@ -31,8 +34,10 @@ __version__: str
 
 __all__ = [
     "Kernel",
+    "SplineAnalysis",
     "SplineCurrent",
     "SplineEstimate",
+    "SplineGroupAnalysis",
     "SplineInverse",
     "SplineSources",
     "Symbol",
@@ -63,6 +68,7 @@ __all__ = [
     "plot_spline_estimate",
     "plot_template_fit",
     "read_spline_inverse",
+    "run_spline_analysis",
     "setup_sphere_grid",
     "tune_spline_inverse",
 ]

@@ -14,6 +14,7 @@ from mne_rkhs_spline import (
     setup_sphere_grid,
 )
 from mne_rkhs_spline.ball import Sensors, Shells
+from mne_rkhs_spline.pipeline.report import pages
 from mne_rkhs_spline.studies import simulate_visual_response
 from mne_rkhs_spline.studies.layouts import SPHERE
 
@@ -27,6 +28,13 @@ def close_figures():
     import matplotlib.pyplot as plt
 
     plt.close("all")
+
+
+@pytest.fixture(autouse=True)
+def few_frames(request, monkeypatch):
+    """They take half of a run's time, and the report's own test draws them all."""
+    if request.path.parent.name in ("cli", "pipeline"):
+        monkeypatch.setattr(pages, "_FRAMES", 1)
 
 
 @pytest.fixture

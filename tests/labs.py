@@ -1,16 +1,18 @@
 """A small EEG experiment whose sources are known, in the formats that labs have."""
 
+import html
+import re
 import struct
 from functools import cache
+from pathlib import Path
 
 import mne
 import numpy as np
 from heads import cap, head_at
 
 from mne_rkhs_spline import make_template_forward
-from mne_rkhs_spline.cli.job import Job
-from mne_rkhs_spline.cli.response import read_response
-from mne_rkhs_spline.cli.script import Script
+from mne_rkhs_spline.pipeline.options import Options
+from mne_rkhs_spline.pipeline.response import read_response
 
 # In MNI152 (mm): a tone drives the left auditory cortex, and a flash the right visual.
 PLACES = dict(tone=(-49, -21, 7), flash=(21, -84, 14))
@@ -50,14 +52,14 @@ def make_epochs(seed=0):
 
 
 def read(file, **flags):
-    """The response, once its script is known to give the same."""
-    script, names = Script(), {}
-    response = read_response(script, Job(file, **flags))
-    exec(str(script), names)
-    assert np.array_equal(names["evoked"].data, response.evoked.data)
-    if response.cov is not None:
-        assert np.array_equal(names["cov"].data, response.cov.data)
-    return response
+    return read_response(Options.of(file, **flags))
+
+
+def repeated(report):
+    """The analysis that the script in a report gives."""
+    page, names = Path(report).read_text(encoding="utf-8"), {}
+    exec(html.unescape(re.search(r"<pre>(from mne_r.*?)</pre>", page, re.S)[1]), names)
+    return names["analysis"]
 
 
 def saved(inst, folder, name):

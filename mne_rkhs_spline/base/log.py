@@ -24,6 +24,7 @@ T = TypeVar("T")
 
 _LEVEL: ContextVar[int | None] = ContextVar("level", default=None)
 _WARNED: ContextVar[set[str] | None] = ContextVar("warned", default=None)
+_SINK: ContextVar[Callable[[str], None] | None] = ContextVar("sink", default=None)
 # Some of MNE's functions change its level, or unlock an Info, while they run.
 _IN_MNE = RLock()
 _SPELT_OUT = {"λ": "lambda", "²": "^2", "¹": "1", "ⁿ": "^n", "·": "*", "°": " deg"}
@@ -48,13 +49,33 @@ def log_level(verbose: Verbose) -> Iterator[None]:
 @contextmanager
 def calling_mne() -> Iterator[None]:
     """Call MNE from one thread at a time, with its warnings but not its chatter."""
-    with _IN_MNE, log_level(max(_level(), logging.WARNING)):
-        yield
+    with _IN_MNE, log_level(max(current_level(), logging.WARNING)):
+        if _SINK.get() is None:
+            yield
+            return
+        # Python's filters serve all threads, so they are changed only under the lock.
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", RuntimeWarning)
+            yield
+        for each in caught:
+            warn(str(each.message))
+
+
+@contextmanager
+def warnings_to(sink: Callable[[str], None]) -> Iterator[None]:
+    """Hand this thread's warnings to a function, each once, whatever the level."""
+    sink_before, warned_before = _SINK.set(sink), _WARNED.set(set())
+    try:
+        with log_level(min(current_level(), logging.WARNING)):
+            yield
+    finally:
+        _SINK.reset(sink_before)
+        _WARNED.reset(warned_before)
 
 
 def log(message: str) -> None:
     """Tell the user of a step, at MNE's level ``"info"``."""
-    if _level() <= logging.INFO:
+    if current_level() <= logging.INFO:
         text = printable(message, sys.stdout)
         logger.handle(
             logger.makeRecord(logger.name, logging.INFO, "", 0, text, (), None)
@@ -67,11 +88,13 @@ def warn(message: str) -> None:
     if warned is not None and message in warned:
         return
     with _IN_MNE:
-        if _level() > logging.WARNING:
+        if current_level() > logging.WARNING:
             return
         if warned is not None:
             warned.add(message)
-        if logger.level > logging.WARNING:  # this call alone asks for warnings
+        if (sink := _SINK.get()) is not None:
+            sink(message)
+        elif logger.level > logging.WARNING:  # this call alone asks for warnings
             warnings.warn(message, RuntimeWarning, stacklevel=2)
         else:
             mne.utils.warn(message, ignore_namespaces=("mne", "mne_rkhs_spline"))
@@ -107,10 +130,11 @@ def printable(text: str, stream: object) -> str:
 
 def _bars_are_hidden() -> bool:
     # MNE's own bar follows the global level alone.
-    return _level() > logging.INFO or mne.get_config("MNE_TQDM") == "off"
+    return current_level() > logging.INFO or mne.get_config("MNE_TQDM") == "off"
 
 
-def _level() -> int:
+def current_level() -> int:
+    """Return this thread's level, which a worker does not inherit."""
     level = _LEVEL.get()
     if level is not None:
         return level

@@ -2,6 +2,16 @@
 
 from collections.abc import Iterable, Sequence
 
+#: What bad input raises. Anything else is a fault of the program.
+REFUSALS = ValueError, TypeError, OSError, RuntimeError, MemoryError
+
+
+def describe(error: Exception) -> str:
+    """Return an error's message, also where it has none."""
+    if isinstance(error, REFUSALS):
+        return str(error) or "There is not enough memory."
+    return repr(error)
+
 
 def listed(names: Iterable[object], most: int = 40) -> str:
     """Join names for a message, and count those that do not fit."""

@@ -1,12 +1,38 @@
 """The subcommands' flags."""
 
 import argparse
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from fractions import Fraction
 from pathlib import Path
 
 from .. import __version__
 from ..model.filter import METHODS
+
+# The flags that each release gave to ``invert``, the earliest first.
+_FIRST = "condition cov sphere picks tmin tmax method lambda2 kernel out help"
+_RELEASED = (
+    f"{_FIRST} baseline no-baseline".split(),
+    f"{_FIRST} event contrast montage head forward jobs".split(),
+)
+
+
+def parse(argv: Sequence[str]) -> argparse.Namespace:
+    """Return the flags, with the subcommand's name as ``command``."""
+    words = list(argv)
+    if words[:1] == ["invert"]:
+        end = words.index("--") if "--" in words else len(words)
+        words[:end] = map(_spelt_out, words[:end])
+    return _parser().parse_args(words)
+
+
+def _spelt_out(word: str) -> str:
+    """Keep an abbreviation's meaning, though later flags begin alike."""
+    start, sign, value = word.partition("=")
+    for flags in _RELEASED:
+        meant = [flag for flag in flags if f"--{flag}".startswith(start)]
+        if len(meant) == 1:
+            return f"--{meant[0]}{sign}{value}"
+    return word
 
 
 def _number_or_name(text: str) -> float | str:
@@ -16,8 +42,7 @@ def _number_or_name(text: str) -> float | str:
         return text
 
 
-def make_parser() -> argparse.ArgumentParser:
-    """Return the parser. What it gives has the subcommand's name as ``command``."""
+def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="mne-rkhs-spline", description="Spline inverses of MEG and EEG."
     )
@@ -110,28 +135,11 @@ def make_parser() -> argparse.ArgumentParser:
         metavar="N",
         help="how many sources the brain has, if you know (default: find out)",
     )
-    # These stood for their flags before others began alike.
-    invert("--con", dest="condition", help=argparse.SUPPRESS)
-    invert("--m", dest="method", help=argparse.SUPPRESS)
-    invert(
-        "--n",
-        dest="baseline",
-        action="store_false",
-        default=None,
-        help=argparse.SUPPRESS,
-    )
     invert(
         "--baseline",
         action=argparse.BooleanOptionalAction,
         help="subtract the mean before time 0 (default: for trials, and for "
         "averages with large offsets)",
-    )
-    invert(
-        *("--baseline"[:end] for end in range(3, 10)),
-        dest="baseline",
-        action="store_true",
-        default=None,
-        help=argparse.SUPPRESS,
     )
     invert(
         "--baseline-window",

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import mne
 
+from ..ball.arrays import Array
 from ..base.log import Verbose, log, log_level
 from ..model.operator import SplineInverse, as_operator
 from .explanation import Explanation, selection_for
@@ -89,10 +90,23 @@ def find_spline_sources(
     inv = as_operator(inverse_operator).unadapted()
     with log_level(verbose):
         measured = Measured.of(evoked, inv, tmin, tmax, versus)
-        selection = selection_for(inv.rank, max_sources, n_sources)
-        sources = SplineSources.none(inv, measured)
-        if measured.data.any():
-            explanation = Explanation.of(measured, inv, selection, exact_head)
-            sources = SplineSources.of(explanation)
+        sources, _ = search(measured, inv, max_sources, n_sources, exact_head)
         log(f"Found {sources}")
     return sources
+
+
+def search(
+    measured: Measured,
+    inv: SplineInverse,
+    max_sources: int | None,
+    n_sources: int | None,
+    exact_head: bool,
+) -> tuple[SplineSources, Array | None]:
+    """Return the sources, and the whitened data that they explain, if there are any."""
+    selection = selection_for(inv.rank, max_sources, n_sources)
+    if not measured.data.any():
+        return SplineSources.none(inv, measured), None
+    explanation = Explanation.of(measured, inv, selection, exact_head)
+    courses = explanation.courses
+    explained = inv.solver.vectors @ courses.unwhitened(courses.explained)
+    return SplineSources.of(explanation), explained

@@ -2,12 +2,17 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+from typing import Any
+
 import mne
 import numpy as np
 
 from ..ball.arrays import Array, directions
 from ..base.log import calling_mne
 from ..head.sphere import make_head
+from ..pipeline.analysis import SplineAnalysis
+from ..pipeline.run import run_spline_analysis
 from .layouts import SFREQ, SPHERE, builtin_info, mne_forward
 
 _TIMES = np.arange(-50, 151) / SFREQ
@@ -46,6 +51,25 @@ def simulate_visual_response(
     with calling_mne():
         evoked = mne.EvokedArray(data, info, _TIMES[0], name, _TRIALS)
         return evoked.set_eeg_reference(projection=True), cov
+
+
+def analyse_demo(**options: Any) -> SplineAnalysis:
+    """Analyse the response with a tone, in the very head that it was simulated in."""
+    evoked, cov = simulate_visual_response(tone=True)
+    analysis = run_spline_analysis(
+        evoked, cov=cov, head="sphere", exact_head=True, **options
+    )
+    return replace(
+        analysis,
+        tally=f"{evoked.nave} trials were simulated.",
+        steps=["The data were simulated in a sphere."],
+        remarks=analysis.remarks[:1],
+        script="from mne_rkhs_spline.studies import simulate_visual_response\n"
+        + analysis.script.replace(
+            "\n\n", "\n\nevoked, cov = simulate_visual_response(tone=True)\n"
+        ),
+        truth=true_dipoles(tone=True),
+    )
 
 
 def true_dipoles(tone: bool) -> list[mne.Dipole]:

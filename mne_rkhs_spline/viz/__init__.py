@@ -1,1 +1,1 @@
-"""Plots of operators and of their choices, and the report."""
+"""Plots of operators and of their choices."""

@@ -14,9 +14,8 @@ import numpy as np
 
 import mne_rkhs_spline as spline
 from mne_rkhs_spline import ball
-from mne_rkhs_spline.cli.invert import invert
-from mne_rkhs_spline.cli.job import Job
 from mne_rkhs_spline.studies import simulate_visual_response
+from mne_rkhs_spline.studies.demo import analyse_demo
 from mne_rkhs_spline.studies.layouts import SPHERE, mne_forward
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
@@ -36,7 +35,9 @@ def row(count, height, **options):
 
 
 def demo():
-    answer, _, _ = invert(Job(), Path()).text.rpartition("\n\n")
+    analysis = analyse_demo()
+    analysis.save(".")
+    answer, _, _ = str(analysis).rpartition("\n\n")
     (DOC / "tables" / "demo.txt").write_text(answer + "\n", encoding="utf-8")
     copyfile("sources.png", DOC / "_static" / "demo.png")
 

@@ -1,9 +1,10 @@
-import html
 import os
 import re
 import subprocess
 import sys
+from pathlib import Path
 
+import labs
 import mne
 import numpy as np
 import pandas as pd
@@ -12,7 +13,7 @@ from support import AUDVIS, error, mne_lead
 
 from mne_rkhs_spline import read_spline_inverse
 from mne_rkhs_spline.cli import main
-from mne_rkhs_spline.cli.flags import make_parser
+from mne_rkhs_spline.cli.flags import parse
 from mne_rkhs_spline.studies.demo import true_dipoles
 from mne_rkhs_spline.studies.layouts import SPHERE
 
@@ -35,11 +36,10 @@ def test_the_demo_finds_its_source_and_its_script_repeats_it(tmp_path, capsys):
         place = source[["head_x_mm", "head_y_mm", "head_z_mm"]].to_numpy(float)
         assert np.linalg.norm(place - 1e3 * truth.pos[0]) < 2
     assert list(found["region"][1:]) == ["Temporal_Sup_L", "Temporal_Sup_R"]
-    page, names = (folder / "report.html").read_text(encoding="utf-8"), {}
+    page = (folder / "report.html").read_text(encoding="utf-8")
     assert not re.search(r"<(script|img|link)[^>]* (src|href)=.http", page)
-    exec(html.unescape(re.search(r"<pre>(from mne_r.*?)</pre>", page, re.S)[1]), names)
     saved = mne.read_source_estimate(folder / "estimate-stc.h5")
-    assert error(names["stc"].data, saved.data) < 1e-9
+    assert error(labs.repeated(folder / "report.html").estimate.data, saved.data) < 1e-9
 
 
 def test_invert_on_the_sample_as_it_is_stored(data, tmp_path, capsys):
@@ -50,7 +50,7 @@ def test_invert_on_the_sample_as_it_is_stored(data, tmp_path, capsys):
     assert y < -30
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert "--no-baseline" in page
-    assert "evoked.apply_baseline" in page
+    assert "The baseline was -100 to 0 ms" in page
 
 
 @pytest.fixture
@@ -146,6 +146,11 @@ def test_sloreta_gives_a_peak_in_the_volume(evoked, inv, folder, capsys):
 
 
 def test_the_abbreviations_of_released_flags_still_work():
-    parse = make_parser().parse_args
     assert parse(["invert", "a.fif", "--base"]).baseline is True
     assert parse(["invert", "a.fif", "--n"]).baseline is False
+    flags = parse(
+        ["invert", "--f", "a", "--con=b", "--e", "c", "--m", "d", "--", "--f"]
+    )
+    assert (flags.forward, flags.files) == ([Path("a")], [Path("--f")])
+    assert (flags.condition, flags.event, flags.method) == ("b", ["c"], "d")
+    assert parse(["invert", "a.fif", "--s", "0", "0", "0", "1"]).sphere == [0, 0, 0, 1]

@@ -1,7 +1,6 @@
 """What ``invert`` writes, read back as other programs would."""
 
 import csv
-import html
 import re
 import shutil
 
@@ -14,9 +13,10 @@ import pytest
 from support import AUDVIS, error
 
 import mne_rkhs_spline as ours
-from mne_rkhs_spline.cli import main, results
-from mne_rkhs_spline.cli.group import folder_names
-from mne_rkhs_spline.cli.results import write_table
+from mne_rkhs_spline.cli import main
+from mne_rkhs_spline.pipeline import brain_map
+from mne_rkhs_spline.pipeline.plan import folder_names
+from mne_rkhs_spline.pipeline.saving import write_table
 
 PRESENT = {"estimate-stc.h5", "estimate.png", "operator-spline.h5", "report.html"}
 
@@ -58,13 +58,12 @@ def test_from_an_edf_file_to_a_named_source(tmp_path, capsys):
     place, time = peak_of_image("out/map.nii.gz")
     assert np.linalg.norm(place - labs.PLACES["tone"]) < 8
     assert time == pytest.approx(100)
-    page, names = (tmp_path / "out" / "report.html").read_text(encoding="utf-8"), {}
-    exec(html.unescape(re.search(r"<pre>(import mne.*?)</pre>", page, re.S)[1]), names)
-    assert "find_spline_sources(epochs, template" in page
-    again = names["sources"].to_data_frame()
+    page = (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
+    analysis = labs.repeated("out/report.html")
+    again = analysis.sources.to_data_frame()
     assert np.allclose(again[["x", "y", "z"]], sources[["x", "y", "z"]], atol=0.06)
     regions = pd.read_csv("out/regions.csv", index_col="time_s")
-    expected = ours.extract_spline_regions(names["evoked"], names["template"])
+    expected = ours.extract_spline_regions(analysis.evoked, analysis.inverse_operator)
     assert list(regions) == expected.ch_names
     assert error(regions.to_numpy().T, expected.data) < 1e-6
     assert ours.read_spline_inverse("out/operator-spline.h5").src.kind == "discrete"
@@ -144,7 +143,7 @@ def test_a_head_that_no_template_fits_keeps_the_other_files(tmp_path, capsys):
 
 
 def test_no_search_and_no_map_keep_the_other_files(tmp_path, capsys, monkeypatch):
-    monkeypatch.setattr(results, "MAX_IMAGES", 10)
+    monkeypatch.setattr(brain_map, "MAX_IMAGES", 10)
     evoked = labs.make_epochs().apply_baseline()["tone"].average()
     evoked.pick(["F3", "F4", "C3", "C4", "O1", "O2"]).save("a-ave.fif")
     assert main(["invert", "a-ave.fif"]) == 0
@@ -214,4 +213,4 @@ def test_the_samples_tones_give_both_auditory_cortices(data, tmp_path, capsys):
     assert sources["file"][0] == "'=a-ave.fif"
     assert "--no-baseline" in capsys.readouterr().err
     page = (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
-    assert "evoked.apply_baseline" in page
+    assert "The baseline was -100 to 0 ms" in page

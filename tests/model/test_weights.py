@@ -28,7 +28,7 @@ def assert_as_in_mne(evoked, forward, cov, **options):
     theirs = make_inverse_operator(evoked.info, forward, cov, **options)
     assert error(inv["source_nn"], theirs["source_nn"]) < 1e-6
     frames = theirs["source_nn"].reshape(inv["nsource"], -1, 3)
-    shaping = getattr(inv.prior, "shaping", np.eye(3))
+    shaping = np.eye(3) if inv.prior.shaping is None else inv.prior.shaping
     found, expected = (
         ((frames @ shaping) ** 2).sum(axis=2),
         theirs["source_cov"]["data"],

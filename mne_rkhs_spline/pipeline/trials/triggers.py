@@ -5,8 +5,7 @@ from __future__ import annotations
 import mne
 import numpy as np
 
-from ..ball.arrays import Array
-from ..base.log import calling_mne
+from ...ball.arrays import Array
 
 # BioSemi keeps the system's state in the higher bits. The first marks a fresh start.
 _TRIGGER_BITS, _NEW_START = 2**16 - 1, 2**16
@@ -40,8 +39,7 @@ def _runs(raw: mne.io.BaseRaw, mask: int) -> tuple[Array, Array]:
     """Return the first sample and the code of each stretch with one code."""
     steps = np.empty((0, 3), int)
     if "stim" in raw.get_channel_types():
-        with calling_mne():
-            steps = mne.find_stim_steps(raw)
+        steps = mne.find_stim_steps(raw)
     first = steps[0, 1] if len(steps) else 0
     return _merged(np.r_[raw.first_samp, steps[:, 0]], np.r_[first, steps[:, 2]] & mask)
 

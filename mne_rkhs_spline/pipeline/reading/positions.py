@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 from charset_normalizer import from_path
 
-from ..ball.arrays import Array, fit_sphere
-from ..base.limits import MAX_TABLE, check_size
+from ...ball.arrays import Array, fit_sphere
+from ...base.limits import MAX_TABLE, check_size
 
 _FORM = "Each row needs an electrode's name, and its x, y and z."
 _FIDUCIALS = dict(
@@ -70,10 +70,10 @@ def in_metres(places: dict[str, Array], shape: Any, path: Path) -> dict[str, Any
         for name, place in places.items()
         if re.sub("[ _]", "", name.lower()) in names
     }
-    found: dict[str, Any] = dict(ch_pos=places)
+    arguments: dict[str, Any] = dict(ch_pos=places)
     if shape is not None and len(shape):
-        found["hsp"] = np.round(shape @ matrix.T, 7)
-    return found | (fiducials if len(fiducials) == 3 else dict(coord_frame="head"))
+        arguments["hsp"] = np.round(shape @ matrix.T, 7)
+    return arguments | (fiducials if len(fiducials) == 3 else dict(coord_frame="head"))
 
 
 def _elc_as_table(text: str, path: Path) -> str:

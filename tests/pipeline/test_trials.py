@@ -9,7 +9,7 @@ from labs import read, saved
 from support import error
 
 from mne_rkhs_spline.cli import main
-from mne_rkhs_spline.cli.triggers import trigger_events
+from mne_rkhs_spline.pipeline.trials.triggers import trigger_events
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore:.*(naming conventions|Encountered data|head radius|'boundary' events)"

@@ -6,21 +6,16 @@ import numpy as np
 import pytest
 from heads import cap
 
-from mne_rkhs_spline.cli.montage import check_placed, set_montage
-from mne_rkhs_spline.cli.positions import read_positions
-from mne_rkhs_spline.cli.script import Script
+from mne_rkhs_spline.pipeline.reading.montage import check_placed, set_montage
+from mne_rkhs_spline.pipeline.reading.positions import read_positions
 from mne_rkhs_spline.recording.info import positions
 
 
 def placed(wanted, names=None):
     info = mne.create_info(names or cap("biosemi32").ch_names, 100.0, "eeg")
-    script, evoked = Script(), mne.EvokedArray(np.zeros((len(info.ch_names), 1)), info)
-    again = dict(evoked=evoked.copy())
-    set_montage(script, script.assign("evoked", evoked, "evoked"), str(wanted))
-    exec(str(script), again)
-    found = positions(evoked.info)
-    assert np.array_equal(positions(again["evoked"].info), found, equal_nan=True)
-    return found
+    evoked = mne.EvokedArray(np.zeros((len(info.ch_names), 1)), info)
+    set_montage(evoked, str(wanted))
+    return positions(evoked.info)
 
 
 @pytest.fixture

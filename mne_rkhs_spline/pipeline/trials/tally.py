@@ -46,10 +46,11 @@ def of_trials(
     return text + before * bool(earlier)
 
 
-def of_averages(parts: Sequence[mne.Evoked]) -> str:
+def of_averages(parts: Sequence[mne.Evoked], holder: str) -> str:
     """Describe the trials behind some averages."""
     counted = _counted(parts, [each.comment for each in parts])
-    return f"{counted} went in, as the file says; it does not say if any were left out."
+    unknown = "it does not say if any were left out"
+    return f"{counted} went in, as the {holder} says; {unknown}."
 
 
 def _counted(parts: Sequence[mne.Evoked], names: Sequence[str]) -> str:

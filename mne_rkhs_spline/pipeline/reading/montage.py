@@ -12,13 +12,12 @@ import mne
 import numpy as np
 from mne import channels
 
-from ..base.log import warn
-from ..base.messages import listed
-from ..recording.info import is_eeg, is_placed
-from ..recording.montage import electrodes_in, standard_name
+from ...base.log import warn
+from ...base.messages import listed
+from ...recording.info import is_eeg, is_placed
+from ...recording.montage import electrodes_in, standard_montage
+from .files import read_file
 from .positions import in_metres, read_positions
-from .reading import Reader, read_file
-from .script import Script
 
 # Angles on a sphere, and MNE's own files, need no unit or axes to be found.
 _AS_THEY_ARE = dict.fromkeys(
@@ -35,16 +34,17 @@ _NUMBER = re.compile(r"(?:eeg|e|ch)?[ _]?(\d+)")
 _VERTEX = "vref", "cz", "ref", "vertex reference"
 
 
-def set_montage(script: Script, inst: Any, wanted: str) -> None:
+def set_montage(inst: Any, wanted: str | channels.DigMontage) -> None:
     """Place the electrodes of Evoked, Epochs or Raw, whatever their names' case."""
     kinds = np.array(inst.get_channel_types())
     untyped = not {"eeg", "mag", "grad"} & set(kinds)  # as from FieldTrip
     names = np.array(inst.ch_names)[kinds == ("misc" if untyped else "eeg")].tolist()
     if not names:
         raise ValueError("The data have no EEG, so leave --montage out.")
-    montage = _montage(script, wanted)
+    montage = _montage(wanted) if isinstance(wanted, str) else wanted.copy()
+    is_own = not isinstance(wanted, str) or Path(wanted).is_file()
     matched = _matched(montage.ch_names, names, _key)
-    if len(matched) < len(names) / 2 and Path(wanted).is_file():
+    if len(matched) < len(names) / 2 and is_own:
         matched = max(matched, _by_number(montage.ch_names, names), key=len)
     if not matched:
         raise ValueError(
@@ -53,17 +53,17 @@ def set_montage(script: Script, inst: Any, wanted: str) -> None:
             "Give the montage of this cap."
         )
     if renamed := {own: name for own, name in matched.items() if own != name}:
-        script.call("", montage.rename_channels, renamed)
+        montage.rename_channels(renamed)
     if untyped:
         types = dict.fromkeys(matched.values(), "eeg")
-        script.call("", inst.set_channel_types, types, on_unit_change="ignore")
-        script.call("", inst.set_montage, None)  # they share one array of whole numbers
+        inst.set_channel_types(types, on_unit_change="ignore")
+        inst.set_montage(None)  # they share one array of whole numbers
     # The operator names the electrodes that are left with no place.
-    script.call("", inst.set_montage, montage, on_missing="ignore")
+    inst.set_montage(montage, on_missing="ignore")
 
 
 def check_placed(info: mne.Info) -> None:
-    """Say what the command can do about sensors that are nowhere on the head."""
+    """Say what can be done about sensors that are nowhere on the head."""
     if len(mne.pick_types(info, meg=True, ref_meg=False)):
         trans = info["dev_head_t"]
         if (
@@ -107,8 +107,8 @@ def _by_number(own: list[str], names: list[str]) -> dict[str, str]:
     """Match names such as "EEG 001", "E1" and "1"."""
 
     def number(name: str) -> int | None:
-        found = _NUMBER.fullmatch(name.lower())
-        return int(found[1]) if found else None
+        match = _NUMBER.fullmatch(name.lower())
+        return int(match[1]) if match else None
 
     matched = _matched(own, names, number)
     vertex = [name for name in names if name.lower() in _VERTEX and name not in own]
@@ -118,24 +118,23 @@ def _by_number(own: list[str], names: list[str]) -> dict[str, str]:
     return matched
 
 
-def _montage(script: Script, wanted: str) -> channels.DigMontage:
+def _montage(wanted: str) -> channels.DigMontage:
     path, what = Path(wanted), "electrodes' positions"
     if not path.is_file():
-        name = standard_name(wanted)
-        return script.call("montage", channels.make_standard_montage, name)
+        return standard_montage(wanted)
     suffix = path.suffix.lower()
     suffix = ".loc" if suffix == ".txt" and _has_angles(path) else suffix
     if suffix in _AS_THEY_ARE:
-        return read_file(script, path, what, Reader("montage", _AS_THEY_ARE[suffix]))
+        return read_file(path, what, _AS_THEY_ARE[suffix])
     if suffix in _DIGITISED:
-        montage = read_file(Script(), path, what, Reader("", _DIGITISED[suffix]))
-        found = montage.get_positions()
-        fiducials = {k: found[k] for k in ("nasion", "lpa", "rpa")}
-        places = found["ch_pos"] | {k: p for k, p in fiducials.items() if p is not None}
-        points = in_metres(places, found["hsp"], path)
+        montage = read_file(path, what, _DIGITISED[suffix])
+        given = montage.get_positions()
+        fiducials = {k: given[k] for k in ("nasion", "lpa", "rpa")}
+        places = given["ch_pos"] | {k: p for k, p in fiducials.items() if p is not None}
+        points = in_metres(places, given["hsp"], path)
     else:
         points = read_positions(path)
-    return script.call("montage", channels.make_dig_montage, **points)
+    return channels.make_dig_montage(**points)
 
 
 def _has_angles(path: Path) -> bool:

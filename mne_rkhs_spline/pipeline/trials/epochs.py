@@ -1,4 +1,4 @@
-"""Trials: cut from continuous data, averaged, and their baseline's covariance."""
+"""Trials: cut from continuous data, chosen, and their baseline's covariance."""
 
 from __future__ import annotations
 
@@ -9,16 +9,15 @@ from collections.abc import Mapping, Sequence
 import mne
 import numpy as np
 
-from ..ball.arrays import Array
-from ..base.limits import MAX_EPOCHED, check_size
-from ..base.log import calling_mne, warn
-from ..base.messages import listed
-from ..search.constants import FEWEST_BASELINE
+from ...ball.arrays import Array
+from ...base.limits import MAX_EPOCHED, check_size
+from ...base.log import warn
+from ...base.messages import listed
+from ...search.constants import FEWEST_BASELINE
+from ..options import Options
 from . import tally
-from .breaks import BREAK, crossing_a_break, mark_breaks, room_around
+from .breaks import BREAK, crossing_a_break, room_around
 from .conditions import count, find_events, offer
-from .job import Job
-from .script import Script
 from .triggers import trigger_events
 
 # An epoch's span in s, as MNE's, where --tmin and --tmax do not say otherwise.
@@ -27,27 +26,29 @@ _FIRST, _LAST = -0.2, 0.5
 _SAMPLES_PER_CHANNEL = 5
 
 
-def cut(script: Script, raw: mne.io.BaseRaw, job: Job) -> mne.Epochs:
-    """Return the epochs at the job's events, from annotations or a trigger channel."""
-    mark_breaks(script, raw)
-    events, codes = _events(script, raw, job)
-    first, last = _span(raw, events[:, 0], job)
+def cut(raw: mne.io.BaseRaw, options: Options) -> mne.Epochs:
+    """Return the epochs at the chosen events, from annotations or a trigger channel."""
+    events, codes = _events(raw, options)
+    first, last = _span(raw, events[:, 0], options)
     check_size(
         len(events) * len(raw.ch_names) * (last - first) * raw.info["sfreq"],
         MAX_EPOCHED,
         "numbers in the epochs",
         "Give --tmin and --tmax in seconds, shorten them, or resample the data.",
     )
-    options = dict(
-        baseline=None, preload=True, event_repeated="drop", on_missing="ignore"
+    return mne.Epochs(
+        *(raw, events, codes, first, last),
+        baseline=None,
+        preload=True,
+        event_repeated="drop",
+        on_missing="ignore",
     )
-    return script.call("epochs", mne.Epochs, raw, events, codes, first, last, **options)
 
 
-def drop_broken(script: Script, epochs: mne.BaseEpochs, before: Counter) -> Counter:
+def drop_broken(epochs: mne.BaseEpochs, before: Counter) -> Counter:
     """Drop trials across a break. Count all that were lost since ``before``."""
     if (crossing := crossing_a_break(epochs)).any():
-        script.call("", epochs.drop, np.flatnonzero(crossing), BREAK)
+        epochs.drop(np.flatnonzero(crossing), BREAK)
     if lost := tally.dropped(epochs) - before:
         total = lost.total() + len(epochs.events)
         tell = f"{lost.total()} of {total} trials are left out: {tally.reasons(lost)}."
@@ -57,25 +58,25 @@ def drop_broken(script: Script, epochs: mne.BaseEpochs, before: Counter) -> Coun
     return lost
 
 
-def choose(epochs: mne.BaseEpochs, job: Job) -> list[list[str]]:
+def choose(epochs: mne.BaseEpochs, options: Options) -> list[list[str]]:
     """Return the names of the events to average, for each side of a contrast."""
-    assert job.file is not None
     counts = _counts(epochs)
     if not counts:
-        raise ValueError(f"{job.file} has no epochs left. Reject fewer of them.")
-    if not job.named:
+        raise ValueError(f"{options.name} has no epochs left. Reject fewer of them.")
+    if not options.named:
         if len(counts) > 1:
             warn(f"The epochs of all events are averaged together. {offer(counts)}")
         return [list(counts)]
     sides = [
-        find_events(each, counts, job.file, epochs.event_id) for each in job.choices
+        find_events(each, counts, options.name, epochs.event_id)
+        for each in options.choices
     ]
-    if job.contrast:  # "a" against "a/b" means the other trials of "a"
+    if options.contrast:  # "a" against "a/b" means the other trials of "a"
         sides = [
             [name for name in own if name not in other] if {*other} < {*own} else own
             for own, other in (sides, sides[::-1])
         ]
-    if job.contrast and (both := set(sides[0]) & set(sides[1])):
+    if options.contrast and (both := set(sides[0]) & set(sides[1])):
         raise ValueError(
             f"Both sides of --contrast hold {listed(sorted(both))}. Give two that "
             "share no event."
@@ -83,22 +84,14 @@ def choose(epochs: mne.BaseEpochs, job: Job) -> list[list[str]]:
     return sides
 
 
-def select(
-    script: Script, epochs: mne.BaseEpochs, names: list[str], name: str
-) -> mne.BaseEpochs:
-    """Return the epochs of exactly these events."""
-    if set(names) == set(_counts(epochs)):
-        return epochs
+def select(epochs: mne.BaseEpochs, names: list[str]) -> mne.BaseEpochs:
+    """Return the epochs of exactly these events: MNE's "a" would bring "a/b" too."""
     chosen = np.isin(epochs.events[:, 2], [epochs.event_id[each] for each in names])
-    with calling_mne():  # MNE's names also match as parts, so "a" would bring "a/b"
-        by_name = len(epochs[names]) == chosen.sum()
-    return script.item(
-        name, epochs, names if by_name else np.flatnonzero(chosen).tolist()
-    )
+    return epochs if chosen.all() else epochs[np.flatnonzero(chosen)]
 
 
 def baseline_covariance(
-    script: Script, epochs: mne.BaseEpochs, window: Sequence[float]
+    epochs: mne.BaseEpochs, window: Sequence[float]
 ) -> mne.Covariance | None:
     """Return the covariance in a window, or up to time 0, given samples enough."""
     span = dict(zip(("tmin", "tmax"), window, strict=True)) if window else dict(tmax=0)
@@ -121,7 +114,7 @@ def baseline_covariance(
     options = {} if enough else dict(method="oas", rank="info")
     with warnings.catch_warnings():  # the operator adds that reference itself
         warnings.filterwarnings("ignore", "No average EEG reference")
-        return script.call("cov", mne.compute_covariance, epochs, **span, **options)
+        return mne.compute_covariance(epochs, **span, **options)
 
 
 def _counts(epochs: mne.BaseEpochs) -> Mapping[str, int]:
@@ -129,24 +122,20 @@ def _counts(epochs: mne.BaseEpochs) -> Mapping[str, int]:
     return count(names[code] for code in epochs.events[:, 2])
 
 
-def _events(
-    script: Script, raw: mne.io.BaseRaw, job: Job
-) -> tuple[Array, dict[str, int]]:
-    """Return the events that the job names, and their codes."""
-    assert job.file is not None
-    marked, wanted = count(raw.annotations.description), job.named
+def _events(raw: mne.io.BaseRaw, options: Options) -> tuple[Array, dict[str, int]]:
+    """Return the events that the options name, and their codes."""
+    marked, wanted = count(raw.annotations.description), options.named
     events, idle = np.empty((0, 3), int), 0
     if not (wanted and set(wanted) <= set(marked)):
         events, idle = trigger_events(raw)
     counts = count(events[:, 2]) | marked
     if not wanted:
-        raise ValueError(f"{job.file} holds continuous data. {offer(counts)}")
+        raise ValueError(f"{options.name} holds continuous data. {offer(counts)}")
     on_the_port = {str(code): code | idle for code in events[:, 2]}
-    names = find_events(wanted, counts, job.file, on_the_port)
+    names = find_events(wanted, counts, options.name, on_the_port)
     if set(names) <= set(marked):
         codes = {name: k for k, name in enumerate(names, 1)}
-        read = mne.events_from_annotations
-        return script.call("events, _", read, raw, codes, regexp=None)[0], codes
+        return mne.events_from_annotations(raw, codes, regexp=None)[0], codes
     if set(names) & set(marked):
         raise ValueError(
             f"Of the events {listed(names)}, some are annotations and some are numbers "
@@ -155,17 +144,21 @@ def _events(
     events = events[np.isin(events[:, 2], list(map(int, names)))]
     events[:, 2] |= idle
     codes = {name: int(on_the_port[name]) for name in names}
-    return script.assign("events", events, repr(events.tolist())), codes
+    return events, codes
 
 
-def _span(raw: mne.io.BaseRaw, samples: Array, job: Job) -> tuple[float, float]:
+def _span(raw: mne.io.BaseRaw, samples: Array, options: Options) -> tuple[float, float]:
     """Return an epoch's first and last time: what is asked for, and what is usual."""
-    if job.tmax is None and job.tmin is not None and job.tmin >= _LAST:
+    if options.tmax is None and options.tmin is not None and options.tmin >= _LAST:
         raise ValueError(f"Epochs end at {_LAST} s. Give --tmax too, in seconds.")
-    asked = [t for t in (job.tmin, job.tmax, *job.baseline_window) if t is not None]
+    asked = [
+        t
+        for t in (options.tmin, options.tmax, *options.baseline_window)
+        if t is not None
+    ]
     step = 1 / raw.info["sfreq"]  # to spare, so that the later crop lies within them
     first = min([_FIRST, *(time - step for time in asked)])
-    last = max([_LAST if job.tmax is None else 0, *(time + step for time in asked)])
+    last = max([_LAST if options.tmax is None else 0, *(time + step for time in asked)])
     # An average or segments that are stored as continuous data have less to give.
     before, after = room_around(raw, samples)
     if -before <= min(asked, default=0) + step / 2:

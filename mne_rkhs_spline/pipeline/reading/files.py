@@ -5,16 +5,18 @@ from __future__ import annotations
 import re
 import warnings
 from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, TypeAlias
 
 import mne
 
-from ..base.fif import is_cut_short
-from ..base.log import warn
-from .script import Script
+from ...base.fif import is_cut_short
+from ...base.log import calling_mne, warn
 
 Data: TypeAlias = list[mne.Evoked] | mne.BaseEpochs | mne.io.BaseRaw
+
+Reader: TypeAlias = Callable[[Path], Any]
 
 # The files that MNE opens in place of these: BrainVision's, Persyst's and EEGLAB's.
 _HEADERS = {
@@ -23,32 +25,24 @@ _HEADERS = {
     ".dat": (".vhdr", ".lay"),
     ".fdt": (".set",),
 }
-# MNE's warnings of what the command sees to itself.
+# MNE's warnings of what the analysis sees to itself.
 _NO_NEWS = (
     ".*(naming conventions|contains 'boundary' events|FieldTrip data without an info"
     "|does not have an elec or grad|Cannot guess the correct type of channel)"
 )
 
 
-class Reader(NamedTuple):
-    """One of MNE's readers, the script's name for its result, and further arguments."""
-
-    name: str
-    function: Callable[..., Any]
-    arguments: tuple = ()
-
-
-def read_file(script: Script, path: Path, what: str, *readers: Reader) -> Any:
+def read_file(path: Path, what: str, *readers: Reader) -> Any:
     """Return what the first reader that takes a file gives, or say plainly why none."""
     if not path.exists():
         raise FileNotFoundError(f"There is no file {path}.")
     errors = []
-    for name, function, arguments in readers:
+    for reader in readers:
         try:
-            with warnings.catch_warnings(record=True) as caught:
+            with calling_mne(), warnings.catch_warnings(record=True) as caught:
                 warnings.simplefilter("always", RuntimeWarning)
                 warnings.filterwarnings("ignore", _NO_NEWS)
-                contents = script.call(name, function, path, *arguments)
+                contents = reader(path)
         except Exception as error:  # a damaged file can fail in any way
             if package := _missing_package(error):
                 raise ValueError(
@@ -59,16 +53,13 @@ def read_file(script: Script, path: Path, what: str, *readers: Reader) -> Any:
             continue
         if isinstance(contents, list) and not contents:  # as averages of epochs do
             errors.append(ValueError("it holds no averages"))
-            script.forget_last()
             continue
         for each in caught:
             warn(f"{path}: {each.message}")
         return contents
     cause = " ".join(str(errors[0]).split()) or type(errors[0]).__name__
-    fix = (
-        "It is damaged, or of another kind. Give a file that MNE's "
-        f"{readers[0].function.__name__} reads."
-    )
+    name = getattr(readers[0], "func", readers[0]).__name__
+    fix = f"It is damaged, or of another kind. Give a file that MNE's {name} reads."
     if is_cut_short(path):
         cause, fix = "it ends too early", "The file is damaged. Copy or save it again."
     elif "data_format" in cause:
@@ -80,22 +71,22 @@ def read_file(script: Script, path: Path, what: str, *readers: Reader) -> Any:
     raise ValueError(f"Cannot read {what} from {path} ({cause}). {fix}") from errors[0]
 
 
-def read_cov(script: Script, path: Path) -> mne.Covariance:
-    """Read a noise covariance."""
-    return read_file(script, path, "a covariance", Reader("cov", mne.read_cov))
+def read_cov(cov: Path | mne.Covariance | None) -> mne.Covariance | None:
+    """Return a noise covariance, from its file if that is given."""
+    return (
+        read_file(cov, "a covariance", mne.read_cov) if isinstance(cov, Path) else cov
+    )
 
 
-def read_data(script: Script, path: Path) -> Data:
+def read_data(path: Path) -> Data:
     """Read averages, epochs or continuous data, in any format that MNE knows."""
-    path = _entrance(path)
+    path = entrance(path)
     what = "evoked data, epochs or continuous data"
-    data = read_file(script, path, what, *_readers(path))
-    if isinstance(data, mne.Evoked):
-        return script.assign("evokeds", [data], "[evoked]")
-    return data
+    data = read_file(path, what, *_readers(path))
+    return [data] if isinstance(data, mne.Evoked) else data
 
 
-def _entrance(path: Path) -> Path:
+def entrance(path: Path) -> Path:
     """Return what MNE opens, of a recording that is made of several files."""
     if not path.exists():
         return path
@@ -125,41 +116,37 @@ def _readers(path: Path) -> list[Reader]:
     io, name = mne.io, path.name.lower().removesuffix(".gz")
     suffix = Path(name).suffix
     if suffix == ".fif":
-        readers = [
-            Reader("evokeds", mne.read_evokeds),
-            Reader("epochs", mne.read_epochs),
-            Reader("raw", io.read_raw_fif),
-        ]
+        readers = [mne.read_evokeds, mne.read_epochs, io.read_raw_fif]
         named = re.search(r"(epo)\.fif$|(raw|sss|meg|eeg)\.fif$", name)
         likeliest = readers.pop(named.lastindex or 0 if named else 0)
         return [likeliest, *readers]
     if suffix == ".mff" and (path / "categories.xml").exists():
-        return [Reader("evokeds", mne.read_evokeds_mff), Reader("raw", io.read_raw_egi)]
+        return [mne.read_evokeds_mff, io.read_raw_egi]
     if re.match("[ce],rf", name) or (not suffix and path.with_name("config").is_file()):
         shape = path.with_name("hs_file")
-        beside = path.with_name("config"), shape if shape.exists() else None
-        return [Reader("raw", io.read_raw_bti, beside)]
+        beside = dict(
+            config_fname=path.with_name("config"),
+            head_shape_fname=shape if shape.exists() else None,
+        )
+        return [partial(io.read_raw_bti, **beside)]
     if suffix == ".cnt" and path.is_file():  # ANT's reader crashes on Neuroscan's files
         with path.open("rb") as file:
             is_ant = file.read(4) in (b"RIFF", b"RF64")
-        return [Reader("raw", io.read_raw_ant if is_ant else io.read_raw_cnt)]
-    besa = [Reader("evoked", mne.read_evoked_besa)]
+        return [io.read_raw_ant if is_ant else io.read_raw_cnt]
+    besa = [mne.read_evoked_besa]
     # MNE's read_raw does the rest. Where it tries several, it hides a missing package.
     return {
-        ".set": [
-            Reader("raw", io.read_raw_eeglab),
-            Reader("epochs", io.read_epochs_eeglab),
-        ],
-        ".raw": [Reader("raw", io.read_raw_egi)],
-        ".dat": [Reader("raw", io.read_raw), Reader("raw", io.read_raw_curry)],
+        ".set": [io.read_raw_eeglab, io.read_epochs_eeglab],
+        ".raw": [io.read_raw_egi],
+        ".dat": [io.read_raw, io.read_raw_curry],
         ".mat": [
-            Reader("evoked", mne.read_evoked_fieldtrip, (None,)),
-            Reader("raw", io.read_raw_fieldtrip, (None,)),
-            Reader("epochs", mne.read_epochs_fieldtrip, (None,)),
+            partial(mne.read_evoked_fieldtrip, info=None),
+            partial(io.read_raw_fieldtrip, info=None),
+            partial(mne.read_epochs_fieldtrip, info=None),
         ],
         ".avr": besa,
         ".mul": besa,
-    }.get(suffix, [Reader("raw", io.read_raw), Reader("evokeds", mne.read_evokeds)])
+    }.get(suffix, [io.read_raw, mne.read_evokeds])
 
 
 def _missing_package(error: BaseException) -> str | None:

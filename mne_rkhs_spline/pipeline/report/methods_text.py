@@ -9,11 +9,11 @@ import mne
 import numpy as np
 import scipy
 
-from ..head.template.spaces import is_template
-from ..methods.findings import Findings
-from ..model.operator import SplineInverse
-from ..recording.info import is_eeg
-from ..search.constants import SIGNIFICANT
+from ...head.template.spaces import is_template
+from ...model.operator import SplineInverse
+from ...recording.info import is_eeg
+from ...search.constants import SIGNIFICANT
+from .answer import Answer
 
 _PACKAGE = "mne-rkhs-spline"
 # By the words with which the paragraph cites them.
@@ -29,7 +29,7 @@ _WORKS = {
     ),
     "Pascual-Marqui, 2002": (
         "Pascual-Marqui RD (2002). Standardized low-resolution brain electromagnetic "
-        "tomography (sLORETA): technical details. Methods and Findings in Experimental "
+        "tomography (sLORETA): technical details. Methods and Answer in Experimental "
         "and Clinical Pharmacology 24D, 5–12."
     ),
     "Tzourio-Mazoyer et al., 2002": (
@@ -41,10 +41,10 @@ _WORKS = {
 
 
 def methods_paragraph(
-    findings: Findings, inv: SplineInverse, lambda2: float, steps: Sequence[str]
+    answer: Answer, inv: SplineInverse, lambda2: float, steps: Sequence[str]
 ) -> str:
     """Describe a run, whose current is of ``inv``; ``steps`` prepared the data."""
-    used, times = findings.inv, 1e3 * findings.evoked.times
+    used, times = answer.inv, 1e3 * answer.evoked.times
     eeg = is_eeg(used.info)
     counts = dict(MEG=(~eeg).sum(), EEG=eeg.sum())
     channels = " and ".join(f"{n} {kind}" for kind, n in counts.items() if n)
@@ -54,7 +54,7 @@ def methods_paragraph(
         f"{mne.__version__} (Gramfort et al., 2013), NumPy {np.__version__} and SciPy "
         f"{scipy.__version__}.",
         *steps,
-        f"The data ({channels} channels, nave = {findings.evoked.nave:.4g}) "
+        f"The data ({channels} channels, nave = {answer.evoked.nave:.4g}) "
         f"were whitened by {noise} covariance (rank {used.rank}"
         f"{', with an average EEG reference' * bool(eeg.any())}).",
         f"The current was a vector spline (Leweke et al., 2022) in {_head(inv)}, "
@@ -62,10 +62,10 @@ def methods_paragraph(
         f"Focal sources from {times[0]:z.0f} to {times[-1]:z.0f} ms, and their number, "
         "were found by adding local terms to the kernel while the marginal likelihood "
         f"rose enough, in {'the same head' if used is inv else _head(used)}.",
-        _test(findings),
+        _test(answer),
         "Maps in that head were standardised as in sLORETA (Pascual-Marqui, 2002).",
     ]
-    if findings.to_mni is not None:
+    if answer.to_mni is not None:
         sentences.append(
             "Places were taken to MNI152 through fsaverage, and named by the AAL atlas "
             "(Tzourio-Mazoyer et al., 2002)."
@@ -73,11 +73,11 @@ def methods_paragraph(
     return " ".join(sentences)
 
 
-def _test(findings: Findings) -> str:
+def _test(answer: Answer) -> str:
     null = "Gaussian noise with the average's own spectrum"
-    if findings.n_trials:
-        null = f"random signs or conditions for the {findings.n_trials} trials"
-    head = ", and its error includes that of the head model" * (not findings.exact_head)
+    if answer.n_trials:
+        null = f"random signs or conditions for the {answer.n_trials} trials"
+    head = ", and its error includes that of the head model" * (not answer.exact_head)
     return f"Each was tested against {null} (p ≤ {SIGNIFICANT}, over all places){head}."
 
 

@@ -11,7 +11,7 @@ import scipy
 from labs import read, saved
 from support import error
 
-from mne_rkhs_spline.cli import trials
+from mne_rkhs_spline.pipeline.trials import epochs as trials
 
 # MNE's remarks on the files that these tests write.
 pytestmark = pytest.mark.filterwarnings(
@@ -127,7 +127,6 @@ def test_lost_trials_are_counted_and_huge_epochs_refused(raw, tmp_path, monkeypa
         read(path, event=["tone"], tmax=300)
 
 
-@pytest.mark.filterwarnings("ignore:No average EEG")  # which the script alone gives
 def test_a_short_baseline_is_shrunk_and_none_gives_no_covariance(epochs, tmp_path):
     with pytest.warns(RuntimeWarning, match="Too few samples"):
         few = read(saved(epochs["tone"][:1], tmp_path, "a-epo.fif"))

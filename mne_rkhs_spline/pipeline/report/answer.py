@@ -5,31 +5,34 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from textwrap import fill
 from typing import TYPE_CHECKING, Any
 
 import mne
 import numpy as np
 
-from ..ball.arrays import Array
-from ..base.messages import listed
-from ..model.operator import DEFAULT_LAMBDA2, SplineInverse
-from ..recording.checks import RANK_PER_SOURCE
-from ..search.constants import FEWEST_BASELINE, SIGNIFICANT
-from ..sources.explanation import Explanation, selection_for, too_few_channels
-from ..sources.measured import Measured, Recording
-from ..sources.names import NOT_LOCALISED
-from ..sources.result import SplineSources
+from ...ball.arrays import Array
+from ...base.messages import listed
+from ...model.operator import DEFAULT_LAMBDA2, SplineInverse
+from ...recording.checks import RANK_PER_SOURCE
+from ...search.constants import FEWEST_BASELINE, SIGNIFICANT
+from ...sources.explanation import too_few_channels
+from ...sources.measured import Measured, Recording
+from ...sources.names import NOT_LOCALISED
+from ...sources.responses import search
+from ...sources.result import SplineSources
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.figure import Figure
 
 # The factors that are worth a word: in the noise's amplitude, and in lambda2.
 _LOUD, _FAR = 2.5, 10.0
 
 
 @dataclass(frozen=True, eq=False)
-class Findings:
-    """The sources of a response, as the command and the report tell of them.
+class Answer:
+    """The sources of a response, as the console and the report tell of them.
 
     Attributes
     ----------
@@ -70,7 +73,7 @@ class Findings:
         n_sources: int | None = None,
         exact_head: bool = False,
         **window: Any,
-    ) -> Findings:
+    ) -> Answer:
         """Search the ``data`` that an evoked was made from, or else the evoked itself.
 
         The keywords are those of :func:`find_spline_sources`.
@@ -81,11 +84,8 @@ class Findings:
         sources, explained = SplineSources.none(inv, measured), None
         if n_sources is None and inv.rank < RANK_PER_SOURCE:  # maps can still be had
             refusal = too_few_channels(inv.rank)
-        elif measured.data.any():
-            selection = selection_for(inv.rank, None, n_sources)
-            explanation = Explanation.of(measured, inv, selection, exact_head)
-            sources, courses = SplineSources.of(explanation), explanation.courses
-            explained = inv.solver.vectors @ courses.unwhitened(courses.explained)
+        else:
+            sources, explained = search(measured, inv, None, n_sources, exact_head)
         n_trials = 0 if measured.trials is None else len(measured.trials.data)
         # The residual would not do: it holds all of a response that is not focal.
         loudness, expected = np.nan, inv.channels.noise_variance(evoked.nave)
@@ -161,6 +161,25 @@ class Findings:
             f"Positions are in MNI152 (mm). {error} Each name is the finest that is "
             "likely, with its probability."
         )
+
+    def text(self, tally: str) -> str:
+        """Return the headline, the ``tally`` of trials and the table, for a console."""
+        name = self.evoked.comment
+        lines = [f"{name}: " * bool(name) + self.headline(), tally]
+        if len(self.sources):
+            columns = []
+            for title, cells in self.cells().items():
+                align = "<" if title == "Region" else ">"
+                width = max(map(len, [title, *cells]))
+                columns.append([f"{cell:{align}{width}}" for cell in (title, *cells)])
+            rows = ["  ".join(row) for row in zip(*columns, strict=True)]
+            lines += ["", *rows, "", fill(self.footnote(), 80)]
+        return "\n".join(lines)
+
+    def plot(self, **options: Any) -> Figure:
+        """Draw the sources, on a brain if there is a way to one."""
+        on_brain = self.to_mni is not None
+        return self.sources.plot(on_brain=on_brain, show=False, **options)
 
     def doubts(self) -> Iterator[str]:
         """Yield what a reader of the sources must be told."""

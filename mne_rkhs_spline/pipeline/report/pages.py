@@ -5,29 +5,39 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from html import escape
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import mne
 import numpy as np
 
-from ..base.log import log_level
-from ..base.messages import check_type
-from ..drawing.maps import plot_spline_estimate
-from ..head.template.spaces import is_template
-from ..methods.apply import apply_spline_inverse
-from ..methods.current import fit_spline
-from ..methods.findings import Findings, first_time, lambda_doubts
-from ..model.operator import SplineInverse, as_operator
-from ..recording.checks import time_index
-from ..recording.montage import REFERENCE_ASSUMPTION
-from .choices import plot_kernel_evidence, plot_l_curve
+from ...base.log import calling_mne, log_level
+from ...base.messages import check_type
+from ...drawing.maps import plot_spline_estimate
+from ...head.template.spaces import is_template
+from ...methods.apply import apply_spline_inverse
+from ...methods.current import fit_spline
+from ...model.operator import SplineInverse, as_operator
+from ...recording.checks import time_index
+from ...recording.montage import REFERENCE_ASSUMPTION
+from ...viz.choices import plot_kernel_evidence, plot_l_curve
+from ...viz.sensors import plot_explained, plot_sphere_sensors
+from .answer import Answer, first_time, lambda_doubts
 from .methods_text import cited_in, methods_paragraph
-from .sensors import plot_explained, plot_sphere_sensors
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _FRAMES = 12
+# On a phone, MNE's page would give part of its width to the contents.
+_STYLE = """
+@media (max-width: 767px) {
+  #toc { display: none; }
+  #content { width: 100%; margin-left: 0; padding: 0.3rem; }
+  .accordion-button .badge, footer { display: none; }
+  .accordion-body { padding: 0.4rem; }
+}
+"""
 
 
 @log_level(None)  # so that its many steps give each warning once
@@ -69,15 +79,23 @@ def add_spline_report(
     value = fit_spline(evoked, inv, lambda2).lambda2
     if time is not None:
         time_index(evoked.times, time)  # before the search, which takes a while
-    findings = Findings.of(evoked, inv, tmin=first_time(evoked.times))
+    answer = Answer.of(evoked, inv, tmin=first_time(evoked.times))
     pages = Pages(report, section)
-    doubts = [*findings.doubts(), *lambda_doubts(evoked, inv, value)]
+    doubts = [*answer.doubts(), *lambda_doubts(evoked, inv, value)]
     tally = f"The average is of {evoked.nave:.4g} trial{'s' * (evoked.nave != 1)}."
-    pages.add_answer(findings, tally, [*(warnings or ()), *doubts])
-    pages.add_methods(findings, inv, value)
-    pages.add_diagnostics(evoked, inv, findings.inv, value, time)
+    pages.add_answer(answer, tally, [*(warnings or ()), *doubts])
+    pages.add_methods(answer, inv, value)
+    pages.add_diagnostics(evoked, inv, answer.inv, value, time)
     if script is not None:
         pages.add_script(script)
+
+
+def new_report() -> mne.Report:
+    """Return an empty report for one analysis."""
+    with calling_mne():
+        report = mne.Report(title="Spline inverse")
+    report.add_custom_css(_STYLE)
+    return report
 
 
 @dataclass(frozen=True)
@@ -89,34 +107,31 @@ class Pages:
 
     def add_answer(
         self,
-        findings: Findings,
+        answer: Answer,
         tally: str,
         warnings: Sequence[str],
         picture: Figure | None = None,
     ) -> None:
         """Add the sources, what they explain, the count of trials and the warnings."""
-        name, sources = findings.evoked.comment, findings.sources
+        name, sources = answer.evoked.comment, answer.sources
         summary = f"<b>{escape(name)}</b>: " if name else ""
-        summary += escape(f"{findings.headline()} {tally}")
+        summary += escape(f"{answer.headline()} {tally}")
         if warnings:
             summary += f" Mind the {'warnings' if warnings[1:] else 'warning'} below."
         self._text("Summary", f'<p class="lead">{summary}</p>')
         if len(sources):
             self._figure(
                 "Sources",
-                picture
-                or sources.plot(
-                    on_brain=findings.to_mni is not None, title="", show=False
-                ),
+                picture or answer.plot(title=""),
                 "Each line points along a source's current, and each curve is its "
                 "moment along that line. A shadow is its 95 % ellipsoid.",
             )
-            self._text("Table", _table(findings))
-        used = findings.inv.ch_names
-        measured = findings.inv.channels.residual(findings.evoked).pick(used)
+            self._text("Table", _table(answer))
+        used = answer.inv.ch_names
+        measured = answer.inv.channels.residual(answer.evoked).pick(used)
         self._figure(
             "Measured and explained",
-            plot_explained(measured, findings.residual.copy().pick(used), show=False),
+            plot_explained(measured, answer.residual.copy().pick(used), show=False),
             "The size of the data, and of the sources' fields. The residual should be "
             "level; where it rises, there is activity that they do not explain.",
         )
@@ -125,16 +140,16 @@ class Pages:
 
     def add_methods(
         self,
-        findings: Findings,
+        answer: Answer,
         inv: SplineInverse,
         lambda2: float,
         steps: Sequence[str] = (),
     ) -> None:
         """Add a paragraph for a paper, whose ``steps`` prepared the data."""
-        paragraph = methods_paragraph(findings, inv, lambda2, steps)
+        paragraph = methods_paragraph(answer, inv, lambda2, steps)
         notes = cited_in(paragraph)
         html = f"<p>{escape(paragraph)}</p><small>{_items(notes)}</small>"
-        custom = findings.evoked.info["custom_ref_applied"]
+        custom = answer.evoked.info["custom_ref_applied"]
         if custom and "eeg" in inv.info.get_channel_types():
             html += f"<p>{REFERENCE_ASSUMPTION}</p>"
         self._text("Methods", html)
@@ -175,6 +190,11 @@ class Pages:
     def add_script(self, script: str) -> None:
         """Add the code that repeats the run."""
         self._text("Script", f"<pre>{escape(script)}</pre>")
+
+    def save(self, path: Path) -> None:
+        """Write the whole report."""
+        with calling_mne():
+            self.report.save(path, open_browser=False)
 
     def _add_maps(
         self, evoked: mne.Evoked, inv: SplineInverse, lambda2: float, time: float
@@ -238,30 +258,25 @@ class Pages:
     ) -> None:
         import matplotlib.pyplot as plt
 
-        self.report.add_figure(
-            fig,
-            title,
-            caption=caption,
-            section=self.section,
-            tags=("spline",),
-            image_format="png",
-        )
+        where = dict(section=self.section, tags=("spline",), image_format="png")
+        with calling_mne():
+            self.report.add_figure(fig, title, caption=caption, **where)
         for each in fig if isinstance(fig, list) else [fig]:
             plt.close(each)
 
 
-def _table(findings: Findings) -> str:
-    cells = findings.cells()
+def _table(answer: Answer) -> str:
+    cells = answer.cells()
     head = "".join(f"<th>{title}</th>" for title in cells)
     rows = "".join(
         "<tr>" + "".join(f"<td>{escape(cell)}</td>" for cell in row) + "</tr>"
         for row in zip(*cells.values(), strict=True)
     )
-    nearby = [f"{k}: {names}" for k, names in findings.table["nearby"].items() if names]
+    nearby = [f"{k}: {names}" for k, names in answer.table["nearby"].items() if names]
     near = f"Regions within 10 mm<small>{_items(nearby)}</small>" if nearby else ""
     return (
         '<div class="table-responsive"><table class="table table-sm text-nowrap">'
-        f"<tr>{head}</tr>{rows}</table></div><p>{findings.footnote()}</p>{near}"
+        f"<tr>{head}</tr>{rows}</table></div><p>{answer.footnote()}</p>{near}"
     )
 
 

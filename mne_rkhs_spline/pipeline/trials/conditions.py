@@ -4,16 +4,15 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from pathlib import Path
 
 import mne
 
-from ..base.log import warn
-from ..base.messages import listed
+from ...base.log import warn
+from ...base.messages import listed
 
 
 def find_average(
-    evokeds: list[mne.Evoked], condition: str | None, file: Path, numbers: bool = True
+    evokeds: list[mne.Evoked], condition: str | None, file: str, numbers: bool = True
 ) -> int:
     """Return the entry that a name or a number means; None means the first average."""
     # A standard error is stored under the name of its average, and may come first.
@@ -40,7 +39,7 @@ def find_average(
 def find_events(
     wanted: Sequence[str],
     counts: Mapping[str, int],
-    file: Path,
+    file: str,
     codes: Mapping[str, int] | None = None,
 ) -> list[str]:
     """Return the events that some names mean, of those in ``counts``.
@@ -49,7 +48,7 @@ def find_events(
     there are none, it may have another case and spacing, or be the number of a
     BrainVision stimulus, an event's code, or several names with commas between.
     """
-    found: list[str] = []
+    names: list[str] = []
     for name in wanted:
         meant = (
             [each for each in counts if {*name.split("/")} <= {*each.split("/")}]
@@ -61,8 +60,8 @@ def find_events(
             meant = find_events(name.split(","), counts, file, codes)
         if not meant:
             raise ValueError(f"{file} has no event {name!r}. {offer(counts)}")
-        found += meant
-    return list(dict.fromkeys(found))
+        names += meant
+    return list(dict.fromkeys(names))
 
 
 def count(names: Iterable[object]) -> dict[str, int]:

@@ -8,36 +8,36 @@ from pathlib import Path
 import mne
 import numpy as np
 
-from ..ball.arrays import Array
-from ..base.log import calling_mne
-from ..base.mne_private import raw_sfreq
-from .script import Script
+from ...ball.arrays import Array
+from ...base.mne_private import raw_sfreq
 from .triggers import fresh_starts
 
 #: The reason that a trial gets in the drop log.
 BREAK = "boundary"
 # EEGLAB's and ERPLAB's, MNE's, BrainVision's, Nihon Kohden's and GDF's.
+_TAG = re.compile(r"(^|/)(boundary|-99)($|/)", re.I)
 _MARK = re.compile(
-    r"(^|/)(boundary|-99)($|/)|^(edge|bad)[ _]boundary|^edge$|new segment|dc correction"
+    rf"{_TAG.pattern}|^(edge|bad)[ _]boundary|^edge$|new segment|dc correction"
     r"|^segment: rec start|^32766$",
     re.I,
 )
 
 
-def mark_breaks(script: Script, raw: mne.io.BaseRaw) -> None:
-    """Annotate the breaks that BDF keeps in its status, and EDF+D in its records."""
-    path = Path(raw.filenames[0] or "")
-    if path.suffix.lower() in (".edf", ".bdf"):
-        _close_gaps(script, raw, path)
+def mark_breaks(raw: mne.io.BaseRaw, path: Path | None = None) -> None:
+    """Annotate the breaks that BDF keeps in its status, and EDF+D in its records.
+
+    The second needs the ``path`` that the data were just read from.
+    """
+    if path is not None and path.suffix.lower() in (".edf", ".bdf"):
+        _close_gaps(raw, path)
     if len(times := fresh_starts(raw)):
-        marks = script.assign("marks", raw.annotations, "raw.annotations")
-        script.call("", marks.append, times, 0 * times, [BREAK] * len(times))
+        raw.annotations.append(times, 0, BREAK)
 
 
 def room_around(raw: mne.io.BaseRaw, samples: Array) -> tuple[float, float]:
     """Return the unbroken time in s that half of some events have before, and after."""
     sfreq = raw.info["sfreq"]
-    starts = np.ceil(_break_times(raw.annotations) * sfreq - 0.25)
+    starts = np.ceil(break_times(raw.annotations) * sfreq - 0.25)
     starts = np.sort(np.r_[raw.first_samp, starts, raw.last_samp + 1])
     following = np.searchsorted(starts, samples, "right").clip(1, len(starts) - 1)
     room = samples - starts[following - 1], starts[following] - 1 - samples
@@ -48,45 +48,40 @@ def room_around(raw: mne.io.BaseRaw, samples: Array) -> tuple[float, float]:
 def crossing_a_break(epochs: mne.BaseEpochs) -> Array:
     """Return a mask of the epochs that have samples on both sides of one."""
     # EEGLAB's epochs are named after all the events in them.
-    named = [code for name, code in epochs.event_id.items() if _is_among_tags(name)]
+    named = [
+        k for name, k in epochs.event_id.items() if "/" in name and _TAG.search(name)
+    ]
     crossing = np.isin(epochs.events[:, 2], named)
     if epochs.annotations is not None:
         samples, sfreq = epochs.events[:, 0] + 0.25, raw_sfreq(epochs)
         spans = samples / sfreq + epochs.times[[0, -1], None]
-        first, last = np.searchsorted(_break_times(epochs.annotations), spans)
+        first, last = np.searchsorted(break_times(epochs.annotations), spans)
         crossing |= first < last
     return crossing
 
 
-def _is_among_tags(name: str) -> bool:
-    return "/" in name and bool({BREAK, "-99"} & set(name.lower().split("/")))
-
-
-def _break_times(annotations: mne.Annotations) -> Array:
+def break_times(annotations: mne.Annotations) -> Array:
     """Return the onsets alone. EEGLAB's durations are of the data that were cut out."""
     is_break = [bool(_MARK.search(name)) for name in annotations.description]
     return np.sort(annotations.onset[np.array(is_break, dtype=bool)])
 
 
-def _close_gaps(script: Script, raw: mne.io.BaseRaw, path: Path) -> None:
+def _close_gaps(raw: mne.io.BaseRaw, path: Path) -> None:
     """Move annotations to their samples. MNE joins the records but keeps the clock."""
     starts = _record_starts(path)
     duration = raw.n_times / raw.info["sfreq"] / max(len(starts), 1)
     gaps = 1 + np.flatnonzero(np.diff(starts) > duration + 1 / raw.info["sfreq"])
     if not len(gaps):
         return
-    with calling_mne():
-        marks = mne.read_annotations(path)
+    marks = mne.read_annotations(path)
     record = np.maximum(np.searchsorted(starts, marks.onset, "right") - 1, 0)
     within = np.minimum(marks.onset - starts[record], duration)
-    moved = script.call(
-        "marks",
-        mne.Annotations,
+    moved = mne.Annotations(
         np.r_[duration * record + within, duration * gaps],
         np.r_[marks.duration, 0 * gaps],
         [*map(str, marks.description), *[BREAK] * len(gaps)],
     )
-    script.call("", raw.set_annotations, moved, emit_warning=False)
+    raw.set_annotations(moved, emit_warning=False)
 
 
 def _record_starts(path: Path) -> Array:

@@ -1,0 +1,1 @@
+"""From a lab's recording to an analysis, with its files and its report."""

@@ -1,0 +1,122 @@
+"""Results in MNI152, which are alike for all heads: a map, and regions."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import mne
+import numpy as np
+import scipy
+from mne.transforms import apply_trans
+
+from ..ball.arrays import Array
+from ..base.limits import MAX_IMAGES, check_size
+from ..base.log import calling_mne, warn
+from ..head.template.spaces import mni_points, template_spaces
+from ..methods.apply import apply_spline_inverse
+from ..methods.regions import extract_spline_regions
+from ..model.estimate import SplineEstimate, timing_of
+from ..model.operator import SplineInverse
+from .options import Options
+from .saving import write_table
+
+# The map's voxels in mm, which are the template's own.
+_VOXEL_MM = 7.0
+
+
+@dataclass(frozen=True, eq=False)
+class BrainMap:
+    """A standardised map on the template's volume, and each region's time course.
+
+    ``values`` is (n_voxels, n_times), and NaN where the head has no source.
+    """
+
+    values: Array
+    regions: mne.Evoked
+
+    @classmethod
+    def of(
+        cls, evoked: mne.Evoked, inv: SplineInverse, to_mni: Array, options: Options
+    ) -> BrainMap:
+        """Give each voxel the value of its nearest source."""
+        check_size(len(evoked.times), MAX_IMAGES, "samples for NIfTI", "Pass --tmax.")
+        deep, lambda2, method = inv.in_depth(), options.lambda2, options.method
+        regions = extract_spline_regions(evoked, inv, lambda2, method=method)
+        # The plain current shows no depth, and so makes no map of a volume.
+        method = "sLORETA" if method in ("spline", "MNE") else method
+        values = np.abs(apply_spline_inverse(evoked, deep, lambda2, method).data)
+        tree = scipy.spatial.KDTree(apply_trans(to_mni, deep.sources.points))
+        spacing = np.median(tree.query(tree.data, 2)[0][:, 1])
+        reach = min(max(spacing, _VOXEL_MM / 1e3), 0.03)
+        _, rows = tree.query(voxel_places(), distance_upper_bound=reach)
+        return cls(np.r_[values, np.nan * values[:1]][rows].astype(np.float32), regions)
+
+    @classmethod
+    def mean(cls, maps: Sequence[BrainMap]) -> BrainMap | None:
+        """Average the voxels, regions and times that all have, if there are any."""
+        coarsest, times = _shared_times([one.regions for one in maps])
+        names = [
+            name
+            for name in coarsest.ch_names
+            if all(name in one.regions.ch_names for one in maps)
+        ]
+        if not (len(times) and names):
+            return None
+
+        def at_times(one: BrainMap, values: Array) -> Array:
+            if len(own := one.regions.times) == 1:
+                return values
+            return scipy.interpolate.make_interp_spline(
+                own, values, 1, axis=1, check_finite=False
+            )(times)
+
+        with calling_mne():
+            regions = coarsest.copy().pick(names).crop(times[0], times[-1])
+            total = sum(at_times(one, one.regions.get_data(names)) for one in maps)
+        regions.data, regions.nave = np.divide(total, len(maps)), len(maps)
+        values = sum(at_times(one, one.values) for one in maps)
+        return cls(np.divide(values, len(maps)), regions)
+
+    def estimate(self) -> SplineEstimate:
+        """Return the map, for the source space of :func:`volume`."""
+        values, voxels = np.nan_to_num(self.values), [volume()[0]["vertno"]]
+        return SplineEstimate(values, voxels, *timing_of(self.regions))
+
+    def write(self, folder: Path) -> None:
+        """Write the image and the table."""
+        import pandas as pd
+
+        image, regions = self.estimate().as_volume(volume()), self.regions
+        image.set_data_dtype(np.float32)
+        image.to_filename(folder / "map.nii.gz")
+        table = pd.DataFrame(regions.data.T, regions.times, regions.ch_names)
+        write_table(table.rename_axis("time_s"), folder / "regions.csv")
+
+
+def volume() -> mne.SourceSpaces:
+    """Return the map's source space."""
+    return template_spaces("volume", _VOXEL_MM, 4, np.eye(4))
+
+
+def voxel_places() -> Array:
+    """Return the map's voxels in MNI152 (m)."""
+    src = volume()
+    return mni_points(src, [src[0]["vertno"]])
+
+
+def _shared_times(evokeds: Sequence[mne.Evoked]) -> tuple[mne.Evoked, Array]:
+    """Return the coarsest, and those of its times that lie within all the others'."""
+    each = [one.times for one in evokeds]
+    first, last = max(t[0] for t in each), min(t[-1] for t in each)
+    inside = [t[(t > first - 1e-6) & (t < last + 1e-6)] for t in each]
+    coarsest, times = min(zip(evokeds, inside, strict=True), key=lambda x: len(x[1]))
+    if any(
+        t.shape != times.shape or not np.allclose(t, times, atol=1e-6) for t in each
+    ):
+        warn(
+            "The files' times differ. The mean is over the span that all have, at the "
+            "lowest sampling rate."
+        )
+    return coarsest, times

@@ -1,0 +1,163 @@
+"""What is asked of one recording's analysis, checked before any of it is read."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from math import inf
+from numbers import Real
+from os import PathLike, fspath
+from pathlib import Path
+from typing import Any
+
+import mne
+import numpy as np
+
+from ..base.messages import check_choice, check_type
+from ..head.sphere import SphereLike
+from ..model.filter import checked_method
+from ..model.operator import DEFAULT_LAMBDA2, check_lambda2
+
+# What may stand in place of a file.
+_OBJECTS = dict(
+    cov=mne.Covariance, forward=mne.Forward, montage=mne.channels.DigMontage
+)
+
+
+@dataclass(frozen=True)
+class Options:
+    """The arguments of :func:`run_spline_analysis`, each in one form."""
+
+    source: Any
+    condition: str | None = None
+    event: Sequence[str] = ()
+    contrast: Sequence[str] = ()
+    picks: str | None = None
+    montage: Any = None
+    cov: Any = None
+    baseline: bool | None = None
+    baseline_window: Sequence[float] = ()
+    tmin: float | None = None
+    tmax: float | None = None
+    n_sources: int | None = None
+    head: str | None = None
+    sphere: SphereLike = "auto"
+    forward: Any = None
+    exact_head: bool = False
+    method: str = "spline"
+    lambda2: float | str = DEFAULT_LAMBDA2
+    kernel: float | str = 0.85
+
+    @classmethod
+    def of(cls, source: Any, **given: Any) -> Options:
+        """Take them in any of the forms that users may give. None is the default."""
+        given = {name: value for name, value in given.items() if value is not None}
+        for name, value in given.items():
+            if name in _OBJECTS and isinstance(value, str | PathLike):
+                given[name] = fspath(value) if name == "montage" else Path(value)
+            elif name in _OBJECTS:
+                check_type(value, _OBJECTS[name], name, "Or give its file.")
+            elif name in ("event", "contrast"):
+                given[name] = tuple(map(str, np.atleast_1d(value)))
+            elif name == "baseline_window":
+                given[name] = tuple(np.atleast_1d(value).tolist())
+            elif name == "condition":
+                given[name] = str(value)
+        return cls(source, **given)
+
+    def __post_init__(self) -> None:
+        check_lambda2(self.lambda2)
+        checked_method(self.method)
+        check_choice(self.picks, (None, "meg", "eeg"), "picks")
+        check_choice(self.head, (None, "sphere", "template"), "head")
+        self._check_names()
+        self._check_times()
+        if self.n_sources is not None and self.n_sources < 1:
+            raise ValueError(
+                "--n-sources must be 1 or more. Leave it out to have it found."
+            )
+        if self.forward is not None and self.head:
+            raise ValueError("--forward brings its own head; leave --head out.")
+
+    def _check_names(self) -> None:
+        if self.condition is not None and (self.event or self.contrast):
+            raise ValueError(
+                "--condition chooses the data by itself. Leave it out, or leave out "
+                "--event and --contrast."
+            )
+        if len(self.contrast) not in (0, 2):
+            raise ValueError("--contrast takes two names, and means A less B.")
+        if self.contrast and set(self.event) - set(self.contrast):
+            raise ValueError("--contrast names its own events; leave --event out.")
+
+    def _check_times(self) -> None:
+        if not isinstance(self.baseline, bool | np.bool_ | None):
+            raise TypeError(
+                "baseline is True, False or None. Give its times as baseline_window."
+            )
+        if self.baseline_window and self.baseline is False:
+            raise ValueError("Give --baseline-window or --no-baseline, and not both.")
+        window = self.baseline_window or (0, 1)
+        if not (len(window) == 2 and _are_finite(window) and window[0] < window[1]):
+            raise ValueError("--baseline-window takes a start and a later end, in s.")
+        if not _are_finite([t for t in (self.tmin, self.tmax) if t is not None]):
+            raise ValueError("--tmin and --tmax must be times in s.")
+
+    @property
+    def path(self) -> Path | None:
+        """That of the source, unless it is an object."""
+        return self.source if isinstance(self.source, Path) else None
+
+    @property
+    def name(self) -> str:
+        """What messages call the source."""
+        return str(self.path or "The recording")
+
+    @property
+    def named(self) -> list[str]:
+        """All names of conditions or events that were given."""
+        return [name for side in self.choices for name in side]
+
+    @property
+    def choices(self) -> list[list[str]]:
+        """The names to average together; a contrast has two such lists."""
+        if self.contrast:
+            return [[name] for name in self.contrast]
+        return [list(self.event) if self.condition is None else [self.condition]]
+
+    def call(self) -> str:
+        """Return the Python that repeats the analysis. Objects stand as names."""
+        words = [_code(self.source, "evoked" if self._is_averaged else "data")]
+        for each in fields(self)[1:]:
+            code = _code(getattr(self, each.name), each.name)
+            if code != _code(each.default, each.name):
+                words.append(f"{each.name}={code}")
+        arguments = "".join(f"    {word},\n" for word in words)
+        return (
+            "from mne_rkhs_spline import run_spline_analysis\n\n"
+            f"analysis = run_spline_analysis(\n{arguments})"
+        )
+
+    @property
+    def _is_averaged(self) -> bool:
+        return isinstance(self.source, mne.Evoked | list)
+
+
+def _are_finite(values: Sequence[Any]) -> bool:
+    return all(isinstance(each, Real) and abs(float(each)) < inf for each in values)
+
+
+def _code(value: Any, name: str) -> str:
+    """Return a value as a literal if it has one, and else its ``name``."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, PathLike) or (name == "montage" and _is_a_file(value)):
+        return repr(str(Path(value).absolute()))
+    if isinstance(value, tuple | list):
+        parts = [_code(each, name) for each in value]
+        return name if name in parts else f"[{', '.join(parts)}]"
+    return repr(value) if isinstance(value, str | int | float | None) else name
+
+
+def _is_a_file(value: object) -> bool:
+    return isinstance(value, str) and Path(value).is_file()

@@ -1,0 +1,106 @@
+"""Which recordings a source stands for, with the options and the folder of each."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import mne
+
+from .options import Options
+from .saving import Layout
+
+# These are given once for all recordings, or once for each.
+_PER_RECORDING = "cov", "montage", "forward"
+_GROUP = "group"
+
+
+@dataclass(frozen=True)
+class Task:
+    """One recording's analysis, and what messages call it."""
+
+    name: str
+    options: Options
+    layout: Layout
+
+
+def plan(source: Any, given: dict[str, Any]) -> tuple[list[Task], Layout]:
+    """Return the tasks, and the place of the group's own files."""
+    sources = _recordings(source, given)
+    names = [
+        str(each) if isinstance(each, Path) else f"recording_{k}"
+        for k, each in enumerate(sources, 1)
+    ]
+    folders = folder_names([Path(name) for name in names]) if sources[1:] else [""]
+    shares = zip(sources, _shared_out(given, len(sources)), strict=True)
+    options = [Options.of(each, **own) for each, own in shares]
+    return list(map(Task, names, options, map(Layout, folders))), Layout(_GROUP)
+
+
+def folder_names(files: Sequence[Path]) -> list[str]:
+    """Return a name for each file's folder, which no other has in any case."""
+    paths = [file.resolve() for file in files]
+    for path in paths:
+        if paths.count(path) > 1:
+            raise ValueError(
+                f"{path} is given twice, and would count twice. Give it once."
+            )
+    stems = [Path(path.name.removesuffix(".gz")).stem for path in paths]
+    names: list[str] = []
+    for path, stem in zip(paths, stems, strict=True):
+        wanted = name = f"{path.parent.name}_{stem}" if stems.count(stem) > 1 else stem
+        number = 1
+        while name.lower() in (_GROUP, "", ".", "..", *map(str.lower, names)):
+            number += 1
+            name = f"{wanted}_{number}"
+        names.append(name)
+    return names
+
+
+def _recordings(source: Any, given: dict[str, Any]) -> list[Any]:
+    """Return paths, MNE's objects, and lists of one person's averages."""
+    sources = list(source) if isinstance(source, list | tuple) else [source]
+    is_named = any(given[key] is not None for key in ("condition", "event", "contrast"))
+    if is_named and _are_conditions(sources):
+        return [sources]
+    if not sources:
+        raise ValueError("source is empty. Give one recording or more.")
+    kinds = str | PathLike | mne.Evoked | mne.BaseEpochs | mne.io.BaseRaw
+    for each in sources:
+        if not (isinstance(each, kinds) or _are_conditions(each)):
+            raise TypeError(
+                "source must be a path, Evoked, Epochs, Raw or a list of these, got "
+                f"{type(each).__name__}."
+            )
+    return [
+        Path(each).expanduser() if isinstance(each, str | PathLike) else each
+        for each in sources
+    ]
+
+
+def _are_conditions(source: object) -> bool:
+    """Tell whether it is a list of averages as one file has them, under their names."""
+    return (
+        isinstance(source, list)
+        and all(isinstance(each, mne.Evoked) for each in source)
+        and 0 < len(source) == len({(each.comment, each.kind) for each in source})
+    )
+
+
+def _shared_out(given: dict[str, Any], count: int) -> list[dict[str, Any]]:
+    """Return the arguments of each of some recordings."""
+    shares = [dict(given) for _ in range(count)]
+    for name in _PER_RECORDING:
+        if not isinstance(values := given[name], list | tuple):
+            continue
+        if not values or (count > 1 and len(values) not in (1, count)):
+            raise ValueError(
+                f"--{name} is given {len(values)} times for {count} files. Give it "
+                "once for all, or once for each in their order."
+            )
+        for k, share in enumerate(shares):
+            share[name] = values[k if len(values) == count else -1]
+    return shares

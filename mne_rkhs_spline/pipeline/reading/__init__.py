@@ -1,0 +1,1 @@
+"""What users give: recordings, BIDS data sets and electrodes' positions."""

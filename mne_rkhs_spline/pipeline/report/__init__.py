@@ -1,0 +1,1 @@
+"""The answer in words, and the pages of its report."""

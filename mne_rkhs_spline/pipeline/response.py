@@ -1,0 +1,195 @@
+"""From a user's recording to one averaged response and its noise."""
+
+from __future__ import annotations
+
+from collections import Counter
+from dataclasses import dataclass, field
+from typing import Any
+
+import mne
+
+from ..base.limits import MAX_EPOCHED, check_size
+from ..base.log import calling_mne, warn
+from ..recording.checks import has_offsets
+from ..search.constants import FEWEST_BASELINE
+from ..sources.baseline import baseline_span
+from .options import Options
+from .reading.files import Data, entrance, read_cov, read_data
+from .reading.montage import check_placed, set_montage
+from .trials import epochs as trials
+from .trials import tally
+from .trials.breaks import mark_breaks
+from .trials.conditions import find_average
+
+
+@dataclass
+class Response:
+    """The data to invert. ``steps`` says in sentences how they were prepared.
+
+    ``sides`` are what the search takes: the trials, of each side of a contrast, or else
+    the average before it was cropped. ``tally`` says how many trials there were.
+    """
+
+    evoked: mne.Evoked
+    cov: mne.Covariance | None
+    tally: str
+    steps: list[str] = field(default_factory=list)
+    sides: list[Any] = field(default_factory=list)
+
+
+@calling_mne()
+def read_response(options: Options) -> Response:
+    """Read, average and crop as the options say."""
+    data = _own_data(options)
+    of_data = _of_averages if isinstance(data, list) else _of_trials
+    response = of_data(data, read_cov(options.cov), options)
+    evoked, steps = response.evoked, response.steps
+    if isinstance(options.montage, str):
+        steps.append(f"Electrodes were placed by the montage {options.montage}.")
+    if evoked.baseline is not None:
+        first, last = (1e3 * time for time in evoked.baseline)
+        steps.append(f"The baseline was {first:z.0f} to {last:z.0f} ms.")
+    response.sides = response.sides or [evoked.copy()]
+    if (options.tmin, options.tmax) != (None, None):
+        evoked.crop(options.tmin, options.tmax)
+    return response
+
+
+def _own_data(options: Options) -> Data:
+    """Return the source as data that are ours to change."""
+    source, path = options.source, options.path
+    if isinstance(source, mne.Evoked | list):
+        return [each.copy() for each in (source if type(source) is list else [source])]
+    data = source.copy() if path is None else read_data(path)
+    if isinstance(data, mne.io.BaseRaw):
+        mark_breaks(data, path and entrance(path))
+    elif isinstance(data, mne.BaseEpochs) and not data.preload:
+        size = float(len(data.events)) * len(data.ch_names) * len(data.times)
+        check_size(size, MAX_EPOCHED, "numbers in the epochs", "Decimate or crop them.")
+        data.load_data()
+    return data
+
+
+def _of_averages(
+    evokeds: list[mne.Evoked], cov: mne.Covariance | None, options: Options
+) -> Response:
+    names: list[Any] = list(options.named) or [None]
+    by_number = bool(options.contrast) or not options.event  # a code is no entry's
+    entries = [find_average(evokeds, name, options.name, by_number) for name in names]
+    if len(set(entries)) < len(entries):
+        raise ValueError("The same condition is named twice. Give different ones.")
+    parts = [evokeds[k] for k in entries]
+    counted = tally.of_averages(parts, "file" if options.path else "average")
+    evoked = _combined(parts, [each.comment for each in parts], options)
+    _subtract_baseline(evoked, options)
+    _prepare(evoked, options)
+    return Response(evoked, cov, counted)
+
+
+def _of_trials(
+    data: mne.BaseEpochs | mne.io.BaseRaw, cov: mne.Covariance | None, options: Options
+) -> Response:
+    if isinstance(data, mne.BaseEpochs):
+        earlier = tally.dropped(data)
+        names = [name for side in trials.choose(data, options) for name in side]
+        epochs = trials.select(data, names)
+    else:
+        epochs, earlier = trials.cut(data, options), Counter()
+    lost = trials.drop_broken(epochs, earlier)
+    sides = trials.choose(epochs, options)  # of those that are left
+    _prepare(epochs, options)
+    _subtract_baseline(epochs, options)
+    chosen = [trials.select(epochs, names) for names in sides]
+    parts = [side.average(_used(epochs)) for side in chosen]
+    names = list(options.contrast) or [" + ".join(options.choices[0] or sides[0])]
+    names = [f"Event {name}" if name.isdigit() else name for name in names]
+    counted = tally.of_trials(parts, names, lost, earlier.total())
+    response = Response(_combined(parts, names, options), cov, counted)
+    if len(epochs) > 1:  # a single one is mostly an average, as CTF stores them
+        response.sides = chosen
+    if cov is None:
+        response.cov = trials.baseline_covariance(epochs, options.baseline_window)
+    if cov is None and response.cov is not None:
+        span = "in the baseline" if options.baseline_window else "up to time 0"
+        response.steps.append(
+            f"The noise covariance was that of their samples {span} "
+            f"({response.cov['method']} estimate)."
+        )
+    return response
+
+
+def _subtract_baseline(inst: mne.Evoked | mne.BaseEpochs, options: Options) -> None:
+    (first, last), step = inst.times[[0, -1]], 1 / inst.info["sfreq"]
+    if options.baseline_window:
+        start, end = options.baseline_window
+        if not first - step < start < end < last + step:
+            raise ValueError(
+                f"--baseline-window {start} {end} is not within the data, which run "
+                f"from {first:.4g} to {last:.4g} s. Give it in seconds."
+            )
+        inst.apply_baseline((start, end))
+    elif options.baseline is None and baseline_span(inst) is not None:
+        inst.apply_baseline(inst.baseline)  # ICA and filters shift it
+    elif options.baseline or (options.baseline is None and _needs_a_baseline(inst)):
+        inst.apply_baseline((None, 0))
+
+
+def _needs_a_baseline(inst: mne.Evoked | mne.BaseEpochs) -> bool:
+    """Trials do. An average does if most MEG or EEG lies off zero before time 0."""
+    if inst.baseline is not None:
+        return False
+    if isinstance(inst, mne.BaseEpochs):
+        return inst.times[0] < 0 <= inst.times[-1]
+    before = inst.data[:, inst.times < 0]
+    kinds = (mne.pick_types(inst.info, **{kind: True}) for kind in ("meg", "eeg"))
+    if before.shape[1] < FEWEST_BASELINE or not any(
+        has_offsets(before[picks]) for picks in kinds
+    ):
+        return False
+    warn(
+        "The channels have large offsets before time 0, so their means there are "
+        "subtracted. To keep them, pass --no-baseline."
+    )
+    return True
+
+
+def _used(epochs: mne.BaseEpochs) -> list[str]:
+    """Return the types to average. Compensated MEG needs its reference channels."""
+    kinds = epochs.get_channel_types(unique=True)
+    return [
+        each for each in kinds if each in ("mag", "grad", "ref_meg", "eeg")
+    ] or kinds
+
+
+def _combined(
+    parts: list[mne.Evoked], names: list[str], options: Options
+) -> mne.Evoked:
+    """Return the difference of a contrast, or else the mean of all trials."""
+    evoked = parts[0]
+    if parts[1:]:
+        evoked = mne.combine_evoked(parts, [1, -1] if options.contrast else "nave")
+    if names[1:] or names[0] != evoked.comment:
+        evoked.comment = (" - " if options.contrast else " + ").join(map(str, names))
+    return evoked
+
+
+def _prepare(inst: mne.Evoked | mne.BaseEpochs, options: Options) -> None:
+    """Place the electrodes, and keep the modality that is asked for."""
+    if options.montage is not None:
+        set_montage(inst, options.montage)
+    if picks := options.picks:
+        if not len(mne.pick_types(inst.info, **{picks: True})):
+            raise ValueError(
+                f"--picks {picks} leaves nothing: the data have no good "
+                f"{picks.upper()} channel. Leave --picks out to use what they have."
+            )
+        inst.pick(["meg", "ref_meg"] if picks == "meg" else "eeg")
+    if options.forward is not None:
+        return
+    if options.path and options.path.suffix.lower() == ".mat" and "meg" in inst:
+        raise ValueError(
+            "MEG from FieldTrip has lost its coils' types and the head's position "
+            "(dev_head_t). Read it in MNE with the original recording's info, as in "
+            "mne.read_epochs_fieldtrip(file, info), and save it as FIF."
+        )
+    check_placed(inst.info)

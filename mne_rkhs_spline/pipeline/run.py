@@ -1,0 +1,238 @@
+"""The whole analysis, as Python and the command call it."""
+
+from __future__ import annotations
+
+import multiprocessing
+from collections.abc import Callable, Generator, Sequence
+from contextlib import closing
+from numbers import Integral
+from os import PathLike
+from pathlib import Path
+from typing import Any
+from uuid import uuid4
+
+import joblib
+
+from ..base.log import Verbose, current_level, log, log_level, warn, warnings_to
+from ..base.messages import REFUSALS, describe, listed
+from ..base.staging import sweep
+from ..head.sphere import SphereLike
+from .analysis import SplineAnalysis
+from .brain_map import BrainMap
+from .group import SplineGroupAnalysis
+from .plan import Task, plan
+from .saving import Layout
+
+Callback = Callable[[str, SplineAnalysis | str], object]
+
+
+def run_spline_analysis(
+    source: Any,
+    *,
+    condition: str | int | None = None,
+    event: str | int | Sequence[str | int] | None = None,
+    contrast: Sequence[str | int] | None = None,
+    picks: str | None = None,
+    montage: Any = None,
+    cov: Any = None,
+    baseline: bool | None = None,
+    baseline_window: Sequence[float] | None = None,
+    tmin: float | None = None,
+    tmax: float | None = None,
+    n_sources: int | None = None,
+    head: str | None = None,
+    sphere: SphereLike = "auto",
+    forward: Any = None,
+    exact_head: bool = False,
+    method: str = "spline",
+    lambda2: float | str = 1 / 9,
+    kernel: float | str = 0.85,
+    out: str | PathLike | None = None,
+    jobs: int = 1,
+    callback: Callback | None = None,
+    verbose: Verbose = None,
+) -> Any:
+    """Take a recording to its sources, its estimate and its regions' time courses.
+
+    This is all that ``mne-rkhs-spline invert`` does. The keywords are its flags, and
+    messages name them so: ``--n-sources`` is ``n_sources``. :doc:`/command` has the
+    rules for each.
+
+    Parameters
+    ----------
+    source : path-like | mne.io.Raw | mne.Epochs | mne.Evoked | list
+        A recording in any format that MNE reads; objects are left unchanged. A list is
+        a group, unless it holds one person's averages and some of them are named.
+    condition : str | int | None
+        An average's name or number, or the name of some epochs.
+    event : str | int | list | None
+        Where to cut continuous data, or which epochs to take. Several are pooled.
+    contrast : tuple of str | None
+        Two conditions or events, for the first less the second.
+    picks : "meg" | "eeg" | None
+        One modality. None takes both.
+    montage : str | path-like | mne.channels.DigMontage | None
+        The electrodes' places: a standard name such as ``"fsaverage_1005"``, or a file.
+    cov : path-like | mne.Covariance | None
+        The noise of one trial. None takes the trials' baseline, or else an ad hoc one.
+    baseline : bool | None
+        Whether to subtract the mean before time 0. None does so for trials, and for
+        averages with large offsets.
+    baseline_window : tuple of float | None
+        Another start and end for that, in s.
+    tmin, tmax : float | None
+        The window in s. By default, the search starts where the baseline ends.
+    n_sources : int | None
+        As in :func:`find_spline_sources`.
+    head : "sphere" | "template" | None
+        None takes the template for the sources, and the sphere for the estimate.
+    sphere : "auto" | mne.bem.ConductorModel | tuple of float
+        As in :func:`make_spline_inverse`.
+    forward : path-like | mne.Forward | None
+        A head of your own.
+    exact_head : bool
+        For simulations, as in :func:`find_spline_sources`. This one is no flag.
+    method, lambda2, kernel : object
+        As in :func:`apply_spline_inverse` and :func:`make_spline_inverse`. The first
+        two do not change the sources.
+    out : path-like | None
+        A folder to save each recording's results in as soon as they are there.
+    jobs : int
+        How many recordings to work on at once, by joblib; -1 takes all cores.
+    callback : callable | None
+        In a group, it gets each recording's name and its analysis, as that is done.
+        For one that fails it gets the cause as text, in place of a warning.
+    verbose : bool | str | int | None
+        MNE's log level during the call.
+
+    Returns
+    -------
+    analysis : SplineAnalysis | SplineGroupAnalysis
+        The second is for several recordings. One that fails does not lose the others.
+
+    Notes
+    -----
+    In a group, ``montage``, ``cov`` and ``forward`` may be lists, with an entry for
+    each recording.
+
+    Examples
+    --------
+    >>> import mne_rkhs_spline as spline
+    >>> from mne_rkhs_spline.studies import simulate_visual_response
+    >>> evoked, cov = simulate_visual_response()
+    >>> options = dict(cov=cov, picks="eeg", head="sphere", verbose=False)
+    >>> analysis = spline.run_spline_analysis(evoked, **options)
+    >>> list(analysis.table["lobe"])
+    ['left occipital']
+    >>> analysis.regions.get_data("Occipital_Mid_L").shape
+    (1, 201)
+    """
+    given = dict(locals())
+    for name in "source", "out", "jobs", "callback", "verbose":
+        del given[name]
+    if not isinstance(jobs, Integral) or jobs == 0:
+        raise ValueError("--jobs must be 1 or more, or -1 for all cores.")
+    folder = None if out is None else Path(out).expanduser()
+    with log_level(verbose):
+        tasks, layout = plan(source, given)
+        if tasks[1:]:
+            return _run_group(tasks, layout, folder, jobs, callback)
+        try:
+            analysis = _run(tasks[0], folder)
+        except REFUSALS:
+            tasks[0].layout.warn_of_old_files(folder)
+            raise
+        for message in analysis.warnings:
+            warn(message)
+        log(str(analysis))
+        return analysis
+
+
+def check_all_gave_results(failures: dict[str, str], n_results: int) -> None:
+    """Raise an error that names the recordings which failed, if any did."""
+    if failures:
+        total = len(failures) + n_results
+        raise ValueError(
+            f"{len(failures)} of {total} files gave no result: {listed(failures)}."
+        )
+
+
+def _run(task: Task, out: Path | None, tag: str = "") -> SplineAnalysis:
+    if out is None:
+        return SplineAnalysis.of(task.options, task.layout)
+    later: list[str] = []
+    # A folder that cannot be written is told before the work.
+    with warnings_to(later.append), task.layout.writing(out, tag) as draft:
+        analysis = SplineAnalysis.of(task.options, task.layout)
+        analysis.write(draft.folder)
+    analysis.files, analysis.warnings = draft.files, analysis.warnings + later
+    return analysis
+
+
+def _run_group(
+    tasks: list[Task],
+    layout: Layout,
+    out: Path | None,
+    jobs: int,
+    callback: Callback | None,
+) -> SplineGroupAnalysis:
+    import pandas as pd
+
+    analyses: dict[str, SplineAnalysis] = {}
+    maps: list[BrainMap] = []
+    failures, tables = {}, []
+    with closing(_results(tasks, out, jobs)) as results:
+        for task, result in zip(tasks, results, strict=True):
+            if isinstance(result, str):
+                failures[task.name] = result
+                task.layout.warn_of_old_files(out)
+            else:
+                for message in result.warnings:
+                    warn(f"{task.name}: {message}")
+                tables.append(result.table.assign(file=task.name))
+                maps += filter(None, [result.brain_map])
+                if out is None:
+                    analyses[task.name] = result
+            if callback is not None:
+                callback(task.name, result)
+            elif isinstance(result, str):
+                warn(f"{task.name} gave no result. {result}")
+    if not tables:
+        layout.warn_of_old_files(out)
+        check_all_gave_results(failures, 0)
+    mean = BrainMap.mean(maps) if maps[1:] else None
+    group = SplineGroupAnalysis(
+        pd.concat(tables), analyses, failures, layout, mean, len(tables)
+    )
+    if out is not None:
+        group.save(out)
+    return group
+
+
+def _results(
+    tasks: list[Task], out: Path | None, jobs: int
+) -> Generator[SplineAnalysis | str, None, None]:
+    tag = uuid4().hex[:8]
+    try:
+        yield from joblib.Parallel(min(jobs, len(tasks)), return_as="generator")(
+            joblib.delayed(_attempt)(task, out, tag, current_level()) for task in tasks
+        )
+    finally:  # an interruption kills the workers where they stand
+        if out is not None:
+            for task in tasks:
+                sweep(out / task.layout.folder, tag)
+
+
+def _attempt(
+    task: Task, out: Path | None, tag: str, level: int
+) -> SplineAnalysis | str:
+    """Return the analysis, or why there is none: one must not lose the others."""
+    if out is not None and multiprocessing.parent_process() is not None:
+        import matplotlib
+
+        matplotlib.use("agg")  # a worker has no screen
+    try:
+        with log_level(level):
+            return _run(task, out, tag)
+    except Exception as error:
+        return describe(error)

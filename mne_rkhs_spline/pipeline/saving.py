@@ -1,0 +1,96 @@
+"""Where an analysis's files go, and how they arrive whole."""
+
+from __future__ import annotations
+
+import errno
+import os
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from ..base.log import warn
+from ..base.messages import listed
+from ..base.staging import staged
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+# These would be taken for a later run's, or for part of it.
+_RESULTS = "report.html", "sources.csv", "map.nii.gz", "regions.csv", "map.png"
+_NOT_WRITABLE = (
+    *(errno.ENOSPC, errno.EDQUOT, errno.EFBIG),
+    *(errno.EROFS, errno.EACCES, errno.EPERM),
+)
+# A spreadsheet takes a cell that starts with one of these for a formula.
+_FORMULA = "=", "+", "-", "@", "\t", "\r"
+
+
+@dataclass
+class Draft:
+    """A scratch ``folder`` to write into. Its ``files`` are known once they arrived."""
+
+    folder: Path
+    files: list[Path] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The place of one result's files within the output's folder."""
+
+    folder: str = ""
+
+    @contextmanager
+    def writing(self, out: Path, tag: str = "") -> Iterator[Draft]:
+        """Yield a draft, whose files all arrive if the block succeeds, or none."""
+        folder = out / self.folder
+        try:
+            with staged(folder, tag) as scratch:
+                yield (draft := Draft(scratch))
+                names = sorted(path.name for path in scratch.iterdir())
+        except (OSError, RuntimeError) as error:
+            if not (cause := _why_not_writable(error)):
+                raise
+            raise OSError(
+                f"Cannot write to --out {folder}: {cause}. Make room or allow it "
+                "there, or give another folder."
+            ) from error
+        draft.files += [folder / name for name in names]
+        if "sources.csv" in names:
+            self.warn_of_old_files(out, names)
+
+    def warn_of_old_files(self, out: Path | None, new: Sequence[str] = ()) -> None:
+        """Name the results of an earlier run that no ``new`` file replaced."""
+        if out is None:
+            return
+        folder = out / self.folder
+        if old := [n for n in _RESULTS if n not in new and os.path.isfile(folder / n)]:
+            warn(f"{folder} still has {listed(old)} of an earlier run.")
+
+
+def write_table(table: pd.DataFrame, path: Path) -> None:
+    """Write a CSV file in which a spreadsheet takes all text for text."""
+
+    def as_text(cell: object) -> object:
+        risky = isinstance(cell, str) and cell.lstrip(" ").startswith(_FORMULA)
+        return f"'{cell}" if risky else cell
+
+    table = table.map(as_text).rename(index=as_text, columns=as_text)
+    # With this line's end, a lone carriage return in a cell is quoted too.
+    text = table.to_csv(float_format="%.7g", lineterminator="\r\n")
+    # Excel needs the mark to read UTF-8, and other programs are better off without it.
+    encoding = "ascii" if text.isascii() else "utf-8-sig"
+    path.write_bytes(text.encode(encoding, "replace"))
+
+
+def _why_not_writable(error: BaseException | None) -> str:
+    """Return the system's cause if writing failed. HDF5 has it only in its text."""
+    while isinstance(error, OSError | RuntimeError):
+        quoted = re.search(r"errno = (\d+)", str(error))
+        number = int(quoted[1]) if quoted else getattr(error, "errno", None)
+        if number in _NOT_WRITABLE:
+            return os.strerror(number).lower()
+        error = error.__context__
+    return ""

@@ -1,0 +1,1 @@
+"""Which trials go in, and how they are cleaned."""

@@ -1,0 +1,170 @@
+"""The analysis from Python: what it takes, and that the command gives the same."""
+
+import inspect
+import pickle
+import warnings
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import fields
+
+import labs
+import mne
+import numpy as np
+import pandas as pd
+import pytest
+from support import error
+
+import mne_rkhs_spline as ours
+from mne_rkhs_spline import run_spline_analysis
+from mne_rkhs_spline.cli import main
+from mne_rkhs_spline.cli.flags import parse
+from mne_rkhs_spline.pipeline.options import Options
+
+QUICK = dict(head="sphere", tmax=0.2)
+
+
+@pytest.fixture(autouse=True)
+def in_a_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture(scope="module")
+def tone():
+    return run_spline_analysis(labs.make_raw(), event="tone", **QUICK)
+
+
+def test_the_keywords_are_the_flags():
+    flags = set(vars(parse(["invert", "a.fif"]))) - {"command", "files"}
+    keywords = inspect.signature(run_spline_analysis).parameters
+    assert set(keywords) == flags | {"source", "exact_head", "callback", "verbose"}
+    for each in fields(Options)[1:]:
+        assert keywords[each.name].default in (None, each.default)
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+def test_python_and_the_command_agree_on_a_real_recording(data, tmp_path, capsys):
+    path = data / "continuous" / "eeglab_data.set"
+    assert main(["invert", str(path), "--event", "square", "--tmin", "0.3"]) == 0
+    analysis = run_spline_analysis(path, event="square", tmin=0.3)
+    assert str(analysis) in capsys.readouterr().out
+    assert analysis.sources.verdict == "localised"
+    analysis.save("again")
+    assert [file.name for file in analysis.files] == sorted(
+        file.name for file in (tmp_path / "out").iterdir()
+    )
+    for name in "sources.csv", "regions.csv":
+        texts = ((tmp_path / each / name).read_text() for each in ("out", "again"))
+        assert len(set(texts)) == 1
+
+
+def test_it_is_the_public_functions_in_a_row(tone):
+    epochs = labs.make_epochs()["tone"].crop(None, 0.21).apply_baseline()
+    cov = mne.compute_covariance(epochs, tmax=0)
+    inv = ours.make_spline_inverse(epochs.info, None, cov)
+    sources = ours.find_spline_sources(epochs, inv, tmin=0, tmax=0.2)
+    pd.testing.assert_frame_equal(tone.sources.to_data_frame(), sources.to_data_frame())
+    evoked = epochs.average().crop(None, 0.2)
+    stc = ours.apply_spline_inverse(evoked, inv, pick_ori="vector")
+    assert error(tone.estimate.data, stc.data) < 1e-9
+    assert (
+        error(tone.regions.data, ours.extract_spline_regions(evoked, inv).data) < 1e-9
+    )
+    assert repr(tone).startswith("<SplineAnalysis | 1 source explains")
+
+
+def test_objects_serve_as_their_files_do_and_stay_unchanged(tone):
+    raw = labs.make_raw(montage=False)
+    montage = mne.channels.make_standard_montage("biosemi32")
+    montage.rename_channels(str.upper)
+    events, _ = mne.events_from_annotations(raw, labs.CODES)
+    lazy = mne.Epochs(raw, events, labs.CODES, tmax=0.21, baseline=None)
+    for inst in raw, lazy, lazy.copy().load_data():
+        before = inst.copy()
+        analysis = run_spline_analysis(inst, event="tone", montage=montage, **QUICK)
+        pd.testing.assert_frame_equal(analysis.table, tone.table)
+        assert (inst.preload, inst.get_montage()) == (before.preload, None)
+        assert np.array_equal(inst.get_data(), before.get_data())
+    assert montage.ch_names[0] == "FP1"
+    assert "    data,\n" in analysis.script
+    assert "montage=montage" in analysis.script
+
+
+def test_a_list_of_averages_is_one_persons_if_some_are_named():
+    epochs = labs.make_epochs().apply_baseline()
+    averages = epochs.average(by_event_type=True)
+    options = dict(QUICK, cov=mne.make_ad_hoc_cov(epochs.info, dict(eeg=1e-6)))
+    one = run_spline_analysis(averages, contrast=("flash", "tone"), **options)
+    assert one.evoked.comment == "flash - tone"
+    assert len(one.sources) == 2
+    group = run_spline_analysis(averages, **options)
+    assert list(group.table["condition"]) == ["tone", "flash"]
+
+
+def test_a_group_in_python(tmp_path):
+    labs.make_raw(1).save("b_raw.fif")
+    with pytest.warns(RuntimeWarning, match="none.edf gave no result. There is no"):
+        group = run_spline_analysis(
+            [labs.make_raw(), "none.edf", "b_raw.fif"], event="flash", **QUICK
+        )
+    assert list(group.failures) == ["none.edf"]
+    assert list(group.analyses) == list(group.table["file"])
+    mean = np.mean([each.regions.data for each in group.analyses.values()], axis=0)
+    assert error(group.regions.data, mean) < 1e-9
+    assert group.estimate.get_peak()[1] == pytest.approx(0.1)
+    group.save("out")
+    saved = {path.parent.name for path in tmp_path.glob("out/*/sources.csv")}
+    assert saved == {"recording_1", "b_raw", "group"}
+    with (
+        pytest.warns(RuntimeWarning, match="no file"),
+        pytest.raises(ValueError, match="2 of 2 files gave no result"),
+    ):
+        run_spline_analysis(["a.edf", "b.edf"])
+
+
+def test_an_analysis_passes_between_processes(tone):
+    again = pickle.loads(pickle.dumps(tone))
+    assert str(again) == str(tone)
+    assert np.array_equal(again.regions.data, tone.regions.data)
+
+
+def test_threads_keep_their_own_warnings_at_any_level():
+    def warned(count):
+        raw = labs.make_raw()
+        raw.annotations.append(0, 2 * count, "BAD")
+        return run_spline_analysis(raw, event="tone", verbose="error", **QUICK).warnings
+
+    filters = list(warnings.filters)
+    with ThreadPoolExecutor(3) as pool:
+        told = list(pool.map(warned, [1, 2, 3]))
+    assert [[text[:7] for text in each] for each in told] == [
+        [f"{count} of 20"] for count in (1, 2, 3)
+    ]
+    assert warnings.filters == filters
+
+
+def test_users_text_stays_text_in_the_script():
+    name = "a'\n\"); import os #"
+    raw = labs.make_raw()
+    raw.annotations.rename(dict(tone=name))
+    names = dict(data=raw)
+    exec(Options.of(raw, event=name, **QUICK).call(), names)
+    assert names["analysis"].evoked.comment == name
+    assert "os" not in names
+
+
+@pytest.mark.parametrize(
+    ("source", "options", "message"),
+    [
+        (np.zeros((3, 3)), {}, "source must be a path, Evoked"),
+        ([], {}, "source is empty"),
+        ("a.edf", dict(baseline=(None, 0)), "as baseline_window"),
+        ("a.edf", dict(baseline_window=0.1), "a start and a later end"),
+        ("a.edf", dict(contrast="a"), "two names"),
+        ("a.edf", dict(picks="EEG"), "picks must be one of"),
+        ("a.edf", dict(cov=np.eye(3)), "cov must be an instance of Covariance"),
+        ("a.edf", dict(tmin=np.nan), "times in s"),
+        (["a.edf", "b.edf", "c.edf"], dict(cov=["a", "b"]), "2 times for 3 files"),
+    ],
+)
+def test_a_wrong_argument_is_refused_before_any_file_is_read(source, options, message):
+    with pytest.raises((TypeError, ValueError), match=message):
+        run_spline_analysis(source, **options)
