@@ -10,12 +10,14 @@ MAX_FUNCTIONALS = 2**28
 MAX_LEAD_SERIES = 2**27
 #: Numbers in a whole table of lead fields, for the template or eLORETA: 2 GiB.
 MAX_GAIN = 2**28
-#: Numbers in the epochs that the command averages: 8 GiB.
+#: Numbers in the epochs that an analysis averages, or the data that it filters: 8 GiB.
 MAX_EPOCHED = 2**30
-#: Samples of the command's map, as many as NIfTI-1 holds.
+#: Samples of an analysis's map, as many as NIfTI-1 holds.
 MAX_IMAGES = 2**15 - 1
 #: Bytes of a table of electrodes' positions.
 MAX_TABLE = 2**24
+#: Triangles of a boundary surface that cannot be made coarser: MNE's usual ico 4.
+MAX_BEM_TRIANGLES = 5_120
 #: Points that are given region names at once.
 MAX_LOCATED = 100_000
 #: An atlas's regions, and the voxels of its image.

@@ -64,8 +64,8 @@ def _parser() -> argparse.ArgumentParser:
     demo = command("demo", "Find the sources of a simulated response.")
     invert = command(
         "invert",
-        "Find the sources in averaged, epoched or continuous MEG and EEG. It does no "
-        "cleaning: filter the data and remove artefacts first.",
+        "Find the sources in averaged, epoched or continuous MEG and EEG. It cleans "
+        "nothing unless --filter or --reject is given.",
     )
     paper = command("paper", "Reproduce the paper's tables and figures.")
     compare = command("compare", "Compare inverses on simulated sources.")
@@ -75,7 +75,8 @@ def _parser() -> argparse.ArgumentParser:
         type=Path,
         nargs="+",
         metavar="FILE",
-        help="a file or folder that MNE reads; several also give a group mean",
+        help="a file or folder that MNE reads, or the root of a BIDS data set; several "
+        "recordings also give a group mean",
     )
     invert(
         "--condition",
@@ -94,6 +95,23 @@ def _parser() -> argparse.ArgumentParser:
         nargs=2,
         metavar=("A", "B"),
         help="invert condition or event A less B",
+    )
+    for entity in "task", "session":
+        invert(
+            f"--{entity}", metavar="LABEL", help="of a BIDS data set that has several"
+        )
+    invert(
+        "--filter",
+        type=float,
+        nargs=2,
+        metavar=("LOW", "HIGH"),
+        help="the band to keep in Hz, with 0 for no edge (default: no filter)",
+    )
+    invert(
+        "--reject",
+        type=float,
+        metavar="MICROVOLTS",
+        help="leave out trials whose EEG spans more than this (default: keep all)",
     )
     invert(
         "--montage",
@@ -115,12 +133,37 @@ def _parser() -> argparse.ArgumentParser:
         help="a forward solution, in place of --head",
     )
     invert(
+        "--subjects-dir",
+        type=Path,
+        metavar="DIR",
+        help="FreeSurfer's subjects, to use the person's own MRI",
+    )
+    invert(
+        "--subject",
+        action="append",
+        metavar="NAME",
+        help="the person in --subjects-dir, or in a BIDS data set (default there: all)",
+    )
+    invert(
+        "--trans",
+        action="append",
+        metavar="FILE",
+        help="the transform between the head and that MRI",
+    )
+    invert(
+        "--atlas",
+        metavar="NAME|FILE",
+        help="AAL, AAL3, HCPEx, lobes, a NIfTI file in MNI152, or the person's own, "
+        "such as aseg or aparc (default: AAL)",
+    )
+    invert(
         "--cov",
         type=Path,
         action="append",
         metavar="FILE",
         help="noise covariance (default: of the trials' baseline, or else ad hoc). "
-        "Like --montage and --forward, give it once, or once for each FILE",
+        "Like --montage, --forward, --subject and --trans, give it once, or once for "
+        "each FILE",
     )
     invert(
         "--jobs",

@@ -1,16 +1,19 @@
-"""One sample of an estimate on the template: a glass brain, slices or the cortex."""
+"""One sample of an estimate on a brain: the template's, or a person's own T1."""
 
 from __future__ import annotations
 
 from functools import cache
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import mne
 import numpy as np
+import scipy
 from mne.transforms import apply_trans
 
 from ..ball.arrays import Array
 from ..base.messages import check_choice
+from ..head.subject import t1
 from ..head.template import anatomy
 from ..head.template.images import as_array, on_cortex
 from ..head.template.spaces import mni_points
@@ -23,13 +26,57 @@ _MODES = "glass", "slices", "cortex"
 _MNE_MODES = dict(glass_brain="glass", stat_map="slices")
 # In MNI152 (mm): what each view shows along x, y and z. All have one scale.
 _LIMITS = np.array([[-95.0, 95.0], [-112.0, 78.0], [-85.0, 105.0]])
+# Likewise about the middle of a person's T1, which has their neck too.
+_ABOUT_THE_HEAD = np.array([[-105.0, 105.0], [-110.0, 100.0], [-85.0, 125.0]])
 _MEDIAL = {"left medial": (0, "right"), "right medial": (1, "left")}
 
 
-class BrainScene:
+class _OnABrain:
+    colormaps = "YlOrRd", "RdBu_r"
+
+    def styled(self, style: dict[str, Any], automatic: bool) -> dict[str, Any]:
+        """Let the weakest colours fade, so that the brain shows through."""
+        from matplotlib import colormaps
+        from matplotlib.colors import ListedColormap
+
+        low, high = style["vmin"], style["vmax"]
+        steps = np.linspace(0, 1, 256)
+        colours = colormaps.get_cmap(style["cmap"])(steps)
+        strength = np.abs(2 * steps - 1) - 0.2 if low == -high else steps
+        colours[:, 3] = np.clip(strength / 0.25, 0, 1)
+        low = max(low, high / 3) if automatic and low >= 0 else low
+        return dict(cmap=ListedColormap(colours), vmin=low, vmax=high)
+
+
+class MriScene(_OnABrain):
+    """One time's values in a volume, ready to be drawn on its subject's T1."""
+
+    frame, sliced, default_views = "MRI", True, ("left", "back", "top")
+    view = staticmethod(named_view)
+
+    def __init__(
+        self, space: dict[str, Any], voxels: Array, values: Array, folder: Path
+    ) -> None:
+        self._folder, to_mri = folder, space["src_mri_t"]["trans"]
+        indices = np.unravel_index(voxels, space["shape"], order="F")
+        self.points = apply_trans(to_mri, np.transpose(indices))
+        self._affine = np.diag([1e3, 1e3, 1e3, 1]) @ to_mri
+        self._values = np.full(space["shape"], np.nan)
+        self._values[indices] = values
+
+    def draw(self, ax: Axes, view: str, peak: int, style: dict[str, Any]) -> Any:
+        """Draw one view, and return what a colour bar needs."""
+        place, through = self.points[peak], int(np.abs(view_axes(view)[2]).argmax())
+        page = draw_t1(ax, view, self._folder, place)
+        ax.plot(*page @ place, "+", color="deepskyblue", ms=9, zorder=4)
+        plane = _slice(self._values, self._affine, through, 1e3 * place)
+        return _show(ax, *plane, alpha=0.75, **style)
+
+
+class BrainScene(_OnABrain):
     """One time's values, ready to be drawn from any side of the template."""
 
-    frame, colormaps = "MNI152", ("YlOrRd", "RdBu_r")
+    frame = "MNI152"
 
     def __init__(
         self,
@@ -55,19 +102,6 @@ class BrainScene:
         if self._mode == "cortex" and name in (*_MEDIAL, "medial", "med"):
             return name if name in _MEDIAL else "left medial"
         return named_view(name)
-
-    def styled(self, style: dict[str, Any], automatic: bool) -> dict[str, Any]:
-        """Let the weakest colours fade, so that the brain shows through."""
-        from matplotlib import colormaps
-        from matplotlib.colors import ListedColormap
-
-        low, high = style["vmin"], style["vmax"]
-        steps = np.linspace(0, 1, 256)
-        colours = colormaps.get_cmap(style["cmap"])(steps)
-        strength = np.abs(2 * steps - 1) - 0.2 if low == -high else steps
-        colours[:, 3] = np.clip(strength / 0.25, 0, 1)
-        low = max(low, high / 3) if automatic and low >= 0 else low
-        return dict(cmap=ListedColormap(colours), vmin=low, vmax=high)
 
     def draw(self, ax: Axes, view: str, peak: int, style: dict[str, Any]) -> Any:
         """Draw one view, and return what a colour bar needs."""
@@ -134,20 +168,34 @@ def draw_glass_brain(ax: Axes, view: str) -> Array:
     return 1e3 * np.eye(3)[[across, up]]
 
 
+def draw_t1(ax: Axes, view: str, folder: Path, place: Array) -> Array:
+    """Draw a subject's slice through a place, and return the matrix from their RAS."""
+    across, up, through = np.abs(view_axes(view)).argmax(axis=1)
+    values, affine = t1(folder)
+    _prepare(ax, view)
+    plane = _slice(values, affine, through, 1e3 * place)
+    _show(ax, *plane, cmap="gray", vmin=0, vmax=1)
+    # The head may lie anywhere in the image, so take a box about its middle.
+    voxel = 2 * np.array(scipy.ndimage.center_of_mass(values[::2, ::2, ::2]))
+    middle = apply_trans(affine, voxel)
+    _orient(ax, view, middle[:, None] + _ABOUT_THE_HEAD, "w")
+    return 1e3 * np.eye(3)[[across, up]]
+
+
 def _prepare(ax: Axes, view: str) -> None:
     ax.set_axis_off()
     ax.set_aspect("equal")
     ax.set_title(view.capitalize(), fontsize="medium", pad=0)
 
 
-def _orient(ax: Axes, view: str) -> None:
+def _orient(ax: Axes, view: str, limits: Array = _LIMITS, ink: str = "k") -> None:
     """Set the limits, which mirror some views, and mark the sides."""
     frame = view_axes(view)
     across, up, _ = np.abs(frame).argmax(axis=1)
-    ax.set(xlim=_LIMITS[across][:: int(frame[0, across])], ylim=_LIMITS[up])
+    ax.set(xlim=limits[across][:: int(frame[0, across])], ylim=limits[up])
     if across == 0:
-        for letter, x in ("L", -86), ("R", 86):
-            ax.text(x, _LIMITS[up].mean(), letter, ha="center", va="center")
+        for letter, x in zip("LR", limits[0] + [9, -9], strict=True):
+            ax.text(x, limits[up].mean(), letter, c=ink, ha="center", va="center")
 
 
 def _draw_outline(ax: Axes, through: int, alpha: float = 0.6) -> None:

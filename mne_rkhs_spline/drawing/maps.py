@@ -11,10 +11,11 @@ import numpy as np
 
 from ..ball.arrays import Array
 from ..base.log import log
+from ..head.subject import own_folder
 from ..head.template.spaces import is_template
 from ..recording.checks import time_index
 from .ball import BallScene
-from .brain import BrainScene
+from .brain import BrainScene, MriScene
 from .canvas import (
     AxesLike,
     axes_list,
@@ -48,7 +49,8 @@ def plot_spline_estimate(
     volume is sliced through the peak, and other points are projected. Positions are
     in the frame of the grid, which for an operator is head coordinates, never MNI.
 
-    An estimate on the template is drawn on a brain, in MNI152.
+    An estimate on the template is drawn on a brain, in MNI152. That of an analysis
+    with the person's own MRI is drawn on their T1.
 
     Parameters
     ----------
@@ -97,9 +99,11 @@ def plot_spline_estimate(
     else:
         index = time_index(stc.times, initial_time)
     peak = int(np.abs(values[:, index]).argmax())
-    scene: BallScene | BrainScene
+    scene: BallScene | BrainScene | MriScene
     if is_template(src):
         scene = BrainScene(src, stc.vertices, values[:, index], mode)
+    elif src.kind == "volume" and len(src) == 1 and (folder := own_folder(src)):
+        scene = MriScene(src[0], stc.vertices[0], values[:, index], folder)
     else:
         if mode is not None:
             log(

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import product
+from pathlib import Path
 from textwrap import fill
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from mne.transforms import apply_trans
@@ -13,13 +15,14 @@ from mne.transforms import apply_trans
 from ..ball.arrays import Array, directions, lengths
 from ..head.sphere import Head
 from ..search.confidence import CHI2_95
-from .brain import draw_glass_brain
+from .brain import draw_glass_brain, draw_t1
 from .canvas import (
     AxesLike,
     draw_head,
     finish,
     legend_beside,
     new_figure,
+    plain,
     row_of_axes,
     view_axes,
 )
@@ -63,52 +66,76 @@ class Mark:
         )
 
 
+@dataclass(frozen=True, eq=False)
+class Backdrop:
+    """What sources are drawn on: the spherical head, unless there is a way to a brain.
+
+    That is the matrix to MNI152, or to the T1 in a subject's ``folder``.
+    """
+
+    head: Head
+    to_brain: Array | None
+    folder: Path | None = None
+
+    @property
+    def frame(self) -> Array:
+        """The matrix from head coordinates."""
+        centred = np.eye(4)
+        centred[:3, 3] = -self.head.centre
+        return centred if self.to_brain is None else self.to_brain
+
+    def draw(self, ax: Axes, view: str, places: Sequence[Array]) -> Array:
+        """Draw one view for some places, and return the matrix to its axes."""
+        if self.folder is not None:
+            return draw_t1(ax, view, self.folder, [*places, np.zeros(3)][0])
+        if self.to_brain is not None:
+            return draw_glass_brain(ax, view)
+        shells, reach = self.head.shells, max(map(lengths, places), default=0)
+        draw_head(ax, view, shells.scalp, view.capitalize(), float(reach))
+        ax.fill(*shells.ball * _CIRCLE, color="0.94", zorder=0)
+        return view_axes(view)[:2]
+
+
 def plot_sources(
     marks: Sequence[Mark],
     truth: Sequence[Mark],
     times: Array,
-    head: Head,
-    to_mni: Array | None,
+    backdrop: Backdrop,
     title: str,
     axes: AxesLike,
     show: bool,
 ) -> Figure:
-    """Draw sources in head coordinates from three sides, above their time courses.
-
-    With ``to_mni`` they are drawn on a brain, and else in the spherical head.
-    """
+    """Draw sources in head coordinates from three sides, above their time courses."""
+    rows = [list(range(len(marks)))]
     if axes is None:
-        figure = new_figure((8.5, 5.5))
+        if backdrop.folder is not None and marks:  # a slice holds only its own source
+            rows = [[k] for k in range(len(marks))]
+        figure = new_figure((8.5, 2.7 + 2.8 * len(rows)))
         # Apart, so that the legend takes no room from the views.
-        rows = figure.add_gridspec(2, 1, height_ratios=[3, 2])
-        above, under = figure.add_subfigure(rows[0]), figure.add_subfigure(rows[1])
-        axes = [*above.subplots(1, len(_VIEWS)), under.subplots()]
+        cells = figure.add_gridspec(2, 1, height_ratios=[3 * len(rows), 2])
+        above, under = figure.add_subfigure(cells[0]), figure.add_subfigure(cells[1])
+        axes = [*np.ravel(above.subplots(len(rows), len(_VIEWS))), under.subplots()]
         # Matplotlib's own wrapping would read the title as mathematics.
         figure.suptitle(fill(title, 85), parse_math=False)
-    fig, (*sides, below) = row_of_axes(axes, len(_VIEWS) + 1, (0, 0))
-    frame = np.eye(4) if to_mni is None else to_mni
-    if to_mni is None:
-        frame[:3, 3] = -head.centre
-    marks, truth = ([mark.moved(frame) for mark in each] for each in (marks, truth))
-    reach = max((float(lengths(mark.pos)) for mark in marks), default=0)
-    for ax, view in zip(sides, _VIEWS, strict=True):
-        if to_mni is None:
-            page = view_axes(view)[:2]
-            draw_head(ax, view, head.shells.scalp, view.capitalize(), reach)
-            ax.fill(*head.shells.ball * _CIRCLE, color="0.94", zorder=0)
-        else:
-            page = draw_glass_brain(ax, view)
+    fig, (*sides, below) = row_of_axes(axes, len(rows) * len(_VIEWS) + 1, (0, 0))
+    marks, truth = ([m.moved(backdrop.frame) for m in each] for each in (marks, truth))
+    for ax, (row, view) in zip(sides, product(rows, _VIEWS), strict=True):
+        page = backdrop.draw(ax, view, [marks[k].pos for k in row])
         for mark in truth:
             ax.plot(*page @ mark.pos, "ko", mfc="none", ms=11, zorder=4)
-        for k, mark in enumerate(marks):
-            _draw_mark(ax, page, mark, k, _POINTER * head.shells.scalp)
+        for k in row:
+            _draw_mark(ax, page, marks[k], k, _POINTER * backdrop.head.shells.scalp)
     _draw_courses(below, marks, truth, times)
     return finish(fig, show)
 
 
 def _draw_mark(ax: Axes, page: Array, mark: Mark, k: int, length: float) -> None:
     """Draw a source, the shadow of its 95 % ellipsoid, and its direction."""
+    from matplotlib.patheffects import withStroke
+
     spot, colour, scale = page @ mark.pos, _COLOURS[k], lengths(page[0])
+    edge = withStroke(linewidth=3, foreground="w")  # so that it shows on a T1
+    look: dict[str, Any] = dict(color=colour, zorder=5, path_effects=[edge])
     variances, axes = np.linalg.eigh(CHI2_95 * page @ mark.covariance @ page.T)
     outline = axes * np.sqrt(np.maximum(variances, 0)) @ _CIRCLE
     ax.fill(*(spot[:, None] + outline), color=colour, alpha=0.3)
@@ -116,19 +143,18 @@ def _draw_mark(ax: Axes, page: Array, mark: Mark, k: int, length: float) -> None
         rim = spot[:, None] + scale * mark.extent * _CIRCLE
         ax.plot(*rim, "--", color=colour, lw=0.8)
     pointer = page @ mark.direction
-    ax.plot(*np.c_[spot, spot + length * pointer], color=colour, lw=2, zorder=5)
-    ax.plot(*spot, "o", color=colour, ms=5, zorder=5)
+    ax.plot(*np.c_[spot, spot + length * pointer], lw=2, **look)
+    ax.plot(*spot, "o", ms=5, **look)
     away = -13 * pointer / (lengths(pointer) or 1)  # the number keeps off the line
     ax.annotate(
         str(k + 1),
         tuple(spot),
         (-away[0] if ax.xaxis_inverted() else away[0], away[1]),
         textcoords="offset points",
-        color=colour,
         ha="center",
         va="center",
         weight="bold",
-        zorder=5,
+        **look,
     )
 
 
@@ -141,7 +167,7 @@ def _draw_courses(
             1e9 * mark.direction @ mark.moment,
             marker="o" if len(times) == 1 else None,
             color=_COLOURS[k],
-            label=f"{k + 1}: {mark.note}",
+            label=f"{k + 1}: {plain(mark.note)}",
         )
     for mark in truth:
         ax.plot(1e3 * times, 1e9 * mark.direction @ mark.moment, "k:", lw=1)

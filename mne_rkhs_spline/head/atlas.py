@@ -18,11 +18,14 @@ from mne.transforms import apply_trans
 
 from ..ball.arrays import Array, lengths
 from ..base.limits import MAX_REGIONS, check_size
+from ..base.log import calling_mne
 from ..base.messages import listed
 from .atlas_images import check_in_mni, names_of, numbered_voxels, voxels_to_mni
+from .freesurfer_atlases import from_subject, offered_by
+from .subject import mri_to_mni
 from .template import anatomy
 from .template.anatomy import MNI305_TO_MNI152
-from .template.labels import check_on_fsaverage
+from .template.labels import check_on_fsaverage, halves_of, on_template
 
 Label: TypeAlias = mne.Label | mne.BiHemiLabel
 #: A name, a NIfTI image or file, such an image with its names, or labels.
@@ -42,8 +45,20 @@ _DEEP = re.compile(
     r"|vermis|brain.?stem|ventricle|white.?matter",
     re.I,
 )
+# The lobes' main parts, by the numbers of AAL's left regions. Those on the right are
+# one more. A finer split, or the brain's underside, is more than 30 electrodes resolve.
+_PARTS_OF_LOBES = dict(
+    Frontal_Sup=(3, 5, 7, 9, 23),
+    Frontal_Inf=(11, 13, 17),
+    Central=(1, 19, 57, 69),
+    Parietal_Sup=(59, 67),
+    Parietal_Inf=(61, 63, 65),
+    Temporal=(79, 81, 83, 85, 87, 89),
+    Occipital=(43, 45, 47, 49, 51, 53),
+)
+_BUILT_IN = *_OFF_THE_CORTEX, "lobes"
 _KINDS = (
-    f"Give one of {listed(map(repr, _OFF_THE_CORTEX))}, a NIfTI image or file in "
+    f"Give one of {listed(map(repr, _BUILT_IN))}, a NIfTI image or file in "
     "MNI152, (image, names), or a list of mne.Label."
 )
 # Points this far apart, in m, give a region's shape well enough, if it has this many.
@@ -92,23 +107,40 @@ class Atlas:
         distance, rows = tree.query(points, distance_upper_bound=reach)
         return np.where(np.isfinite(distance), regions.take(rows, mode="clip"), -1)
 
+    def regrouped(self, names: list[str], new_regions: Array) -> Atlas:
+        """Return the atlas in which each region joins a new one, or none for -1."""
+
+        def relabelled(old: Labelled) -> Labelled:
+            regions = new_regions[old.regions]
+            return Labelled(old.points[regions >= 0], regions[regions >= 0])
+
+        cortex = np.isin(np.arange(len(names)), new_regions[self.may_be_cortex])
+        sample = relabelled(self.sample)
+        return Atlas(names, sample, lambda: relabelled(self.whole()), cortex)
+
     @cached_property
     def _searchable(self) -> tuple[scipy.spatial.KDTree, Array]:
         points, regions = self.whole()
         return scipy.spatial.KDTree(points, 64, False, balanced_tree=False), regions
 
 
-def as_atlas(atlas: AtlasLike) -> Atlas:
-    """Return the atlas that an ``atlas=`` argument stands for."""
+def as_atlas(atlas: AtlasLike, folder: Path | None = None) -> Atlas:
+    """Return the atlas that an ``atlas=`` argument stands for, given any subject's."""
+    if name := built_in_name(atlas):
+        return _lobes() if name == "lobes" else _built_in(name)
+    atlas, folder = from_subject(atlas, folder)
     if labels := labels_of(atlas):
-        return _from_labels(labels)
-    for name in _OFF_THE_CORTEX:
-        if isinstance(atlas, str) and atlas.lower() == name.lower():
-            return _built_in(name)
+        return _from_labels(labels, folder)
     image, names = (
         atlas if isinstance(atlas, tuple) and len(atlas) == 2 else (atlas, None)
     )
-    return _from_image(_loaded(image), names)
+    return _from_image(_loaded(image, folder), names)
+
+
+def built_in_name(atlas: AtlasLike) -> str | None:
+    """Return the name of the built-in atlas that is meant, in any case, if one is."""
+    spelt = {name.lower(): name for name in _BUILT_IN}
+    return spelt.get(atlas.lower()) if isinstance(atlas, str) else None
 
 
 def labels_of(atlas: AtlasLike) -> list[Label]:
@@ -133,12 +165,22 @@ def _built_in(name: str) -> Atlas:
     return _from_image(_loaded(stem.with_suffix(".nii")), names, _OFF_THE_CORTEX[name])
 
 
-def _loaded(image: object) -> Any:
+@cache
+def _lobes() -> Atlas:
+    names = [f"{part}_{side}" for part in _PARTS_OF_LOBES for side in "LR"]
+    of_aal = np.full(len(_built_in("AAL").names), -1)
+    for k, numbers in enumerate(_PARTS_OF_LOBES.values()):
+        of_aal[np.add.outer(numbers, [-1, 0])] = 2 * k, 2 * k + 1
+    return _built_in("AAL").regrouped(names, of_aal)
+
+
+def _loaded(image: object, folder: Path | None = None) -> Any:
     import nibabel
 
     if isinstance(image, str | PathLike):
         if not (path := Path(image).expanduser()).is_file():
-            raise ValueError(f"There is no atlas {str(image)!r}. {_KINDS}")
+            offer = f"{_KINDS} {offered_by(folder)}"
+            raise ValueError(f"There is no atlas {str(image)!r}. {offer}")
         try:
             image = nibabel.load(path)
         except Exception as error:  # a foreign file can fail in any way
@@ -153,7 +195,11 @@ def _from_image(
 ) -> Atlas:
     volume = numbered_voxels(image)
     numbers, (affine, doubt) = _numbers_in(volume), voxels_to_mni(image)
-    names = _checked_names(names_of(numbers.astype(int).tolist(), names))
+    each = names_of(numbers.astype(int).tolist(), names)
+    if (unwanted := np.array([name is None for name in each])).any():
+        volume = np.where(np.isin(volume, numbers[unwanted]), 0, volume)
+    numbers = numbers[~unwanted]
+    names = _checked_names([name for name in each if name is not None])
 
     def labelled(voxels: tuple[Array, ...]) -> Labelled:
         points = (affine[:3, :3] @ np.array(voxels, dtype=float) + affine[:3, 3:]).T
@@ -200,13 +246,35 @@ def _checked_names(names: Sequence[object]) -> list[str]:
     return texts
 
 
-def _from_labels(labels: list[Label]) -> Atlas:
+def _from_labels(labels: list[Label], folder: Path | None) -> Atlas:
     names = label_names(labels)
-    parts = [_label_points(*pair) for pair in zip(labels, names, strict=True)]
-    points = apply_trans(MNI305_TO_MNI152, np.concatenate(parts))
+    subjects = {label.subject for label in labels}
+    if (
+        folder
+        and subjects == {folder.name}
+        and not folder.name.startswith(anatomy.SUBJECT)
+    ):
+        parts, to_mni = _on_own_cortex(labels, folder), mri_to_mni(folder)
+    else:
+        parts = [_label_points(*pair) for pair in zip(labels, names, strict=True)]
+        to_mni = MNI305_TO_MNI152
+    points = apply_trans(to_mni, np.concatenate(parts))
     regions = np.repeat(np.arange(len(parts)), list(map(len, parts)))
     whole = Labelled(points, regions)
     return Atlas(names, whole, lambda: whole, np.ones(len(names), bool))
+
+
+def _on_own_cortex(labels: list[Label], folder: Path) -> list[Array]:
+    """Return each label's places on its subject's white surface."""
+    with calling_mne():
+        white = {
+            hemi: mne.read_surface(folder / "surf" / f"{hemi}.white")[0] / 1e3
+            for hemi in ("lh", "rh")
+        }
+    return [
+        np.concatenate([white[half.hemi][half.vertices] for half in halves_of(label)])
+        for label in labels
+    ]
 
 
 def _label_points(label: Label, name: str) -> Array:
@@ -214,14 +282,10 @@ def _label_points(label: Label, name: str) -> Array:
     if not (label.subject or anatomy.SUBJECT).startswith(anatomy.SUBJECT):
         raise ValueError(
             f"The label {name} is from the cortex of {label.subject!r}, and has no "
-            "place in MNI. Morph it to fsaverage, or make the operator on that cortex."
+            "place in MNI. Give subjects_dir, or morph it to fsaverage."
         )
     check_on_fsaverage(label)
-    halves = dict(zip(("lh", "rh"), anatomy.hemispheres(), strict=True))
-    points = [
-        halves[part.hemi].grey[part.vertices[part.vertices < len(halves["lh"].grey)]]
-        for part in ((label.lh, label.rh) if label.hemi == "both" else (label,))
-    ]
+    points = [on_template(half)[1] for half in halves_of(label)]
     if not sum(map(len, points)):
         raise ValueError(
             f"The label {name} holds no vertex of fsaverage5, whose vertices are 3 mm "

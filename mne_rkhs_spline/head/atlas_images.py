@@ -7,13 +7,13 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-import mne
 import numpy as np
 
 from ..ball.arrays import Array
 from ..base.limits import MAX_ATLAS_VOXELS, check_size
-from ..base.log import calling_mne, warn
+from ..base.log import warn
 from ..base.messages import listed
+from .subject import mri_to_mni
 from .template import anatomy
 from .template.anatomy import MNI305_TO_MNI152
 
@@ -51,9 +51,9 @@ def voxels_to_mni(image: Any) -> tuple[Array, str]:
         raise ValueError("The atlas has no affine. Give it one to MNI152, in mm.")
     to_metres, header = np.diag([1e-3, 1e-3, 1e-3, 1]), image.header
     if hasattr(header, "get_vox2ras_tkr"):
-        if (talairach := _talairach_beside(image.get_filename())) is not None:
+        if (to_mni := _to_mni_beside(image.get_filename())) is not None:
             to_surface = to_metres @ header.get_vox2ras_tkr()
-            return MNI305_TO_MNI152 @ talairach @ to_surface, ""
+            return to_mni @ to_surface, ""
         doubt = (
             "It is a FreeSurfer volume with no transforms/talairach.xfm beside it; a "
             "person's own must stay in their folder mri."
@@ -84,15 +84,14 @@ def check_in_mni(points: Array, doubt: str) -> None:
         )
 
 
-def _talairach_beside(file: str | None) -> Array | None:
-    """Return the matrix to MNI305 of the FreeSurfer subject that a volume is of."""
+def _to_mni_beside(file: str | None) -> Array | None:
+    """Return the matrix to MNI152 of the FreeSurfer subject that a volume is of."""
     if file is None:
         return None
     mri = Path(file).absolute().parent
-    if mri.name != "mri" or not (mri / "transforms" / "talairach.xfm").is_file():
-        return np.eye(4) if mri.parent.name.startswith(anatomy.SUBJECT) else None
-    with calling_mne():
-        return mne.read_talxfm(mri.parent.name, mri.parents[1])["trans"]
+    if mri.name == "mri" and (mri / "transforms" / "talairach.xfm").is_file():
+        return mri_to_mni(mri.parent)
+    return MNI305_TO_MNI152 if mri.parent.name.startswith(anatomy.SUBJECT) else None
 
 
 def names_of(numbers: list[int], names: object) -> Sequence[object]:

@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 from os import PathLike
+from pathlib import Path
 
 import mne
 import numpy as np
 
 from ..ball.arrays import Array
-from ..base.log import calling_mne, log
+from ..base.log import log
 from .sources import Sources
+from .subject import mri_to_mni, own_folder
 from .template.anatomy import MNI305_TO_MNI152, SUBJECT
 from .template.fit import fit_template
 from .template.spaces import is_template
@@ -29,6 +31,8 @@ def head_to_mni(
             "Leave subject out."
         )
     known = subject or sources.subject
+    if subjects_dir is None and (folder := own_folder(sources.src)):
+        return mri_to_mni(folder) @ to_mri
     if is_template(sources.src) or (sources.has_trans and known == SUBJECT):
         return MNI305_TO_MNI152 @ to_mri
     if subjects_dir is None and subject is None:
@@ -45,6 +49,13 @@ def head_to_mni(
             "The MRI's Talairach transform needs both subjects_dir and the subject's "
             "name. Pass subject= too, where the source space does not have it."
         )
-    with calling_mne():
-        talairach = mne.read_talxfm(known, subjects_dir)["trans"]
-    return MNI305_TO_MNI152 @ talairach @ to_mri
+    return mri_to_mni(Path(subjects_dir, known).expanduser()) @ to_mri
+
+
+def subject_folder(
+    sources: Sources, subject: str | None, subjects_dir: str | PathLike | None
+) -> Path | None:
+    """Return the FreeSurfer folder that the same arguments stand for, if any."""
+    if subjects_dir is None or not (known := subject or sources.subject):
+        return own_folder(sources.src)
+    return Path(subjects_dir, known).expanduser()

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from difflib import get_close_matches
+from os import PathLike
 
+import mne
 import numpy as np
 import scipy
 from mne.transforms import apply_trans
@@ -14,7 +15,18 @@ from scipy import sparse
 from ..ball.arrays import Array, spacing_of
 from ..base.log import log, warn
 from ..base.messages import listed
-from .atlas import NEARBY, Atlas, AtlasLike, Label, as_atlas, label_names, labels_of
+from .atlas import (
+    NEARBY,
+    Atlas,
+    AtlasLike,
+    Label,
+    as_atlas,
+    built_in_name,
+    label_names,
+    labels_of,
+)
+from .freesurfer_atlases import from_subject
+from .mni import head_to_mni, subject_folder
 from .sources import Sources
 from .template.spaces import voxel_rows
 
@@ -37,13 +49,17 @@ class Regions:
         cls,
         atlas: AtlasLike,
         sources: Sources,
-        to_mni: Callable[[], Array],
+        info: mne.Info,
+        mri: tuple[str | None, str | PathLike | None],
         only: str | None = None,
     ) -> Regions:
         """Return an atlas's regions, or ``only`` one.
 
-        Labels of the sources' own cortex need no way to MNI.
+        ``mri`` is any subject and subjects_dir. Labels of the sources' own cortex need
+        no way to MNI.
         """
+        folder = None if built_in_name(atlas) else subject_folder(sources, *mri)
+        atlas, folder = from_subject(atlas, folder)
         labels = labels_of(atlas)
         on_own_cortex = sources.src.kind in ("surface", "mixed") and all(
             label.subject in (None, sources.subject) for label in labels
@@ -52,8 +68,9 @@ class Regions:
             names, counts = label_names(labels), _by_vertex(labels, sources)
             wanted = np.ones(len(names), dtype=bool)
         else:
-            known = as_atlas(atlas)
-            names, counts = known.names, _by_place(known, sources, to_mni())
+            known = as_atlas(atlas, folder)
+            to_mni = head_to_mni(info, sources, *mri)
+            names, counts = known.names, _by_place(known, sources, to_mni)
             wanted = known.may_be_cortex | (sources.src.kind != "surface")
         if only is not None:
             if only not in names:

@@ -117,7 +117,7 @@ def _doubt_electrodes(points: Array, head: Head) -> None:
 
 
 def meg_info(info: mne.Info, picks: Array) -> mne.Info:
-    """Keep the picked MEG channels, and the references that compensate them."""
+    """Keep the picked channels, and the references that compensate their MEG."""
     grade, references = compensation_grade(info), np.zeros(0, dtype=int)
     if grade:
         names = np.array(info["ch_names"])

@@ -12,7 +12,7 @@ from ..ball.arrays import as_points, lengths
 from ..base.limits import MAX_LOCATED, check_size
 from ..base.log import Verbose, log_level
 from ..head.atlas import AtlasLike, as_atlas
-from ..head.mni import head_to_mni
+from ..head.mni import head_to_mni, subject_folder
 from ..model.operator import SplineInverse, as_operator
 
 if TYPE_CHECKING:
@@ -38,10 +38,12 @@ def locate_points(
         Any operator. Unless it is on fsaverage, or ``subjects_dir`` is given, the
         template is fitted to its digitisation.
     atlas : str | path-like | image | tuple | list of mne.Label
-        ``"AAL"``, ``"AAL3"`` or ``"HCPEx"``. Or a NIfTI image or file in MNI152 with a
-        number for each region, alone or as ``(image, names)``, where ``names`` is a
-        dict from those numbers or a list in their order. Or a volume in the folder
-        ``mri`` of a FreeSurfer subject, likewise. Or labels of fsaverage.
+        ``"AAL"``, ``"AAL3"``, ``"HCPEx"`` or the coarse ``"lobes"``. Or a NIfTI image
+        or file in MNI152 with a number for each region, alone or as ``(image,
+        names)``, where ``names`` is a dict from those numbers or a list in their
+        order. Or labels of fsaverage. With ``subjects_dir``, also the subject's own
+        labels, and the names of their volumes and annotations, such as ``"aseg"`` and
+        ``"aparc"``.
     subject : str | None
         The FreeSurfer subject, if the operator's source space does not name it.
     subjects_dir : path-like | None
@@ -87,7 +89,7 @@ def locate_points(
             "points in metres, not millimetres."
         )
     with log_level(verbose):
-        known = as_atlas(atlas)
+        known = as_atlas(atlas, subject_folder(inv.sources, subject, subjects_dir))
         to_mni = head_to_mni(inv.info, inv.sources, subject, subjects_dir)
     places = apply_trans(to_mni, places)
     nearby = [known.near(place) for place in places]

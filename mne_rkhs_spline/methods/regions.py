@@ -11,7 +11,6 @@ import mne
 from ..base.limits import check_output
 from ..base.log import Verbose, log, log_level
 from ..head.atlas import AtlasLike
-from ..head.mni import head_to_mni
 from ..head.regions import Regions
 from ..model.filter import checked_method
 from ..model.operator import SplineInverse, as_operator, check_lambda2
@@ -48,7 +47,8 @@ def extract_spline_regions(
     lambda2 : float | str
         As in :func:`apply_spline_inverse`. A rule chooses one value for all data.
     atlas : str | path-like | image | tuple | list of mne.Label
-        As in :func:`locate_points`. Labels may also be of the operator's own cortex.
+        As in :func:`locate_points`. For connectivity, ``"lobes"`` has regions that
+        EEG can tell apart.
     method : "spline" | "MNE" | "dSPM" | "sLORETA" | "eLORETA"
         As in :func:`apply_spline_inverse`, which also gives the unit.
     data_cov : mne.Covariance | None
@@ -56,7 +56,7 @@ def extract_spline_regions(
         takes it from the operator alone: about outwards for EEG, and for MEG along the
         skull, upwards and forwards.
     return_cross_talk : bool
-        Whether to return how much each time course picks up from the other regions.
+        Whether to return the leakage: how much each picks up from the other regions.
     subject, subjects_dir : object
         As in :func:`locate_points`.
     verbose : bool | str | int | None
@@ -103,8 +103,7 @@ def extract_spline_regions(
         if data_cov is not None:
             covariance = inv.channels.covariance_of(data_cov, inst.info)
         inv = inv.beyond_a_shell()
-        to_mni = partial(head_to_mni, inv.info, inv.sources, subject, subjects_dir)
-        regions = Regions.of(atlas, inv.sources, to_mni)
+        regions = Regions.of(atlas, inv.sources, inv.info, (subject, subjects_dir))
         check_output(float(len(regions.names)) * recording.n_samples)
         request = Request(lambda2, method, "vector", None, recording.nave)
         spatial = request.filter(inv, 1, partial(inv.power, recording.pieces))

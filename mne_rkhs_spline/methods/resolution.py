@@ -13,7 +13,6 @@ from ..ball.arrays import Array, as_points, lengths, spacing_of, summed_products
 from ..base.log import Verbose, log_level
 from ..base.messages import check_choice
 from ..head.atlas import NEARBY, AtlasLike, labels_of
-from ..head.mni import head_to_mni
 from ..head.regions import Regions
 from ..head.sources import Sources
 from ..model.estimate import Estimate
@@ -74,9 +73,10 @@ def compute_spline_resolution(
         in_atlas = is_name and all(s.get("seg_name") != where for s in inv.src)
         if in_atlas or labels_of(where):
             inv = inv.beyond_a_shell()
-            to_mni = partial(head_to_mni, inv.info, inv.sources, subject, subjects_dir)
             known, name = (atlas, where) if in_atlas else (where, None)
-            shares = Regions.of(known, inv.sources, to_mni, name).shares.sum(axis=0)
+            mri = subject, subjects_dir
+            regions = Regions.of(known, inv.sources, inv.info, mri, name)
+            shares = regions.shares.sum(axis=0)
         else:
             shares = np.bincount(_rows(where, inv.sources), minlength=len(inv.sources))
         (rows,) = np.nonzero(shares)

@@ -14,12 +14,14 @@ import numpy as np
 from ..base.log import Verbose, log_level, warn, warnings_to
 from ..drawing.canvas import save
 from ..drawing.maps import plot_spline_estimate
+from ..head.atlas import AtlasLike, as_atlas
+from ..head.freesurfer_atlases import with_freesurfers_names
 from ..methods.apply import apply_spline_inverse
 from ..model.operator import SplineInverse
 from ..recording.checks import check_enough_channels
 from ..sources.result import SplineSources
 from .brain_map import BrainMap
-from .heads import operators
+from .heads import mri_folder, operators
 from .options import Options
 from .report.answer import Answer, first_time, lambda_doubts
 from .report.pages import Pages, new_report
@@ -77,21 +79,28 @@ class SplineAnalysis:
         """Do the work, and keep its warnings."""
         messages: list[str] = []
         with warnings_to(messages.append):
+            mri, atlas = mri_folder(options), _atlas(options)
+            as_atlas(atlas, mri)  # a fault of it need not wait for the rest
             response = read_response(options)
-            evoked, (inv, for_sources) = response.evoked, operators(response, options)
+            evoked = response.evoked
+            inv, for_sources = operators(response, options, mri)
             lambda2, method = options.lambda2, options.method
             stc = apply_spline_inverse(evoked, inv, lambda2, method, "vector")
             check_enough_channels(inv.rank)
-            answer = _search(response, for_sources, options)
-            brain_map = _brain_map(evoked, answer, options)
+            answer = _search(response, for_sources, options).named_by(atlas)
+            brain_map = _brain_map(evoked, answer, options, atlas)
             peak = _peak(evoked, inv, stc, method)
             messages += [*answer.doubts(), *lambda_doubts(evoked, inv, stc.lambda2)]
-        cleaning = "Nothing was cleaned: no filter, no rejection of trials, no ICA."
+        cleaning = [*response.cleaning, "The program did no other cleaning."]
+        if not response.cleaning:
+            cleaning = [
+                "Nothing was cleaned: no filter, no rejection of trials, no ICA."
+            ]
         return cls(
             *(evoked, stc, messages, options, layout, answer, brain_map, inv),
             response.tally,
-            [response.tally, *response.steps, "The program cleaned nothing."],
-            [peak, cleaning],
+            [*cleaning, response.tally, *response.steps],
+            [peak, *cleaning],
             options.call(),
         )
 
@@ -107,13 +116,19 @@ class SplineAnalysis:
         table = table[[*dict.fromkeys([*_FIRST_COLUMNS, *table])]]
         lengths = [name for name in table if name in [*"xyz"] or name.endswith("_mm")]
         return table.round(dict.fromkeys(lengths, 1)).assign(
-            condition=self.evoked.comment or "", file=str(self.options.path or "")
+            condition=self.evoked.comment or "",
+            file=self.options.name if self.options.path else "",
         )
 
     @property
     def regions(self) -> mne.Evoked | None:
         """As from :func:`extract_spline_regions`; None if there is no way to MNI."""
         return None if self.brain_map is None else self.brain_map.regions
+
+    @property
+    def leakage(self) -> pd.DataFrame | None:
+        """How much each of the ``regions`` picks up from the others: the cross-talk."""
+        return None if self.brain_map is None else self.brain_map.leakage
 
     @property
     def inverse_operator(self) -> SplineInverse:
@@ -150,6 +165,8 @@ class SplineAnalysis:
             write_table(self.table, folder / "sources.csv")
             if self.brain_map is not None:
                 self.brain_map.write(folder)
+            if self.leakage is not None and self.options.atlas is not None:
+                write_table(self.leakage.rename_axis("region"), folder / "leakage.csv")
             fig = plot_spline_estimate(stc, inv.src, title=evoked.comment, show=False)
             save(fig, folder / "estimate.png")
             picture = self.answer.plot(truth=self.truth)
@@ -163,6 +180,10 @@ class SplineAnalysis:
             pages.add_diagnostics(evoked, inv, self.answer.inv, stc.lambda2)
             pages.add_script(self.script)
             pages.save(folder / "report.html")
+
+
+def _atlas(options: Options) -> AtlasLike:
+    return "AAL" if options.atlas is None else with_freesurfers_names(options.atlas)
 
 
 def _search(response: Response, inv: SplineInverse, options: Options) -> Answer:
@@ -181,12 +202,14 @@ def _search(response: Response, inv: SplineInverse, options: Options) -> Answer:
     )
 
 
-def _brain_map(evoked: mne.Evoked, answer: Answer, options: Options) -> BrainMap | None:
+def _brain_map(
+    evoked: mne.Evoked, answer: Answer, options: Options, atlas: AtlasLike
+) -> BrainMap | None:
     """Return the results in MNI, if there can be any; the others do without them."""
     if answer.to_mni is None:
         return None
     try:
-        return BrainMap.of(evoked, answer.inv, answer.to_mni, options)
+        return BrainMap.of(evoked, answer.inv, answer.to_mni, options, atlas)
     except ValueError as error:
         warn(f"There is no map and no table of regions. {error}")
         return None

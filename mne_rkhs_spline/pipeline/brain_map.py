@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import mne
 import numpy as np
@@ -14,6 +15,7 @@ from mne.transforms import apply_trans
 from ..ball.arrays import Array
 from ..base.limits import MAX_IMAGES, check_size
 from ..base.log import calling_mne, warn
+from ..head.atlas import AtlasLike
 from ..head.template.spaces import mni_points, template_spaces
 from ..methods.apply import apply_spline_inverse
 from ..methods.regions import extract_spline_regions
@@ -21,6 +23,9 @@ from ..model.estimate import SplineEstimate, timing_of
 from ..model.operator import SplineInverse
 from .options import Options
 from .saving import write_table
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 # The map's voxels in mm, which are the template's own.
 _VOXEL_MM = 7.0
@@ -35,15 +40,23 @@ class BrainMap:
 
     values: Array
     regions: mne.Evoked
+    leakage: pd.DataFrame | None = None
 
     @classmethod
     def of(
-        cls, evoked: mne.Evoked, inv: SplineInverse, to_mni: Array, options: Options
+        cls,
+        evoked: mne.Evoked,
+        inv: SplineInverse,
+        to_mni: Array,
+        options: Options,
+        atlas: AtlasLike,
     ) -> BrainMap:
         """Give each voxel the value of its nearest source."""
         check_size(len(evoked.times), MAX_IMAGES, "samples for NIfTI", "Pass --tmax.")
         deep, lambda2, method = inv.in_depth(), options.lambda2, options.method
-        regions = extract_spline_regions(evoked, inv, lambda2, method=method)
+        regions, leakage = extract_spline_regions(
+            evoked, inv, lambda2, atlas, method=method, return_cross_talk=True
+        )
         # The plain current shows no depth, and so makes no map of a volume.
         method = "sLORETA" if method in ("spline", "MNE") else method
         values = np.abs(apply_spline_inverse(evoked, deep, lambda2, method).data)
@@ -51,7 +64,8 @@ class BrainMap:
         spacing = np.median(tree.query(tree.data, 2)[0][:, 1])
         reach = min(max(spacing, _VOXEL_MM / 1e3), 0.03)
         _, rows = tree.query(voxel_places(), distance_upper_bound=reach)
-        return cls(np.r_[values, np.nan * values[:1]][rows].astype(np.float32), regions)
+        values = np.r_[values, np.nan * values[:1]][rows].astype(np.float32)
+        return cls(values, regions, leakage)
 
     @classmethod
     def mean(cls, maps: Sequence[BrainMap]) -> BrainMap | None:

@@ -8,6 +8,9 @@ from typing import Any
 import mne
 
 from ..base.log import warn
+from ..base.mne_private import mri_to_head
+from ..head.subject import checked_folder, on_mri
+from ..head.subject_forward import subject_forward
 from ..methods.make import make_spline_inverse
 from ..model.operator import SplineInverse
 from .options import Options
@@ -15,8 +18,16 @@ from .reading.files import read_file
 from .response import Response
 
 
+def mri_folder(options: Options) -> Path | None:
+    """Return the person's FreeSurfer folder, if the options have one."""
+    if not options.has_an_mri:
+        return None
+    subject = options.name if options.is_of_a_data_set else options.subject
+    return checked_folder(options.subjects_dir, subject)
+
+
 def operators(
-    response: Response, options: Options
+    response: Response, options: Options, mri: Path | None
 ) -> tuple[SplineInverse, SplineInverse]:
     """Return the operator of the estimate, and the one that looks for sources.
 
@@ -39,6 +50,15 @@ def operators(
             forward = read_file(
                 forward, "a forward solution", mne.read_forward_solution
             )
+        return (make(forward if mri is None else on_mri(forward, mri)),) * 2
+    if mri is not None:
+        trans = options.trans
+        trans = (
+            read_file(trans, "a transform", mne.read_trans)
+            if isinstance(trans, Path)
+            else trans
+        )
+        forward = subject_forward(response.evoked.info, mri, mri_to_head(trans))
         return (make(forward),) * 2
     if options.head == "template" and (inv := template()) is not None:
         return inv, inv

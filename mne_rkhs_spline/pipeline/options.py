@@ -14,13 +14,19 @@ import mne
 import numpy as np
 
 from ..base.messages import check_choice, check_type
+from ..head.atlas import AtlasLike
 from ..head.sphere import SphereLike
 from ..model.filter import checked_method
 from ..model.operator import DEFAULT_LAMBDA2, check_lambda2
+from .data_set import is_root
 
 # What may stand in place of a file.
 _OBJECTS = dict(
-    cov=mne.Covariance, forward=mne.Forward, montage=mne.channels.DigMontage
+    cov=mne.Covariance,
+    forward=mne.Forward,
+    montage=mne.channels.DigMontage,
+    subjects_dir=Path,
+    trans=mne.Transform,
 )
 
 
@@ -32,9 +38,13 @@ class Options:
     condition: str | None = None
     event: Sequence[str] = ()
     contrast: Sequence[str] = ()
+    task: str | None = None
+    session: str | None = None
     picks: str | None = None
     montage: Any = None
     cov: Any = None
+    filter: Sequence[float] = ()
+    reject: float | None = None
     baseline: bool | None = None
     baseline_window: Sequence[float] = ()
     tmin: float | None = None
@@ -43,6 +53,10 @@ class Options:
     head: str | None = None
     sphere: SphereLike = "auto"
     forward: Any = None
+    subjects_dir: Path | None = None
+    subject: str | None = None
+    trans: Any = None
+    atlas: AtlasLike = None
     exact_head: bool = False
     method: str = "spline"
     lambda2: float | str = DEFAULT_LAMBDA2
@@ -53,15 +67,18 @@ class Options:
         """Take them in any of the forms that users may give. None is the default."""
         given = {name: value for name, value in given.items() if value is not None}
         for name, value in given.items():
+            is_named = name == "montage" or (name, value) == ("trans", "fsaverage")
             if name in _OBJECTS and isinstance(value, str | PathLike):
-                given[name] = fspath(value) if name == "montage" else Path(value)
+                given[name] = fspath(value) if is_named else Path(value).expanduser()
             elif name in _OBJECTS:
                 check_type(value, _OBJECTS[name], name, "Or give its file.")
             elif name in ("event", "contrast"):
                 given[name] = tuple(map(str, np.atleast_1d(value)))
             elif name == "baseline_window":
                 given[name] = tuple(np.atleast_1d(value).tolist())
-            elif name == "condition":
+            elif name == "filter":
+                given[name] = tuple(edge or 0 for edge in np.atleast_1d(value).tolist())
+            elif name in ("condition", "task", "session", "subject"):
                 given[name] = str(value)
         return cls(source, **given)
 
@@ -72,12 +89,12 @@ class Options:
         check_choice(self.head, (None, "sphere", "template"), "head")
         self._check_names()
         self._check_times()
+        self._check_cleaning()
+        self._check_head()
         if self.n_sources is not None and self.n_sources < 1:
             raise ValueError(
                 "--n-sources must be 1 or more. Leave it out to have it found."
             )
-        if self.forward is not None and self.head:
-            raise ValueError("--forward brings its own head; leave --head out.")
 
     def _check_names(self) -> None:
         if self.condition is not None and (self.event or self.contrast):
@@ -103,6 +120,50 @@ class Options:
         if not _are_finite([t for t in (self.tmin, self.tmax) if t is not None]):
             raise ValueError("--tmin and --tmax must be times in s.")
 
+    def _check_cleaning(self) -> None:
+        band = self.filter or (0, 1)
+        if not (
+            len(band) == 2 and _are_finite(band) and min(band) >= 0 < max(band)
+        ) or (0 < band[1] <= band[0]):
+            raise ValueError(
+                "--filter takes a lower and a higher edge in Hz, such as 1 30. Give 0 "
+                "for no edge."
+            )
+        if self.reject is not None and not (
+            _are_finite([self.reject]) and self.reject >= 1
+        ):
+            raise ValueError(
+                "--reject is one number in µV, such as 150, and not volts."
+            )
+
+    def _check_head(self) -> None:
+        if not self.is_of_a_data_set and (self.task or self.session):
+            raise ValueError(
+                "--task and --session choose within a BIDS data set. Give its root "
+                "folder, or leave them out."
+            )
+        if self.head and (self.forward is not None or self.has_an_mri):
+            given = "--forward" if self.forward is not None else "A person's MRI"
+            raise ValueError(f"{given} brings its own head; leave --head out.")
+        if self.forward is not None and self.trans is not None:
+            raise ValueError("--forward brings its own transform; leave --trans out.")
+        if self.has_an_mri and self.forward is None and self.trans is None:
+            raise ValueError(
+                "A person's MRI needs --trans, between the head and the MRI. Make it "
+                "with: mne coreg"
+            )
+
+    @property
+    def is_of_a_data_set(self) -> bool:
+        """Whether the source is a BIDS data set, of which ``subject`` is to be read."""
+        return self.path is not None and is_root(self.path)
+
+    @property
+    def has_an_mri(self) -> bool:
+        """Whether the person's own is to be used."""
+        is_named = self.subject is not None and not self.is_of_a_data_set
+        return is_named or self.subjects_dir is not None or self.trans is not None
+
     @property
     def path(self) -> Path | None:
         """That of the source, unless it is an object."""
@@ -111,6 +172,8 @@ class Options:
     @property
     def name(self) -> str:
         """What messages call the source."""
+        if self.is_of_a_data_set:
+            return f"sub-{self.subject}"
         return str(self.path or "The recording")
 
     @property
@@ -151,7 +214,9 @@ def _code(value: Any, name: str) -> str:
     """Return a value as a literal if it has one, and else its ``name``."""
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
-    if isinstance(value, PathLike) or (name == "montage" and _is_a_file(value)):
+    if isinstance(value, PathLike) or (
+        name in ("montage", "atlas") and _is_a_file(value)
+    ):
         return repr(str(Path(value).absolute()))
     if isinstance(value, tuple | list):
         parts = [_code(each, name) for each in value]

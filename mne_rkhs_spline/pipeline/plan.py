@@ -9,12 +9,15 @@ from pathlib import Path
 from typing import Any
 
 import mne
+import numpy as np
 
+from ..base.messages import listed
+from .data_set import is_root, recordings
 from .options import Options
 from .saving import Layout
 
 # These are given once for all recordings, or once for each.
-_PER_RECORDING = "cov", "montage", "forward"
+_PER_RECORDING = "cov", "montage", "forward", "subject", "trans"
 _GROUP = "group"
 
 
@@ -30,6 +33,10 @@ class Task:
 def plan(source: Any, given: dict[str, Any]) -> tuple[list[Task], Layout]:
     """Return the tasks, and the place of the group's own files."""
     sources = _recordings(source, given)
+    if roots := [each for each in sources if isinstance(each, Path) and is_root(each)]:
+        if sources[1:]:
+            raise ValueError(f"{roots[0]} is a whole BIDS data set. Give it alone.")
+        return _plan_data_set(roots[0], given)
     names = [
         str(each) if isinstance(each, Path) else f"recording_{k}"
         for k, each in enumerate(sources, 1)
@@ -38,6 +45,27 @@ def plan(source: Any, given: dict[str, Any]) -> tuple[list[Task], Layout]:
     shares = zip(sources, _shared_out(given, len(sources)), strict=True)
     options = [Options.of(each, **own) for each, own in shares]
     return list(map(Task, names, options, map(Layout, folders))), Layout(_GROUP)
+
+
+def _plan_data_set(root: Path, given: dict[str, Any]) -> tuple[list[Task], Layout]:
+    """Return a task for each subject, with its place in a derivative."""
+    subjects = () if given["subject"] is None else np.atleast_1d(given["subject"])
+    task, session = (given[key] and str(given[key]) for key in ("task", "session"))
+    runs = recordings(root, list(map(str, subjects)), task, session, given["picks"])
+    if len(runs) > 1 and len(np.atleast_1d(given["trans"] or [])) == 1:
+        raise ValueError(
+            "Each subject has a transform of their own. Give --trans once for each, in "
+            f"this order: {listed(runs)}."
+        )
+    tasks = []
+    shares = _shared_out(given | dict(subject=list(runs)), len(runs))
+    for (first, *_), own in zip(runs.values(), shares, strict=True):
+        options = Options.of(root, **own | dict(task=first.task, session=first.session))
+        names = options.name, *[f"ses-{first.session}"] * bool(first.session)
+        shared = "_".join([*names[1:], f"task-{first.task}", ""])
+        place = Layout("/".join([*names, first.datatype]), f"{names[0]}_{shared}", root)
+        tasks.append(Task(options.name, options, place))
+    return tasks, Layout(_GROUP, shared, root)
 
 
 def folder_names(files: Sequence[Path]) -> list[str]:

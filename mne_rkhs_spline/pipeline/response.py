@@ -8,23 +8,23 @@ from typing import Any
 
 import mne
 
-from ..base.limits import MAX_EPOCHED, check_size
 from ..base.log import calling_mne, warn
 from ..recording.checks import has_offsets
 from ..search.constants import FEWEST_BASELINE
 from ..sources.baseline import baseline_span
 from .options import Options
-from .reading.files import Data, entrance, read_cov, read_data
+from .reading.files import read_cov
 from .reading.montage import check_placed, set_montage
+from .reading.source import read_source
 from .trials import epochs as trials
 from .trials import tally
-from .trials.breaks import mark_breaks
+from .trials.cleaning import apply_filter, reject_trials
 from .trials.conditions import find_average
 
 
 @dataclass
 class Response:
-    """The data to invert. ``steps`` says in sentences how they were prepared.
+    """The data to invert. ``cleaning`` and ``steps`` say in sentences what was done.
 
     ``sides`` are what the search takes: the trials, of each side of a contrast, or else
     the average before it was cropped. ``tally`` says how many trials there were.
@@ -35,15 +35,18 @@ class Response:
     tally: str
     steps: list[str] = field(default_factory=list)
     sides: list[Any] = field(default_factory=list)
+    cleaning: list[str] = field(default_factory=list)
 
 
 @calling_mne()
 def read_response(options: Options) -> Response:
     """Read, average and crop as the options say."""
-    data = _own_data(options)
+    data = read_source(options)
     of_data = _of_averages if isinstance(data, list) else _of_trials
     response = of_data(data, read_cov(options.cov), options)
     evoked, steps = response.evoked, response.steps
+    if options.filter and options.cov is not None:
+        warn("--filter does not change --cov, which must be of data filtered alike.")
     if isinstance(options.montage, str):
         steps.append(f"Electrodes were placed by the montage {options.montage}.")
     if evoked.baseline is not None:
@@ -55,24 +58,14 @@ def read_response(options: Options) -> Response:
     return response
 
 
-def _own_data(options: Options) -> Data:
-    """Return the source as data that are ours to change."""
-    source, path = options.source, options.path
-    if isinstance(source, mne.Evoked | list):
-        return [each.copy() for each in (source if type(source) is list else [source])]
-    data = source.copy() if path is None else read_data(path)
-    if isinstance(data, mne.io.BaseRaw):
-        mark_breaks(data, path and entrance(path))
-    elif isinstance(data, mne.BaseEpochs) and not data.preload:
-        size = float(len(data.events)) * len(data.ch_names) * len(data.times)
-        check_size(size, MAX_EPOCHED, "numbers in the epochs", "Decimate or crop them.")
-        data.load_data()
-    return data
-
-
 def _of_averages(
     evokeds: list[mne.Evoked], cov: mne.Covariance | None, options: Options
 ) -> Response:
+    if options.reject is not None:
+        raise ValueError(
+            f"--reject needs single trials, and {options.name} holds averages. Give "
+            "the epochs or the continuous data, or leave it out."
+        )
     names: list[Any] = list(options.named) or [None]
     by_number = bool(options.contrast) or not options.event  # a code is no entry's
     entries = [find_average(evokeds, name, options.name, by_number) for name in names]
@@ -81,9 +74,10 @@ def _of_averages(
     parts = [evokeds[k] for k in entries]
     counted = tally.of_averages(parts, "file" if options.path else "average")
     evoked = _combined(parts, [each.comment for each in parts], options)
+    cleaning = _place_and_filter(evoked, options)
     _subtract_baseline(evoked, options)
-    _prepare(evoked, options)
-    return Response(evoked, cov, counted)
+    _pick(evoked, options)
+    return Response(evoked, cov, counted, cleaning=cleaning)
 
 
 def _of_trials(
@@ -93,11 +87,20 @@ def _of_trials(
         earlier = tally.dropped(data)
         names = [name for side in trials.choose(data, options) for name in side]
         epochs = trials.select(data, names)
+        cleaning = _place_and_filter(epochs, options)
     else:
-        epochs, earlier = trials.cut(data, options), Counter()
+        events = trials.find(data, options)  # so that a wrong name is told at once
+        cleaning = _place_and_filter(data, options)
+        epochs, earlier = trials.cut(data, *events, options), Counter()
     lost = trials.drop_broken(epochs, earlier)
+    if options.reject is not None:
+        lost += reject_trials(epochs, options.reject)
+        cleaning.append(
+            f"Trials in which any EEG channel spanned more than {options.reject:g} µV, "
+            "from peak to peak, were rejected."
+        )
     sides = trials.choose(epochs, options)  # of those that are left
-    _prepare(epochs, options)
+    _pick(epochs, options)
     _subtract_baseline(epochs, options)
     chosen = [trials.select(epochs, names) for names in sides]
     parts = [side.average(_used(epochs)) for side in chosen]
@@ -105,6 +108,7 @@ def _of_trials(
     names = [f"Event {name}" if name.isdigit() else name for name in names]
     counted = tally.of_trials(parts, names, lost, earlier.total())
     response = Response(_combined(parts, names, options), cov, counted)
+    response.cleaning = cleaning
     if len(epochs) > 1:  # a single one is mostly an average, as CTF stores them
         response.sides = chosen
     if cov is None:
@@ -173,10 +177,15 @@ def _combined(
     return evoked
 
 
-def _prepare(inst: mne.Evoked | mne.BaseEpochs, options: Options) -> None:
-    """Place the electrodes, and keep the modality that is asked for."""
+def _place_and_filter(inst: Any, options: Options) -> list[str]:
+    """Place the electrodes first, since that may be what makes them EEG."""
     if options.montage is not None:
         set_montage(inst, options.montage)
+    return [apply_filter(inst, options.filter)] if options.filter else []
+
+
+def _pick(inst: mne.Evoked | mne.BaseEpochs, options: Options) -> None:
+    """Keep the modality that is asked for, and check that it has places."""
     if picks := options.picks:
         if not len(mne.pick_types(inst.info, **{picks: True})):
             raise ValueError(

@@ -16,6 +16,7 @@ import joblib
 from ..base.log import Verbose, current_level, log, log_level, warn, warnings_to
 from ..base.messages import REFUSALS, describe, listed
 from ..base.staging import sweep
+from ..head.atlas import AtlasLike
 from ..head.sphere import SphereLike
 from .analysis import SplineAnalysis
 from .brain_map import BrainMap
@@ -32,9 +33,13 @@ def run_spline_analysis(
     condition: str | int | None = None,
     event: str | int | Sequence[str | int] | None = None,
     contrast: Sequence[str | int] | None = None,
+    task: str | None = None,
+    session: str | None = None,
     picks: str | None = None,
     montage: Any = None,
     cov: Any = None,
+    filter: Sequence[float | None] | None = None,
+    reject: float | None = None,
     baseline: bool | None = None,
     baseline_window: Sequence[float] | None = None,
     tmin: float | None = None,
@@ -43,6 +48,10 @@ def run_spline_analysis(
     head: str | None = None,
     sphere: SphereLike = "auto",
     forward: Any = None,
+    subjects_dir: str | PathLike | None = None,
+    subject: str | Sequence[str] | None = None,
+    trans: Any = None,
+    atlas: AtlasLike = None,
     exact_head: bool = False,
     method: str = "spline",
     lambda2: float | str = 1 / 9,
@@ -62,19 +71,26 @@ def run_spline_analysis(
     ----------
     source : path-like | mne.io.Raw | mne.Epochs | mne.Evoked | list
         A recording in any format that MNE reads; objects are left unchanged. A list is
-        a group, unless it holds one person's averages and some of them are named.
+        a group, unless it holds one person's averages and some of them are named. So
+        is the root of a BIDS data set.
     condition : str | int | None
         An average's name or number, or the name of some epochs.
     event : str | int | list | None
         Where to cut continuous data, or which epochs to take. Several are pooled.
     contrast : tuple of str | None
         Two conditions or events, for the first less the second.
+    task, session : str | None
+        Of a BIDS data set that has several.
     picks : "meg" | "eeg" | None
         One modality. None takes both.
     montage : str | path-like | mne.channels.DigMontage | None
         The electrodes' places: a standard name such as ``"fsaverage_1005"``, or a file.
     cov : path-like | mne.Covariance | None
         The noise of one trial. None takes the trials' baseline, or else an ad hoc one.
+    filter : tuple of float | None
+        The lower and the higher edge in Hz, of which one may be 0 or None.
+    reject : float | None
+        Leave out trials in which an EEG channel spans more than this many µV.
     baseline : bool | None
         Whether to subtract the mean before time 0. None does so for trials, and for
         averages with large offsets.
@@ -90,6 +106,13 @@ def run_spline_analysis(
         As in :func:`make_spline_inverse`.
     forward : path-like | mne.Forward | None
         A head of your own.
+    subjects_dir, subject : path-like | None, str | None
+        The person's FreeSurfer folder. It gives the head, the way to MNI, and the T1 to
+        draw on. In a BIDS data set, ``subject`` is the label of one, or a list of some.
+    trans : path-like | mne.transforms.Transform | None
+        Between the head and that MRI.
+    atlas : str | path-like | image | tuple | list of mne.Label | None
+        As in :func:`locate_points`, for the names and the regions. None is AAL.
     exact_head : bool
         For simulations, as in :func:`find_spline_sources`. This one is no flag.
     method, lambda2, kernel : object
@@ -112,8 +135,8 @@ def run_spline_analysis(
 
     Notes
     -----
-    In a group, ``montage``, ``cov`` and ``forward`` may be lists, with an entry for
-    each recording.
+    In a group, ``montage``, ``cov``, ``forward``, ``subject`` and ``trans`` may be
+    lists, with an entry for each recording.
 
     Examples
     --------
@@ -135,6 +158,8 @@ def run_spline_analysis(
     folder = None if out is None else Path(out).expanduser()
     with log_level(verbose):
         tasks, layout = plan(source, given)
+        if folder is not None:
+            layout.check(folder)
         if tasks[1:]:
             return _run_group(tasks, layout, folder, jobs, callback)
         try:

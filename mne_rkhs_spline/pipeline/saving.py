@@ -8,18 +8,28 @@ import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from importlib.metadata import version
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ..base.log import warn
+from ..base.log import calling_mne, warn
 from ..base.messages import listed
 from ..base.staging import staged
+from .data_set import DESCRIPTION
 
 if TYPE_CHECKING:
     import pandas as pd
 
+_NAME = "mne-rkhs-spline"
 # These would be taken for a later run's, or for part of it.
-_RESULTS = "report.html", "sources.csv", "map.nii.gz", "regions.csv", "map.png"
+_RESULTS = (
+    "report.html",
+    "sources.csv",
+    "map.nii.gz",
+    "map.png",
+    "regions.csv",
+    "leakage.csv",
+)
 _NOT_WRITABLE = (
     *(errno.ENOSPC, errno.EDQUOT, errno.EFBIG),
     *(errno.EROFS, errno.EACCES, errno.EPERM),
@@ -38,18 +48,28 @@ class Draft:
 
 @dataclass(frozen=True)
 class Layout:
-    """The place of one result's files within the output's folder."""
+    """The place of one result's files within the output, and their names' ``prefix``.
+
+    With the root of a ``data_set``, the output is a BIDS derivative of that.
+    """
 
     folder: str = ""
+    prefix: str = ""
+    data_set: Path | None = None
 
     @contextmanager
     def writing(self, out: Path, tag: str = "") -> Iterator[Draft]:
         """Yield a draft, whose files all arrive if the block succeeds, or none."""
+        self.check(out)
         folder = out / self.folder
         try:
             with staged(folder, tag) as scratch:
                 yield (draft := Draft(scratch))
                 names = sorted(path.name for path in scratch.iterdir())
+                for name in names:
+                    (scratch / name).rename(scratch / f"{self.prefix}{name}")
+                if self.data_set is not None:
+                    _describe(out, self.data_set, tag)
         except (OSError, RuntimeError) as error:
             if not (cause := _why_not_writable(error)):
                 raise
@@ -57,17 +77,40 @@ class Layout:
                 f"Cannot write to --out {folder}: {cause}. Make room or allow it "
                 "there, or give another folder."
             ) from error
-        draft.files += [folder / name for name in names]
+        draft.files += [folder / f"{self.prefix}{name}" for name in names]
         if "sources.csv" in names:
             self.warn_of_old_files(out, names)
+
+    def check(self, out: Path) -> None:
+        """Refuse to make a derivative where it would replace another's description."""
+        path = out / DESCRIPTION
+        if self.data_set and path.is_file() and _NAME.encode() not in path.read_bytes():
+            raise ValueError(
+                f"--out {out} holds another data set. Give a folder of its own, such "
+                f"as {self.data_set / 'derivatives' / _NAME}."
+            )
 
     def warn_of_old_files(self, out: Path | None, new: Sequence[str] = ()) -> None:
         """Name the results of an earlier run that no ``new`` file replaced."""
         if out is None:
             return
-        folder = out / self.folder
-        if old := [n for n in _RESULTS if n not in new and os.path.isfile(folder / n)]:
+        folder, names = out / self.folder, (n for n in _RESULTS if n not in new)
+        paths = (folder / f"{self.prefix}{name}" for name in names)
+        if old := [path.name for path in paths if os.path.isfile(path)]:
             warn(f"{folder} still has {listed(old)} of an earlier run.")
+
+
+def _describe(out: Path, data_set: Path, tag: str) -> None:
+    import mne_bids
+
+    with staged(out, tag) as scratch, calling_mne():
+        mne_bids.make_dataset_description(
+            path=scratch,
+            name=f"Sources by {_NAME}",
+            dataset_type="derivative",
+            generated_by=[dict(Name=_NAME, Version=version(_NAME))],
+            source_datasets=[dict(URL=data_set.absolute().as_uri())],
+        )
 
 
 def write_table(table: pd.DataFrame, path: Path) -> None:

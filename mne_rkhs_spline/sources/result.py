@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from os import PathLike
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import mne
@@ -14,11 +15,12 @@ from mne.transforms import apply_trans
 from ..ball.arrays import Array, lengths
 from ..base.log import warn
 from ..drawing.canvas import AxesLike
-from ..drawing.sources import Mark, plot_sources
+from ..drawing.sources import Backdrop, Mark, plot_sources
 from ..head.atlas import Atlas, AtlasLike, as_atlas
-from ..head.mni import head_to_mni
+from ..head.mni import head_to_mni, subject_folder
 from ..head.sources import Sources
 from ..head.sphere import Head
+from ..head.subject import own_folder
 from ..head.template.spaces import is_template
 from ..model.operator import SplineInverse
 from ..search.confidence import CHI2_95, moment_covariances
@@ -91,6 +93,8 @@ class SplineSources:
     kind: Array = field(default_factory=lambda: np.empty(0, str))
     verdict: str = "nothing"
     lobes: list[str] = field(default_factory=list)
+    # Internal: it gives the names, unless another is asked for.
+    atlas: AtlasLike = "AAL"
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         count = len(state["pos"])
@@ -178,7 +182,7 @@ class SplineSources:
         if not len(self):
             what = self.where_strongest() or "no source stands out"
             return f"<SplineSources | {self.verdict}: {what}, {span}>"
-        to_mni = self.to_mni() if self._on_template else None
+        to_mni = self.to_mni() if self._on_template or self._own_mri else None
         places = 1e3 * (self.pos if to_mni is None else apply_trans(to_mni, self.pos))
         lines = [
             f"<SplineSources | {self.verdict}: {len(self)} "
@@ -205,7 +209,7 @@ class SplineSources:
 
     def to_data_frame(
         self,
-        atlas: AtlasLike = "AAL",
+        atlas: AtlasLike = None,
         *,
         subject: str | None = None,
         subjects_dir: str | PathLike | None = None,
@@ -215,7 +219,8 @@ class SplineSources:
         Parameters
         ----------
         atlas, subject, subjects_dir : object
-            As in :func:`locate_points`.
+            As in :func:`locate_points`. None takes AAL, or the atlas and the MRI of
+            the analysis that these sources are from.
 
         Returns
         -------
@@ -230,7 +235,8 @@ class SplineSources:
         """
         import pandas as pd
 
-        known, to_mni = as_atlas(atlas), self.to_mni(subject, subjects_dir)
+        known = self._known_atlas(atlas, subject, subjects_dir)
+        to_mni = self.to_mni(subject, subjects_dir)
         matrix = np.full((4, 4), np.nan) if to_mni is None else to_mni
         in_mni = dict(zip("xyz", 1e3 * apply_trans(matrix, self.pos).T, strict=True))
         names = pd.DataFrame(self._names(known, to_mni), columns=Name._fields)
@@ -282,7 +288,8 @@ class SplineSources:
         ----------
         on_brain : bool | None
             True draws them on a brain in MNI152, and names their regions. False draws
-            them in the spherical head. None takes the brain for the template.
+            them in the spherical head. None takes the brain for the template, and
+            slices of the T1 for an analysis with the person's own MRI.
         truth : sequence of mne.Dipole
             Known sources to draw beside them, each at its first position.
         title : str | None
@@ -298,7 +305,8 @@ class SplineSources:
         fig : matplotlib.figure.Figure
             The figure.
         """
-        on_brain = self._on_template if on_brain is None else on_brain
+        mri = self._own_mri if on_brain is None else None
+        on_brain = bool(self._on_template or mri) if on_brain is None else on_brain
         to_mni = self.to_mni() if on_brain else None
         notes = [
             f"{label}, " * bool(label) + f"{100 * share:.1f} %"
@@ -308,9 +316,11 @@ class SplineSources:
         marks = list(map(Mark, *places, self.moment, notes))
         known = [_as_mark(dipole, self.times) for dipole in truth]
         title = self._comment if title is None else title
-        return plot_sources(
-            marks, known, self.times, self._head, to_mni, title, axes, show
-        )
+        backdrop = Backdrop(self._head, to_mni)
+        if mri is not None and self._sources is not None:
+            to_mri = np.linalg.inv(self._sources.mri_head_t["trans"])
+            backdrop = Backdrop(self._head, to_mri, mri)
+        return plot_sources(marks, known, self.times, backdrop, title, axes, show)
 
     # The rest is internal.
 
@@ -330,9 +340,20 @@ class SplineSources:
     def _on_template(self) -> bool:
         return self._sources is not None and is_template(self._sources.src)
 
+    @property
+    def _own_mri(self) -> Path | None:
+        return None if self._sources is None else own_folder(self._sources.src)
+
+    def _known_atlas(
+        self, atlas: AtlasLike = None, subject: str | None = None, folder: Any = None
+    ) -> Atlas:
+        sources = self._sources
+        own = None if sources is None else subject_folder(sources, subject, folder)
+        return as_atlas(self.atlas if atlas is None else atlas, own)
+
     def labels(self, to_mni: Array | None) -> list[tuple[str, float]]:
         """Return each source's finest name that is likely, and its probability."""
-        atlas = None if to_mni is None else as_atlas("AAL")
+        atlas = None if to_mni is None else self._known_atlas()
         return [(name.label, name.chance) for name in self._names(atlas, to_mni)]
 
     def where_strongest(self) -> str:

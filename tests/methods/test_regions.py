@@ -8,12 +8,14 @@ import mne
 import nibabel
 import numpy as np
 import pandas as pd
+import people
 import pytest
 from mne_connectivity import spectral_connectivity_epochs
-from support import error, evoked_of
+from support import error, evoked_of, mne_lead
 
 import mne_rkhs_spline as ours
 from mne_rkhs_spline import apply_spline_inverse, extract_spline_regions
+from mne_rkhs_spline.head.atlas import as_atlas
 
 
 @pytest.fixture
@@ -210,6 +212,37 @@ def test_eeg_signs_agree_between_heads(rng):
         regions = extract_spline_regions(evoked_of(inv, np.ones((64, 1))), inv)
         found.append(orientations(regions) @ matrix[:3, :3] / scale)
     assert np.mean((found[0] * found[1]).sum(axis=1) > 0.7) > 0.95
+
+
+def test_eeg_resolves_the_lobes_and_not_aal(template_inv):
+    silence, worst = evoked_of(template_inv, np.ones((64, 1))), {}
+    for atlas in "Lobes", "AAL":
+        options = dict(atlas=atlas, return_cross_talk=True)
+        _, leakage = extract_spline_regions(silence, template_inv, **options)
+        worst[atlas] = (leakage - np.eye(len(leakage))).max(axis=1)
+    assert len(worst["Lobes"]) == 14
+    assert worst["Lobes"].max() < 0.9 < 1 < worst["AAL"].median()
+    places = dict(
+        Central_L=[-38, -22, 57], Temporal_R=[58, -25, 0], Occipital_L=[-15, -92, 0]
+    )
+    points = heads.head_at([*places.values()], template_inv)
+    names = ours.locate_points(points, template_inv, "lobes")["region"]
+    assert list(names) == list(places)
+
+
+@pytest.mark.parametrize("method", ["spline", "sLORETA"])
+def test_an_outward_current_is_positive_in_every_lobe_of_a_real_head(person, method):
+    info = person.info(64, digitised=True)
+    inv = ours.make_spline_inverse(info, ours.make_template_forward(info, pos=12))
+    in_mni = mne.transforms.apply_trans(person.to_mni, person.cortex)
+    own = as_atlas("lobes").nearest(in_mni, 0.003)
+    lead = mne_lead(
+        info, person.cortex, people.bem_of(person.surfaces, 0.01), inv.ch_names
+    )
+    outward = np.einsum("pi,pic->pc", in_mni - [0, -0.02, 0.01], lead)
+    fields = evoked_of(inv, np.transpose([outward[own == k].sum(0) for k in range(14)]))
+    regions = extract_spline_regions(fields, inv, atlas="lobes", method=method)
+    assert (np.diag(regions.data) > 0).all()
 
 
 def test_cross_talk_is_what_random_dipoles_give(template_cortex_inv):

@@ -14,11 +14,11 @@ from ..grid import icosphere
 from .anatomy import MIDDLE, Surface, inner_skull, scalp
 
 #: The skull's conductivity in S/m, unless one is given. The brain and scalp have 0.3.
-SKULL, _SOFT_TISSUE = 0.0125, 0.3
+SKULL, SOFT_TISSUE = 0.0125, 0.3
 # The outer skull lies this share of the way to the scalp, and at most this far in m.
 _SKULL_SHARE, _THICKEST = 0.45, 0.007
-# 642 vertices a layer. One grade less is too coarse, and one more takes minutes.
-_GRADE = 3
+#: 642 vertices a layer. One grade less is too coarse, and one more takes minutes.
+GRADE = 3
 _IDS = (
     FIFF.FIFFV_BEM_SURF_ID_HEAD,
     FIFF.FIFFV_BEM_SURF_ID_SKULL,
@@ -29,7 +29,7 @@ _IDS = (
 @cache
 def layers() -> tuple[Surface, ...]:
     """Return the scalp, the outer skull and the inner skull, on the same rays."""
-    rays, triangles = icosphere(_GRADE)
+    rays, triangles = icosphere(GRADE)
     # Rays through an ellipsoid like the skull make its triangles even.
     rays = directions(rays * np.ptp(inner_skull().points, axis=0))
     inner, skin = inner_skull().reach(rays), scalp().reach(rays)
@@ -56,7 +56,7 @@ def _solved(skull: float | None) -> mne.bem.ConductorModel:
 
 
 def _surfaces(matrix: Array, skull: float | None) -> list[dict]:
-    sigmas = _SOFT_TISSUE, skull, _SOFT_TISSUE
+    sigmas = SOFT_TISSUE, skull, SOFT_TISSUE
     surfaces = [
         dict(
             id=kind,

@@ -5,7 +5,7 @@ from __future__ import annotations
 import mne
 import numpy as np
 
-from ...ball.arrays import lengths
+from ...ball.arrays import Array, lengths
 from . import anatomy
 
 # In m: the white and pial surfaces lie well within this of the grey matter's middle.
@@ -14,14 +14,22 @@ _SAME_PLACE = 0.008
 _FEWEST = 12
 
 
+def halves_of(label: mne.Label | mne.BiHemiLabel) -> tuple[mne.Label, ...]:
+    """Return a label's part in each hemisphere that it lies in."""
+    return (label.lh, label.rh) if label.hemi == "both" else (label,)
+
+
+def on_template(half: mne.Label) -> tuple[Array, Array]:
+    """Return its own positions and the template's, of the vertices that both have."""
+    grey = anatomy.hemispheres()[half.hemi == "rh"].grey
+    shared = half.vertices < len(grey)
+    return half.pos[shared], grey[half.vertices[shared]]
+
+
 def check_on_fsaverage(label: mne.Label | mne.BiHemiLabel) -> None:
     """Refuse a label whose positions show that its vertices are another person's."""
-    halves = dict(zip(("lh", "rh"), anatomy.hemispheres(), strict=True))
-    for part in (label.lh, label.rh) if label.hemi == "both" else (label,):
-        grey = halves[part.hemi].grey
-        shared = part.vertices < len(grey)
-        given, own = part.pos[shared], grey[part.vertices[shared]]
-        if label.subject or not given.any():
+    for given, own in map(on_template, () if label.subject else halves_of(label)):
+        if not given.any():
             continue
         if (apart := np.median(lengths(given - own))) < _SAME_PLACE:
             continue

@@ -13,6 +13,7 @@ from charset_normalizer import from_path
 
 from ...ball.arrays import Array, fit_sphere
 from ...base.limits import MAX_TABLE, check_size
+from .coordsystem import Frame
 
 _FORM = "Each row needs an electrode's name, and its x, y and z."
 _FIDUCIALS = dict(
@@ -59,11 +60,13 @@ def read_positions(path: Path) -> dict[str, Any]:
 
 def in_metres(places: dict[str, Array], shape: Any, path: Path) -> dict[str, Any]:
     """Return the same for named places, fiducials among them, and a head shape."""
+    frame = Frame.beside(path)
     places = {name: place for name, place in places.items() if place.any()}
     matrix = _to_metres(np.reshape([*places.values()], (-1, 3)), path) * np.eye(3)
-    if path.suffix.lower() == ".ced":  # EEGLAB's x points to the nose, and its y left
+    places |= frame.fiducials
+    if frame.nose_along_x:
         matrix = matrix[[1, 0, 2]] * [[-1], [1], [1]]
-    places = {name: np.round(matrix @ place, 7) for name, place in places.items()}
+    places = {name: matrix @ place for name, place in places.items()}
     fiducials = {
         which: place
         for which, names in _FIDUCIALS.items()
@@ -72,7 +75,7 @@ def in_metres(places: dict[str, Array], shape: Any, path: Path) -> dict[str, Any
     }
     arguments: dict[str, Any] = dict(ch_pos=places)
     if shape is not None and len(shape):
-        arguments["hsp"] = np.round(shape @ matrix.T, 7)
+        arguments["hsp"] = shape @ matrix.T
     return arguments | (fiducials if len(fiducials) == 3 else dict(coord_frame="head"))
 
 

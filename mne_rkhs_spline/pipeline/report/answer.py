@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from textwrap import fill
 from typing import TYPE_CHECKING, Any
@@ -13,6 +13,8 @@ import numpy as np
 
 from ...ball.arrays import Array
 from ...base.messages import listed
+from ...head.atlas import AtlasLike, built_in_name
+from ...head.subject import own_folder
 from ...model.operator import DEFAULT_LAMBDA2, SplineInverse
 from ...recording.checks import RANK_PER_SOURCE
 from ...search.constants import FEWEST_BASELINE, SIGNIFICANT
@@ -96,6 +98,10 @@ class Answer:
             evoked, inv, sources, residual, n_trials, exact_head, loudness, refusal
         )
 
+    def named_by(self, atlas: AtlasLike) -> Answer:
+        """Return the answer with the names of another atlas."""
+        return replace(self, sources=replace(self.sources, atlas=atlas))
+
     @cached_property
     def to_mni(self) -> Array | None:
         """The matrix from head coordinates, if the template can be fitted."""
@@ -178,7 +184,7 @@ class Answer:
 
     def plot(self, **options: Any) -> Figure:
         """Draw the sources, on a brain if there is a way to one."""
-        on_brain = self.to_mni is not None
+        on_brain = None if own_folder(self.inv.src) else self.to_mni is not None
         return self.sources.plot(on_brain=on_brain, show=False, **options)
 
     def doubts(self) -> Iterator[str]:
@@ -208,7 +214,9 @@ class Answer:
                 "sources, so they may not be focal."
             )
         labels = np.array([label for label, _ in self.labels], dtype=str)
-        nameless = (self.table["region"] == "") & (self.to_mni is not None)
+        # Another atlas need not cover all grey matter.
+        is_whole = self.to_mni is not None and built_in_name(sources.atlas) == "AAL"
+        nameless = (self.table["region"] == "") & is_whole
         is_eye, is_vague = sources.kind == "eye", labels == NOT_LOCALISED
         for which, doubt in (
             (is_eye, "Blinks or saccades: source {}. Reject those trials, or use ICA."),

@@ -4,11 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from importlib.metadata import version
+from os import PathLike
+from pathlib import Path
 
 import mne
 import numpy as np
 import scipy
 
+from ...head.atlas import AtlasLike, built_in_name
+from ...head.subject import own_folder
+from ...head.subject_forward import is_from_surfaces
+from ...head.template.conductor import SKULL, SOFT_TISSUE
 from ...head.template.spaces import is_template
 from ...model.operator import SplineInverse
 from ...recording.info import is_eeg
@@ -66,11 +72,23 @@ def methods_paragraph(
         "Maps in that head were standardised as in sLORETA (Pascual-Marqui, 2002).",
     ]
     if answer.to_mni is not None:
+        way = "the MRI's Talairach transform" if own_folder(used.src) else "fsaverage"
         sentences.append(
-            "Places were taken to MNI152 through fsaverage, and named by the AAL atlas "
-            "(Tzourio-Mazoyer et al., 2002)."
+            f"Places were taken to MNI152 through {way}, and named by "
+            f"{_atlas(answer.sources.atlas)}."
         )
     return " ".join(sentences)
+
+
+def _atlas(atlas: AtlasLike) -> str:
+    aal = "the AAL atlas (Tzourio-Mazoyer et al., 2002)"
+    given = atlas[0] if isinstance(atlas, tuple) else atlas
+    if not isinstance(given, str | PathLike):
+        return "the given atlas"
+    name = built_in_name(given) or Path(given).name
+    return dict(AAL=aal, lobes=f"lobes' parts, merged from {aal}").get(
+        name, f"the atlas {name}"
+    )
 
 
 def _test(answer: Answer) -> str:
@@ -91,6 +109,14 @@ def _head(inv: SplineInverse) -> str:
         return (
             "a boundary-element model of FreeSurfer's fsaverage that was fitted to the "
             f"digitisation ({len(inv.sources)} points)"
+        )
+    if inv.physics.sensors is None and is_from_surfaces(inv.src):
+        layers = "one layer"
+        if is_eeg(inv.info).any():
+            layers = f"three layers ({SOFT_TISSUE}, {SKULL} and {SOFT_TISSUE} S/m)"
+        return (
+            f"a boundary-element model of the person's own MRI, with {layers} "
+            f"({len(inv.sources)} points)"
         )
     if inv.physics.sensors is None:
         return f"the given forward solution ({len(inv.sources)} points)"

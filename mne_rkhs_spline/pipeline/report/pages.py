@@ -14,6 +14,7 @@ import numpy as np
 from ...base.log import calling_mne, log_level
 from ...base.messages import check_type
 from ...drawing.maps import plot_spline_estimate
+from ...head.subject import own_folder
 from ...head.template.spaces import is_template
 from ...methods.apply import apply_spline_inverse
 from ...methods.current import fit_spline
@@ -209,7 +210,8 @@ class Pages:
         evenly = times[np.linspace(0, len(times) - 1, _FRAMES).astype(int)]
         frames = np.union1d(evenly, times[time_index(times, time)])
         top = np.abs(stc.data).max() or 1
-        clim = top / 3 * is_template(inv.src), top  # a brain must show through
+        on_a_brain = is_template(inv.src) or own_folder(inv.src) is not None
+        clim = top / 3 * on_a_brain, top  # which must show through
         self._figure(
             "Standardised map over time",
             [

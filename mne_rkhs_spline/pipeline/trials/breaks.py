@@ -60,10 +60,15 @@ def crossing_a_break(epochs: mne.BaseEpochs) -> Array:
     return crossing
 
 
+def is_break(name: str) -> bool:
+    """Tell whether an annotation of this name marks one."""
+    return bool(_MARK.search(name))
+
+
 def break_times(annotations: mne.Annotations) -> Array:
     """Return the onsets alone. EEGLAB's durations are of the data that were cut out."""
-    is_break = [bool(_MARK.search(name)) for name in annotations.description]
-    return np.sort(annotations.onset[np.array(is_break, dtype=bool)])
+    chosen = np.array([is_break(name) for name in annotations.description], dtype=bool)
+    return np.sort(annotations.onset[chosen])
 
 
 def _close_gaps(raw: mne.io.BaseRaw, path: Path) -> None:

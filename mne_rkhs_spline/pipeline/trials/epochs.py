@@ -26,9 +26,10 @@ _FIRST, _LAST = -0.2, 0.5
 _SAMPLES_PER_CHANNEL = 5
 
 
-def cut(raw: mne.io.BaseRaw, options: Options) -> mne.Epochs:
-    """Return the epochs at the chosen events, from annotations or a trigger channel."""
-    events, codes = _events(raw, options)
+def cut(
+    raw: mne.io.BaseRaw, events: Array, codes: dict[str, int], options: Options
+) -> mne.Epochs:
+    """Return the epochs at some events."""
     first, last = _span(raw, events[:, 0], options)
     check_size(
         len(events) * len(raw.ch_names) * (last - first) * raw.info["sfreq"],
@@ -122,8 +123,8 @@ def _counts(epochs: mne.BaseEpochs) -> Mapping[str, int]:
     return count(names[code] for code in epochs.events[:, 2])
 
 
-def _events(raw: mne.io.BaseRaw, options: Options) -> tuple[Array, dict[str, int]]:
-    """Return the events that the options name, and their codes."""
+def find(raw: mne.io.BaseRaw, options: Options) -> tuple[Array, dict[str, int]]:
+    """Return the events that are named, of annotations or triggers, and their codes."""
     marked, wanted = count(raw.annotations.description), options.named
     events, idle = np.empty((0, 3), int), 0
     if not (wanted and set(wanted) <= set(marked)):

@@ -20,16 +20,14 @@ _REASONS = {
 
 
 def dropped(epochs: mne.BaseEpochs) -> Counter[str]:
-    """Return how many epochs were dropped for each entry of the log."""
-    return Counter(log[0] for log in epochs.drop_log if log and log[0] != "IGNORED")
+    """Return how many epochs were dropped for each reason."""
+    entries = (log[0] for log in epochs.drop_log if log and log[0] != "IGNORED")
+    return Counter(_REASONS.get(e, "in a span that is marked bad") for e in entries)
 
 
 def reasons(lost: Counter[str]) -> str:
     """Say why trials were dropped."""
-    counts: Counter[str] = Counter()
-    for entry, number in lost.most_common():
-        counts[_REASONS.get(entry, "in a span that is marked bad")] += number
-    return ", ".join(f"{number} {reason}" for reason, number in counts.items())
+    return ", ".join(f"{number} {reason}" for reason, number in lost.most_common())
 
 
 def of_trials(

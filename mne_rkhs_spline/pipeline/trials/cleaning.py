@@ -1,0 +1,65 @@
+"""The little cleaning that a first look needs. MNE does it, and each step says how."""
+
+from __future__ import annotations
+
+import warnings
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any
+
+import mne
+import numpy as np
+
+from ...base.limits import MAX_EPOCHED, check_size
+from ...base.messages import listed
+from .breaks import break_times
+
+
+def apply_filter(inst: Any, band: Sequence[float]) -> str:
+    """Filter Raw, Epochs or Evoked in place. An edge of 0 is none."""
+    low, high = (edge or None for edge in band)
+    if max(band) >= (nyquist := inst.info["sfreq"] / 2):
+        raise ValueError(
+            f"--filter must lie below {nyquist:g} Hz, half of the sampling rate. Give "
+            "0 for no edge."
+        )
+    what = "Epochs were" if isinstance(inst, mne.BaseEpochs) else "The average was"
+    if isinstance(inst, mne.io.BaseRaw):
+        size, fix = float(inst.n_times) * len(inst.ch_names), "Crop or resample them."
+        check_size(size, MAX_EPOCHED, "numbers in the data to filter", fix)
+        # MNE filters up to an edge and from it, so that no step rings through trials.
+        if len(breaks := break_times(inst.annotations)):
+            inst.annotations.append(breaks, 0, "edge")
+        inst.load_data()
+        what = "The continuous data were"
+    inst.filter(low, high)
+    edges = f"from {low:g} to {high:g} Hz" if low and high else f"at {max(band):g} Hz"
+    kind = "band" if low and high else "high" if low else "low"
+    return f"{what} {kind}-pass filtered {edges}, by MNE's default zero-phase FIR."
+
+
+def reject_trials(epochs: mne.BaseEpochs, microvolts: float) -> Counter[str]:
+    """Drop trials whose EEG spans more than this, and count them under their reason."""
+    picks = mne.pick_types(epochs.info, eeg=True)
+    if not len(picks):
+        raise ValueError(
+            "--reject is in µV, and the data have no good EEG channel. Reject MEG's "
+            "trials in MNE, and give the epochs."
+        )
+    usual = 1e6 * np.median([np.ptp(trial[picks], axis=1).max() for trial in epochs])
+    before, bars = epochs.selection.copy(), dict(epochs.reject or {})
+    bars["eeg"] = min(1e-6 * microvolts, bars.get("eeg", np.inf))  # MNE cannot relax it
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "All epochs were dropped")  # said below
+        epochs.drop_bad(bars)
+    gone = np.setdiff1d(before, epochs.selection)
+    if not len(gone):
+        return Counter()
+    culprits = Counter(name for trial in gone for name in epochs.drop_log[trial])
+    worst = listed([name for name, _ in culprits.most_common(3)])
+    if not len(epochs.events):
+        raise ValueError(
+            f"--reject {microvolts:g} leaves no trial: a usual one spans {usual:.0f} "
+            f"µV, most often in {worst}. Raise it, add --filter, or mark channels bad."
+        )
+    return Counter({f"over {microvolts:g} µV (most often in {worst})": len(gone)})

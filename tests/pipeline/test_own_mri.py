@@ -1,0 +1,211 @@
+"""The sample's own MRI: its head, its way to MNI, its T1 and its atlases."""
+
+import shutil
+
+import heads
+import labs
+import mne
+import nibabel
+import numpy as np
+import pandas as pd
+import pytest
+from support import AUDVIS, TRANS, error, mne_lead, read_sample, sample_bem
+
+import mne_rkhs_spline as ours
+from mne_rkhs_spline import run_spline_analysis
+from mne_rkhs_spline.cli import main
+from mne_rkhs_spline.head import subject_forward
+from mne_rkhs_spline.head.template import anatomy
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*(large offsets|sources do not reach)")
+
+
+@pytest.fixture
+def mri(data, tmp_path):
+    """A copy of the subject, free to be damaged."""
+    shutil.copytree(
+        heads.SUBJECTS_DIR, tmp_path / "subjects", copy_function=shutil.copyfile
+    )
+    return dict(subjects_dir=tmp_path / "subjects", subject="sample", trans=TRANS)
+
+
+@pytest.fixture(scope="module")
+def simulated(data):
+    """EEG of a dipole in the left central cortex, and its place in the MRI."""
+    evoked, cov = read_sample()
+    cortex = heads.sample_cortex(np.random.default_rng(0), 2000)
+    place = cortex[[np.linalg.norm(cortex - [-0.04, -0.015, 0.05], axis=1).argmin()]]
+    evoked.pick("eeg", exclude="bads").crop(0.05, 0.06)
+    bem, inside = sample_bem(3, 0.0125), heads.in_sample_head(place)
+    field = mne_lead(evoked.info, inside, bem, evoked.ch_names, TRANS)[0, 2]
+    evoked.data = 4e-8 * np.outer(field, np.hanning(len(evoked.times)))
+    evoked.data += np.random.default_rng(0).normal(0, 1e-8, evoked.data.shape)
+    mri = dict(subjects_dir=heads.SUBJECTS_DIR, subject="sample", trans=TRANS)
+    return run_spline_analysis(evoked, cov=cov, atlas="aseg", **mri), place
+
+
+def test_a_dipole_is_found_in_the_persons_head_and_in_mni(simulated):
+    analysis, place = simulated
+    assert np.linalg.norm(analysis.sources.pos - heads.in_sample_head(place)) < 0.002
+    for table in analysis.table, analysis.sources.to_data_frame():
+        assert np.linalg.norm(table[[*"xyz"]] - heads.in_mni152(place)) < 2
+        assert list(table["region"]) == ["Left-Cerebral-Cortex"]
+    assert "Left-Putamen" in analysis.regions.ch_names
+    assert not any("White" in name for name in analysis.regions.ch_names)
+
+
+def test_sources_and_maps_are_drawn_on_the_t1(simulated):
+    analysis, place = simulated
+    t1 = nibabel.load(heads.SUBJECTS_DIR / "sample" / "mri" / "T1.mgz")
+    to_voxel = np.linalg.inv(t1.header.get_vox2ras_tkr())
+    stc = ours.apply_spline_inverse(
+        analysis.evoked, analysis.inverse_operator, 0.01, "sLORETA"
+    )
+    figures = (
+        analysis.sources.plot(),
+        ours.plot_spline_estimate(stc, analysis.inverse_operator.src),
+    )
+    top = figures[0].axes[2]
+    (dot,) = (line for line in top.lines if line.get_marker() == "o")
+    assert np.linalg.norm(dot.get_xydata() - 1e3 * place[:, :2]) < 2
+    picture, (left, right, low, high) = (
+        top.images[0].get_array(),
+        top.images[0].get_extent(),
+    )
+    rows, columns = np.indices(picture.shape).reshape(2, -1) + 0.5
+    found = mne.transforms.apply_trans(mne.read_trans(TRANS), analysis.sources.pos[0])
+    ras = np.c_[
+        left + columns * (right - left) / picture.shape[1],
+        low + rows * (high - low) / picture.shape[0],
+        np.full(len(rows), 1e3 * found[2]),
+    ]
+    voxels = np.rint(mne.transforms.apply_trans(to_voxel, ras)).astype(int)
+    assert np.corrcoef(t1.get_fdata()[tuple(voxels.T)], picture.ravel())[0, 1] > 0.99
+    (cross,) = figures[1].axes[2].lines
+    assert np.linalg.norm(cross.get_xydata() - 1e3 * place[:, :2]) < 7
+
+
+def test_the_samples_visual_response_by_the_command(mri, tmp_path):
+    flags = [f"--{name.replace('_', '-')}={value}" for name, value in mri.items()]
+    flags += [
+        f"{AUDVIS}-ave.fif",
+        f"--cov={AUDVIS}-cov.fif",
+        "--condition=Right visual",
+    ]
+    flags += ["--picks=meg", "--tmin=0.07", "--tmax=0.11", f"--out={tmp_path}"]
+    for name in "outer_skull", "outer_skin":  # which MEG does without
+        (tmp_path / "subjects" / "sample" / "bem" / f"{name}.surf").unlink()
+    assert main(["invert", *flags, "--atlas=lobes"]) == 0
+    source = pd.read_csv(tmp_path / "sources.csv").iloc[0]
+    assert source["region"] == "Occipital_L"
+    in_head = source[[f"head_{axis}_mm" for axis in "xyz"]].to_numpy(float) / 1e3
+    in_mri = mne.transforms.apply_trans(mne.read_trans(TRANS), in_head)
+    assert np.allclose(
+        source[[*"xyz"]].to_numpy(float), heads.in_mni152(in_mri), atol=0.2
+    )
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "own MRI, with one layer" in page
+    assert "Talairach transform" in page
+    assert pd.read_csv(tmp_path / "leakage.csv", index_col="region").shape == (14, 14)
+    again = labs.repeated(tmp_path / "report.html")
+    saved = ours.read_spline_inverse(tmp_path / "operator-spline.h5")
+    stc = ours.apply_spline_inverse(again.evoked, saved, pick_ori="vector")
+    assert error(stc.data, again.estimate.data) < 1e-9
+
+
+def write_annotation(folder):
+    """The template's cortex in the sample's MRI, cut into a front and a back."""
+    to_mri = np.linalg.inv(mne.read_talxfm("sample", folder.parent)["trans"])
+    for name in "surf", "label":
+        (folder / name).mkdir()
+    for hemi, half in zip(("lh", "rh"), anatomy.hemispheres(), strict=True):
+        points = mne.transforms.apply_trans(to_mri, half.white.points)
+        mne.write_surface(
+            folder / "surf" / f"{hemi}.white", 1e3 * points, half.white.triangles
+        )
+        x, y, _ = half.white.points.T
+        parts = np.where(np.abs(x) < 0.01, 0, 1 + (y < -0.05))
+        colours = np.array([[1, 1, 1, 0], [9, 0, 0, 0], [0, 9, 0, 0]])
+        nibabel.freesurfer.write_annot(
+            folder / "label" / f"{hemi}.aparc.annot",
+            parts,
+            colours,
+            ["unknown", "front", "back"],
+        )
+
+
+def test_an_annotation_by_its_name_its_file_or_its_labels(simulated, mri):
+    analysis, _ = simulated
+    folder, inv = mri["subjects_dir"] / "sample", analysis.inverse_operator
+    write_annotation(folder)
+    where = dict(subjects_dir=mri["subjects_dir"])
+    labels = mne.read_labels_from_annot("sample", **where)[:4]
+    for atlas in "aparc", folder / "label" / "rh.aparc.annot", labels:
+        assert list(analysis.sources.to_data_frame(atlas, **where)["region"]) == [
+            "front-lh"
+        ]
+        regions = ours.extract_spline_regions(
+            analysis.evoked, inv, atlas=atlas, **where
+        )
+        assert regions.ch_names == ["back-lh", "back-rh", "front-lh", "front-rh"]
+    assert regions.get_peak()[0] == "front-lh"
+
+
+def test_a_forward_of_ones_own_takes_the_mri_too(mri, sample, bem):
+    evoked, cov = sample
+    evoked.pick("eeg").crop(0.08, 0.1)
+    src = mne.setup_volume_source_space(pos=12.0, bem=bem, add_interpolator=False)
+    forward = mne.make_forward_solution(evoked.info, mri.pop("trans"), src, bem)
+    analysis = run_spline_analysis(evoked, cov=cov, forward=forward, n_sources=1, **mri)
+    in_mri = mne.transforms.apply_trans(mne.read_trans(TRANS), analysis.sources.pos)
+    assert np.allclose(analysis.table[[*"xyz"]], heads.in_mni152(in_mri), atol=0.1)
+
+
+@pytest.mark.parametrize(
+    ("lost", "options", "message"),
+    [
+        (
+            "bem/inner_skull.surf",
+            {},
+            "no .*inner_skull.surf.*mne watershed_bem --subject sample",
+        ),
+        ("bem/outer_skin.surf", {}, "no .*outer_skin.surf.*mne watershed_bem"),
+        ("mri/transforms/talairach.xfm", {}, "talairach.xfm.*recon-all"),
+        ("mri/T1.mgz", {}, "T1.mgz.*recon-all"),
+        ("", dict(trans=None), "needs --trans.*mne coreg"),
+        ("", dict(trans=f"{AUDVIS}-cov.fif"), "Cannot read a transform"),
+        ("", dict(trans=mne.Transform("head", "mri")), "does not fit.*mne coreg"),
+        ("", dict(subject="bert"), "no subject 'bert'. Give --subject one of: sample"),
+        ("", dict(subject=None), "Give --subject one of: sample"),
+        ("", dict(subjects_dir="nowhere"), "no folder nowhere"),
+        ("", dict(head="sphere"), "own head"),
+        ("", dict(atlas="aparc"), "no atlas 'aparc'.*sample has aseg"),
+    ],
+)
+def test_what_is_missing_is_named_with_its_command(mri, sample, lost, options, message):
+    if lost:
+        (mri["subjects_dir"] / "sample" / lost).unlink()
+    with pytest.raises(ValueError, match=message):
+        run_spline_analysis(sample[0], **mri | options)
+
+
+@pytest.mark.parametrize(
+    "name", ["bem/outer_skull.surf", "mri/T1.mgz", "mri/transforms/talairach.xfm"]
+)
+def test_a_damaged_file_is_named(mri, sample, name):
+    path = mri["subjects_dir"] / "sample" / name
+    path.write_bytes(path.read_bytes()[: path.stat().st_size // 2])
+    with pytest.raises(ValueError, match=path.name):
+        run_spline_analysis(sample[0], **mri)
+
+
+def test_surfaces_that_cross_or_are_too_fine_are_refused(mri, sample, monkeypatch):
+    path = mri["subjects_dir"] / "sample" / "bem" / "outer_skull.surf"
+    points, triangles = mne.read_surface(path)
+    mne.write_surface(path, 0.5 * points, triangles, overwrite=True)
+    with pytest.raises(ValueError, match=r"make no head.*plot_bem"):
+        run_spline_analysis(sample[0], **mri)
+    mne.write_surface(path, points, triangles[:-2], overwrite=True)
+    monkeypatch.setattr(subject_forward, "MAX_BEM_TRIANGLES", 1000)
+    with pytest.raises(ValueError, match="Too many triangles"):
+        run_spline_analysis(sample[0], **mri)
