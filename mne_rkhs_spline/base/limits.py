@@ -29,6 +29,8 @@ KEPT = 3 * 2**22
 #: Bytes of a filter that is held while it serves many samples. This takes 364 channels
 #: on the 20,484 sources of fsaverage's usual cortex.
 HELD = 180e6
+#: Bytes of the cache on disk.
+MAX_CACHE = 200e6
 #: The radius of a head in m, from a small animal's to twice an adult's.
 HEAD_RADII = (0.02, 0.2)
 

@@ -282,7 +282,7 @@ def _label_points(label: Label, name: str) -> Array:
     if not (label.subject or anatomy.SUBJECT).startswith(anatomy.SUBJECT):
         raise ValueError(
             f"The label {name} is from the cortex of {label.subject!r}, and has no "
-            "place in MNI. Give subjects_dir, or morph it to fsaverage."
+            "place in MNI. Morph it to fsaverage, or give subjects_dir."
         )
     check_on_fsaverage(label)
     points = [on_template(half)[1] for half in halves_of(label)]

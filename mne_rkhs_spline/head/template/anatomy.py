@@ -10,7 +10,7 @@ import mne
 import numpy as np
 import scipy
 
-from ...ball.arrays import Array, blocks, directions
+from ...ball.arrays import Array, directions, lengths
 from ...base.log import calling_mne
 
 SUBJECT = "fsaverage"
@@ -39,36 +39,46 @@ class Surface:
     @cached_property
     def normals(self) -> Array:
         """The outward unit normal at each point."""
+        return directions(self.vector_areas)
+
+    @cached_property
+    def vector_areas(self) -> Array:
+        """A third of the area of each point's triangles, along their normals."""
         first, second, third = self.points[self.triangles.T]
         normals = np.zeros_like(self.points)
         np.add.at(
             normals, self.triangles, np.cross(second - first, third - first)[:, None]
         )
-        return directions(normals)
+        return normals / 6
 
-    def heights(self, points: Array) -> Array:
-        """Return how far points lie outside the surface; inside, it is negative."""
-        distance, rows = self._tree.query(points, _NEIGHBOURS + 1)
+    def heights(self, points: Array, like: Array | None = None) -> Array:
+        """Return how far points lie outside the surface; inside, it is negative.
+
+        Stacks of points that are all but equal to those of ``like`` share one search.
+        """
+        rows = self._tree.query(points if like is None else like, _NEIGHBOURS + 1)[1]
+        offsets = points[..., None, :] - self.points[rows]
+        distance, above = lengths(offsets), np.vecdot(offsets, self.normals[rows])
         # Weights that fall to zero at the next vertex keep the result continuous.
-        weights = distance[:, -1:] - distance[:, :-1] + 1e-12
-        rows = rows[:, :-1]
-        above = ((points[:, None] - self.points[rows]) * self.normals[rows]).sum(axis=2)
-        return (weights * above).sum(axis=1) / weights.sum(axis=1)
+        weights = distance[..., -1:] - distance[..., :-1] + 1e-12
+        return np.vecdot(weights, above[..., :-1]) / weights.sum(axis=-1)
 
     def reach(self, rays: Array) -> Array:
         """Return how far unit vectors go from the brain's middle to the surface."""
+        corners = self.points[self.triangles] - MIDDLE
+        middles = directions(corners.sum(axis=1))
+        widest = lengths(directions(corners) - middles[:, None]).max()
+        near = scipy.spatial.KDTree(middles).query_ball_point(rays, 1.01 * widest)
+        ray = np.repeat(np.arange(len(rays)), list(map(len, near)))
         # A ray hits the triangle of whose corners it is a positive sum.
-        to_weights = np.linalg.inv(self.points[self.triangles] - MIDDLE).T.copy()
-        reach = np.empty(len(rays))
-        for block in blocks(len(rays), to_weights.size):
-            weights = rays[block] @ to_weights
-            hit = weights.min(axis=0) > -1e-9
-            reach[block] = 1 / np.where(hit, weights.sum(axis=0), 0).max(axis=1)
-        return reach
+        weights = np.linalg.solve(corners[np.concatenate(near)].mT, rays[ray, :, None])
+        hit, sums = weights.min(axis=(1, 2)) > -1e-9, np.zeros(len(rays))
+        np.maximum.at(sums, ray[hit], weights[hit].sum(axis=(1, 2)))
+        return 1 / sums
 
     @cached_property
     def _tree(self) -> scipy.spatial.KDTree:
-        return scipy.spatial.KDTree(self.points)
+        return scipy.spatial.KDTree(self.points, balanced_tree=False)
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,76 +1,77 @@
-"""The template's boundary-element models, solved once for all heads."""
+"""The template's conductor, solved once for all heads, and its lead fields."""
 
 from __future__ import annotations
 
 from functools import cache, lru_cache
 
-import mne
 import numpy as np
-from mne.io.constants import FIFF
+from scipy import sparse
 
 from ...ball.arrays import Array, directions
-from ...base.log import calling_mne
+from ...base.cache import from_cache
 from ..grid import icosphere
 from .anatomy import MIDDLE, Surface, inner_skull, scalp
+from .elements import dipole_sums, free_fields, on_surface, outer_solution
 
 #: The skull's conductivity in S/m, unless one is given. The brain and scalp have 0.3.
 SKULL, SOFT_TISSUE = 0.0125, 0.3
 # The outer skull lies this share of the way to the scalp, and at most this far in m.
 _SKULL_SHARE, _THICKEST = 0.45, 0.007
-#: 642 vertices a layer. One grade less is too coarse, and one more takes minutes.
+#: 642 vertices a layer. One grade less is too coarse, and one more 16 times as slow.
 GRADE = 3
-_IDS = (
-    FIFF.FIFFV_BEM_SURF_ID_HEAD,
-    FIFF.FIFFV_BEM_SURF_ID_SKULL,
-    FIFF.FIFFV_BEM_SURF_ID_BRAIN,
-)
 
 
 @cache
 def layers() -> tuple[Surface, ...]:
     """Return the scalp, the outer skull and the inner skull, on the same rays."""
+    *points, triangles = from_cache(_layers)
+    return tuple(Surface(each, triangles) for each in points)
+
+
+def eeg_lead(points: Array, electrodes: Array, skull: float) -> Array:
+    """Return lead fields in MNI305, shape (n_points, 3, n_electrodes)."""
+    weights = on_surface(layers()[0], electrodes) @ _solution(skull)
+    vertices = np.concatenate([layer.points for layer in layers()])
+    return dipole_sums(points, vertices, weights.T)
+
+
+def meg_lead(
+    points: Array, coils: Array, normals: Array, mixing: sparse.sparray
+) -> Array:
+    """Return those of coils: the dipole's own field, and that of the return currents.
+
+    These act as a dipole at each vertex of the skull, in proportion to its potential.
+    """
+    skull = layers()[-1]
+    at_vertices = free_fields(skull.points, coils, normals, mixing)
+    per_volt = -SOFT_TISSUE * np.einsum("vi,vic->vc", skull.vector_areas, at_vertices)
+    lead = dipole_sums(points, skull.points, _solution(0.0).T @ per_volt)
+    lead += free_fields(points, coils, normals, mixing)
+    return lead
+
+
+def _layers() -> tuple[Array, ...]:
     rays, triangles = icosphere(GRADE)
     # Rays through an ellipsoid like the skull make its triangles even.
     rays = directions(rays * np.ptp(inner_skull().points, axis=0))
     inner, skin = inner_skull().reach(rays), scalp().reach(rays)
     outer = inner + np.minimum(_SKULL_SHARE * (skin - inner), _THICKEST)
-    return tuple(
-        Surface(MIDDLE + reach[:, None] * rays, triangles)
-        for reach in (skin, outer, inner)
+    return *(
+        MIDDLE + reach[:, None] * rays for reach in (skin, outer, inner)
+    ), triangles
+
+
+@lru_cache(maxsize=4)  # 10 MB each
+def _solution(skull: float) -> Array:
+    return from_cache(_conductor, float(skull))[0]
+
+
+def _conductor(skull: float) -> tuple[Array]:
+    """Solve for the scalp, or with a skull that does not conduct, for its inside."""
+    if not skull:
+        return (outer_solution(layers()[-1:], [SOFT_TISSUE]),)
+    return (
+        np.ascontiguousarray(
+            outer_solution(layers(), [SOFT_TISSUE, skull, SOFT_TISSUE])
+        ),
     )
-
-
-def fitted_bem(to_head: Array, skull: float | None) -> mne.bem.ConductorModel:
-    """Return the model in head coordinates: for EEG, or with no ``skull`` for MEG.
-
-    A solution depends on angles alone, so it holds for the head at any size and place.
-    """
-    with calling_mne():  # which also keeps two threads from both solving it
-        solved = _solved(skull)
-    return mne.bem.ConductorModel(solved, surfs=_surfaces(to_head, skull))
-
-
-@lru_cache(maxsize=4)  # 30 MB each
-def _solved(skull: float | None) -> mne.bem.ConductorModel:
-    return mne.make_bem_solution(_surfaces(np.eye(4), skull))
-
-
-def _surfaces(matrix: Array, skull: float | None) -> list[dict]:
-    sigmas = SOFT_TISSUE, skull, SOFT_TISSUE
-    surfaces = [
-        dict(
-            id=kind,
-            sigma=sigma,
-            coord_frame=FIFF.FIFFV_COORD_MRI,
-            rr=mne.transforms.apply_trans(matrix, layer.points),
-            tris=layer.triangles,
-            np=len(layer.points),
-            ntri=len(layer.triangles),
-        )
-        for kind, sigma, layer in zip(_IDS, sigmas, layers(), strict=True)
-    ]
-    with calling_mne():
-        return [
-            mne.surface.complete_surface_info(surface)
-            for surface in (surfaces[-1:] if skull is None else surfaces)
-        ]

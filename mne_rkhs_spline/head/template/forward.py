@@ -6,19 +6,19 @@ from copy import deepcopy
 
 import mne
 import numpy as np
+from mne.io.constants import FIFF
 
 from ...ball.arrays import Array, lengths
 from ...base.limits import MAX_GAIN, check_size
-from ...base.log import Verbose, calling_mne, log, log_level, warn
+from ...base.log import Verbose, log, log_level, warn
 from ...base.messages import check_type, listed
-from ...base.mne_private import TransLike, set_info
+from ...base.mne_private import TransLike, coil_integration
 from ...recording.info import is_bipolar, is_eeg, is_placed
 from ...recording.selection import used_info
-from ..grid import point_space
 from ..sensors import check_geometry, meg_info
 from ..sphere import checked_skull
 from . import anatomy
-from .conductor import SKULL, fitted_bem
+from .conductor import SKULL, eeg_lead, meg_lead
 from .fit import LOOK_AT_THE_FIT, TemplateFit, fit_template
 from .spaces import TEMPLATE, count_sources, template_spaces
 
@@ -73,8 +73,8 @@ def make_template_forward(
 
     Notes
     -----
-    EEG has three layers of boundary elements, and MEG one. They are solved once in each
-    process, which takes some seconds. See :doc:`/template` for what to expect.
+    EEG has three layers of boundary elements, and MEG one. They are solved once, and
+    kept in your cache folder. See :doc:`/template` for what to expect.
 
     References
     ----------
@@ -104,15 +104,20 @@ def make_template_forward(
         spaces = template_spaces(src, pos, ico, fit.to_head)
         points = np.concatenate([space["rr"][space["vertno"]] for space in spaces])
         log(f"Computing lead fields of {len(points)} sources on the template")
-        eeg, parts = is_eeg(info)[picks], []
+        eeg, lead = is_eeg(info)[picks], []
+        points = fit.to_template(points)
+        turn = fit.to_head[:3, :3] / fit.scale
         if not eeg.all():
-            bem = fitted_bem(fit.to_head, None)
-            parts.append(_solution(meg_info(info, picks[~eeg]), points, bem))
+            coils, normals, mixing, _ = coil_integration(meg_info(info, picks[~eeg]))
+            lead.append(
+                meg_lead(points, fit.to_template(coils), normals @ turn, mixing)
+            )
         if eeg.any():
-            bem = fitted_bem(fit.to_head, skull)
-            electrodes = _eeg_info(info, picks[eeg], fit.sensors(info))
-            parts.append(_solution(electrodes, points, bem))
-        return _joined(parts, info, spaces, fit)
+            electrodes = fit.to_template(fit.sensors(info)[picks[eeg]])
+            lead.append(eeg_lead(points, electrodes, skull))
+        # A dipole's field in a larger head falls with the square of its size.
+        gain = turn / fit.scale**2 @ np.concatenate(lead, axis=2)
+        return _as_forward(gain, info, np.r_[picks[~eeg], picks[eeg]], spaces, fit)
 
 
 def _modelled(info: mne.Info, used: mne.Info, fit: TemplateFit) -> Array:
@@ -125,7 +130,9 @@ def _modelled(info: mne.Info, used: mne.Info, fit: TemplateFit) -> Array:
     names, eeg, good = names[picks], eeg[picks], good[picks]
     points = fit.sensors(info)[picks]
     height = fit.heights(points, anatomy.scalp())
-    in_skull = fit.heights(points, anatomy.inner_skull()) < 0
+    in_skull = ~eeg
+    if in_skull.any():
+        in_skull &= fit.heights(points, anatomy.inner_skull()) < 0
     moved = "Check info['dev_head_t'], whose unit is metres"
     faults = [
         (
@@ -134,7 +141,7 @@ def _modelled(info: mne.Info, used: mne.Info, fit: TemplateFit) -> Array:
             "positions, whose unit is metres",
         ),
         (
-            ~eeg & in_skull,
+            in_skull,
             "The MEG coils {} lie inside the template's skull, so they are not in "
             f"head coordinates, or the head is smaller than it. {moved}",
         ),
@@ -156,45 +163,48 @@ def _modelled(info: mne.Info, used: mne.Info, fit: TemplateFit) -> Array:
     return picks[~np.any([faulty for faulty, _ in faults], axis=0)]
 
 
-def _eeg_info(info: mne.Info, picks: Array, places: Array) -> mne.Info:
-    """Return the picked electrodes with no reference's place, which can be anything."""
+def _as_forward(
+    lead: Array, info: mne.Info, picks: Array, src: mne.SourceSpaces, fit: TemplateFit
+) -> mne.Forward:
+    """Return lead fields as ``mne.make_forward_solution`` lays them out."""
     chs = deepcopy([info["chs"][pick] for pick in picks])
-    for ch, place in zip(chs, places[picks], strict=True):
-        ch["loc"][:3], ch["loc"][3:] = place, 0
-    small = mne.create_info([ch["ch_name"] for ch in chs], info["sfreq"])
-    set_info(small, chs=chs)
-    return small
-
-
-def _solution(
-    info: mne.Info, points: Array, bem: mne.bem.ConductorModel
-) -> mne.Forward:
-    """Return MNE's forward for points and a model that are in head coordinates."""
-    space = point_space(points, np.tile([0.0, 0.0, 1.0], (len(points), 1)))
-    with calling_mne():
-        return mne.make_forward_solution(info, None, mne.SourceSpaces([space]), bem)
-
-
-def _joined(
-    parts: list[mne.Forward], info: mne.Info, src: mne.SourceSpaces, fit: TemplateFit
-) -> mne.Forward:
-    """Return one forward of all modalities, on the template's own source space."""
-    forward, mri_head_t = parts[0], mne.Transform("mri", "head", fit.to_head)
-    names = [name for part in parts for name in part["sol"]["row_names"]]
-    gain = np.concatenate([part["sol"]["data"] for part in parts])
-    forward["sol"].update(data=gain, row_names=names, nrow=len(names))
-    forward.update(
-        _orig_sol=gain.copy(), nchan=len(names), src=src, mri_head_t=mri_head_t
+    names, gain = [ch["ch_name"] for ch in chs], lead.reshape(-1, len(chs)).T
+    mri_head_t, free = (
+        mne.Transform("mri", "head", fit.to_head),
+        FIFF.FIFFV_MNE_FREE_ORI,
     )
-    by_name = dict(zip(info["ch_names"], info["chs"], strict=True))
-    set_info(
-        forward["info"],
-        chs=deepcopy([by_name[name] for name in names]),
+    described = mne.Info(
+        chs=chs,
         ch_names=list(names),
         nchan=len(names),
+        comps=[],
+        bads=[name for name in info["bads"] if name in names],
+        dev_head_t=None if is_eeg(info)[picks].all() else info["dev_head_t"].copy(),
+        kit_system_id=info.get("kit_system_id"),
         mri_head_t=mri_head_t,
         mri_file=TEMPLATE,  # a file of the forward keeps this
+        mri_id=dict(machid=np.zeros(2, np.int32), version=0, secs=0, usecs=0),
+        meas_file="instance of Info",
+        meas_id=None,
+        working_dir=".",
         command_line="make_template_forward",
     )
-    forward["info"]["bads"] = [name for name in info["bads"] if name in names]
-    return forward
+    return mne.Forward(
+        sol=dict(
+            data=gain, nrow=len(gain), ncol=gain.shape[1], row_names=names, col_names=[]
+        ),
+        _orig_sol=gain.copy("K"),
+        sol_grad=None,
+        _orig_sol_grad=None,
+        source_ori=free,
+        _orig_source_ori=free,
+        surf_ori=False,
+        nchan=len(names),
+        nsource=len(lead),
+        source_rr=np.concatenate([space["rr"][space["vertno"]] for space in src]),
+        source_nn=np.tile(np.eye(3), (len(lead), 1)),
+        coord_frame=FIFF.FIFFV_COORD_HEAD,
+        src=src,
+        mri_head_t=mri_head_t,
+        info=described,
+    )

@@ -11,6 +11,7 @@ from mne.io.constants import FIFF
 from mne.transforms import apply_trans
 
 from ...ball.arrays import Array, directions
+from ...base.cache import from_cache
 from ...base.limits import check_points
 from ...base.log import calling_mne
 from ...base.messages import check_choice
@@ -90,18 +91,24 @@ def voxel_rows(src: mne.SourceSpaces, points: Array) -> Array:
 
 @lru_cache(maxsize=2)
 def _volume(step: float) -> Space:
-    """Return a lattice along the axes of MNI152, so that images need no resampling."""
+    affine, shape, inside = from_cache(_lattice, float(step))
+    space = lattice_space(affine, tuple(shape.tolist()), lambda _: inside)
+    space["mri_ras_t"] = mne.Transform("mri", "ras", MNI305_TO_MNI152)
+    return space
+
+
+def _lattice(step: float) -> tuple[Array, Array, Array]:
+    """Lay it along the axes of MNI152, so that images need no resampling."""
     skull = apply_trans(MNI305_TO_MNI152, anatomy.inner_skull().points)
     low, high = np.floor(skull.min(axis=0) / step), np.ceil(skull.max(axis=0) / step)
     to_mni = np.diag([step, step, step, 1.0])
     to_mni[:3, 3] = step * low
-    space = lattice_space(
+    affine, shape = (
         np.linalg.solve(MNI305_TO_MNI152, to_mni),
-        tuple(int(each) + 1 for each in high - low),
-        lambda points: anatomy.inner_skull().heights(points) < -_FROM_THE_SKULL,
+        (high - low + 1).astype(int),
     )
-    space["mri_ras_t"] = mne.Transform("mri", "ras", MNI305_TO_MNI152)
-    return space
+    points = apply_trans(affine, np.indices(shape).reshape(3, -1, order="F").T)
+    return affine, shape, anatomy.inner_skull().heights(points) < -_FROM_THE_SKULL
 
 
 @lru_cache(maxsize=2)

@@ -1,0 +1,72 @@
+"""Arrays that are slow to make and the same for everyone, in the user's cache folder.
+
+A file that is absent, damaged or cannot be written only costs the time to make them.
+"""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
+from hashlib import sha256
+from pathlib import Path
+from uuid import uuid4
+
+import mne
+import numpy as np
+import platformdirs
+
+from ..ball.arrays import Array
+from .limits import MAX_CACHE
+
+Arrays = tuple[Array, ...]
+
+
+def from_cache(
+    make: Callable[..., Arrays], *settings: float | str, origin: str = ""
+) -> Arrays:
+    """Return ``make(*settings)``, which an earlier process may have left for us.
+
+    It must depend on nothing else but our code, MNE's data and its ``origin``.
+    """
+    key = sha256(repr((_release(), origin, settings)).encode()).hexdigest()[:32]
+    folder = platformdirs.user_cache_path("mne-rkhs-spline", appauthor=False)
+    path = folder / f"{make.__name__.strip('_')}-{key}.npz"
+    # A damaged file can fail in any way, and a changed byte fails its checksum.
+    with suppress(Exception), path.open("rb") as file, np.load(file) as stored:
+        count = int(stored["count"])
+        return tuple(stored[f"arr_{k}"] for k in range(count))
+    arrays = make(*settings)
+    with suppress(OSError):
+        _write(path, arrays)
+        _trim(folder)
+    return arrays
+
+
+@cache
+def _release() -> tuple[str, str]:
+    """Return the versions. Ours is that of the code, which changes between releases."""
+    files = sorted(Path(__file__).parents[1].rglob("*.py"))
+    code = sha256(b"".join(file.read_bytes() for file in files)).hexdigest()
+    return code, mne.__version__
+
+
+def _write(path: Path, arrays: Arrays) -> None:
+    """Let the file appear whole, so that another process never reads half of it."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    scratch = path.with_name(f"writing-{uuid4().hex}.npz")
+    try:
+        np.savez(scratch, *arrays, count=len(arrays))
+        os.replace(scratch, path)
+    finally:
+        scratch.unlink(missing_ok=True)
+
+
+def _trim(folder: Path) -> None:
+    """Remove the oldest files beyond the cache's size."""
+    files = [(path.stat(), path) for path in folder.glob("*.npz")]
+    total = 0
+    for status, path in sorted(files, key=lambda each: -each[0].st_mtime_ns):
+        if (total := total + status.st_size) > MAX_CACHE:
+            path.unlink(missing_ok=True)
