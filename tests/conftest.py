@@ -14,12 +14,20 @@ from mne_rkhs_spline import (
     setup_sphere_grid,
 )
 from mne_rkhs_spline.ball import Sensors, Shells
-from mne_rkhs_spline.pipeline.report import pages
 from mne_rkhs_spline.studies import simulate_visual_response
 from mne_rkhs_spline.studies.layouts import SPHERE
 
 matplotlib.use("agg")
 mne.set_log_level("warning")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def own_cache(tmp_path_factory):
+    """Keep the user's cache out of the tests, and the tests out of it."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("MPLCONFIGDIR", matplotlib.get_cachedir())  # which has the fonts
+        patch.setenv("XDG_CACHE_HOME", str(tmp_path_factory.mktemp("cache")))
+        yield
 
 
 @pytest.fixture(autouse=True)
@@ -28,13 +36,6 @@ def close_figures():
     import matplotlib.pyplot as plt
 
     plt.close("all")
-
-
-@pytest.fixture(autouse=True)
-def few_frames(request, monkeypatch):
-    """They take half of a run's time, and the report's own test draws them all."""
-    if request.path.parent.name in ("cli", "pipeline"):
-        monkeypatch.setattr(pages, "_FRAMES", 1)
 
 
 @pytest.fixture

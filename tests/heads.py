@@ -9,6 +9,7 @@ from support import SAMPLE, TRANS, at_snr, evoked_of, mne_lead
 
 from mne_rkhs_spline import find_spline_peaks, locate_points
 from mne_rkhs_spline.head.template import anatomy
+from mne_rkhs_spline.head.template.conductor import SKULL, layers
 from mne_rkhs_spline.recording.montage import standard_montage
 
 SUBJECTS_DIR = SAMPLE / "subjects"
@@ -96,3 +97,23 @@ def keep_points(info, kinds):
     with info._unlock():
         info["dig"] = [point for point in info["dig"] if point["kind"] in kinds]
     return info
+
+
+def template_surfaces(mri_head_t, skull=SKULL):
+    """The fitted template's three layers, as MNE's solver takes them."""
+    return [
+        mne.surface.complete_surface_info(
+            dict(
+                id=number,
+                sigma=sigma,
+                coord_frame=5,
+                rr=apply_trans(mri_head_t, layer.points),
+                tris=layer.triangles,
+                np=len(layer.points),
+                ntri=len(layer.triangles),
+            )
+        )
+        for number, sigma, layer in zip(
+            (4, 3, 1), (0.3, skull, 0.3), layers(), strict=True
+        )
+    ]

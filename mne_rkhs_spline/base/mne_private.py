@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from copy import copy
 from os import PathLike
 from typing import Any, TypeAlias
 
@@ -75,3 +76,20 @@ def set_info(info: mne.Info, **entries: Any) -> None:
 def raw_sfreq(epochs: mne.BaseEpochs) -> float:
     """Return the rate at which events count samples, which decimation leaves alone."""
     return float(np.ravel(epochs._raw_sfreq)[0])  # a file gives it as an array
+
+
+def epochs_view(epochs: mne.BaseEpochs, rows: slice, name: str) -> mne.BaseEpochs:
+    """Return some preloaded epochs as one event. MNE's own indexing would copy them."""
+    view = copy(epochs)
+    view._data, view.selection = epochs._data[rows], epochs.selection[rows]
+    view.events, view.event_id = epochs.events[rows].copy(), {name: 1}
+    view.events[:, 2], view._metadata = 1, None
+    return view
+
+
+def raw_view(raw: mne.io.BaseRaw) -> mne.io.BaseRaw:
+    """Return the same samples, with an Info and annotations that are free to change."""
+    view = copy(raw)
+    view.info, view._annotations = raw.info.copy(), raw.annotations.copy()
+    view._orig_units = copy(raw._orig_units)
+    return view

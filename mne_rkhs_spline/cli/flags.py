@@ -173,6 +173,12 @@ def _parser() -> argparse.ArgumentParser:
         help="how many files to work on at once; -1 takes all cores (default: 1)",
     )
     invert(
+        "--no-report",
+        dest="report",
+        action="store_false",
+        help="write the tables and the data, and no report or picture",
+    )
+    invert(
         "--n-sources",
         type=int,
         metavar="N",

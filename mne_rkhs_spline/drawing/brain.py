@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from functools import cache
 from pathlib import Path
+from runpy import run_path
 from typing import TYPE_CHECKING, Any
 
 import mne
@@ -12,6 +13,7 @@ import scipy
 from mne.transforms import apply_trans
 
 from ..ball.arrays import Array
+from ..base.installed import folder_of
 from ..base.messages import check_choice
 from ..head.subject import t1
 from ..head.template import anatomy
@@ -210,17 +212,17 @@ def _draw_outline(ax: Axes, through: int, alpha: float = 0.6) -> None:
 def _outline(through: int) -> tuple[list, list, list]:
     """Return nilearn's lines. One collection draws far faster than its many patches."""
     from matplotlib.figure import Figure
-    from nilearn.plotting.glass_brain import plot_brain_schematics
 
+    # This file needs only Matplotlib, and importing nilearn.plotting takes seconds.
+    module = run_path(str(folder_of("nilearn") / "plotting" / "glass_brain.py"))
+    patches: list[Any] = []
     ax = Figure().subplots()
-    plot_brain_schematics(ax, "xyz"[through])
+    vars(ax)["add_patch"] = patches.append  # the axes would measure each curve
+    module["plot_brain_schematics"](ax, "xyz"[through])
     return (
-        [
-            p.get_path().transformed(p.get_transform() - ax.transData)
-            for p in ax.patches
-        ],
-        [p.get_edgecolor() for p in ax.patches],
-        [p.get_linewidth() for p in ax.patches],
+        [p.get_path().transformed(p.get_transform() - ax.transData) for p in patches],
+        [patch.get_edgecolor() for patch in patches],
+        [patch.get_linewidth() for patch in patches],
     )
 
 

@@ -47,7 +47,7 @@ def new_figure(size: tuple[float, float]) -> Figure:
     """Return an empty figure of this size in inches."""
     import matplotlib.pyplot as plt
 
-    # MNE's report shears a figure that is a rounding error short of whole pixels.
+    # Report.add_figure shears one that is a rounding error short of whole pixels.
     return plt.figure(
         figsize=tuple(np.ceil(np.multiply(size, 4)) / 4), layout="constrained"
     )
@@ -84,11 +84,22 @@ def finish(fig: Figure, show: bool) -> Figure:
     return fig
 
 
+def draw_to_files() -> None:
+    """Keep this process's figures off the screen."""
+    import matplotlib
+
+    matplotlib.use("agg")
+
+
 def save(fig: Figure, path: str | PathLike) -> None:
     """Write a figure and free it."""
     import matplotlib.pyplot as plt
 
-    fig.savefig(path, dpi=110)
+    fig.set_dpi(110)
+    if (engine := fig.get_layout_engine()) is not None:
+        engine.execute(fig)
+        fig.set_layout_engine(None)  # or savefig would draw it twice
+    fig.savefig(path, dpi="figure")
     plt.close(fig)
 
 

@@ -5,6 +5,7 @@ import scipy
 
 from ..ball.arrays import Array, lengths
 from ..ball.shells import Shells
+from ..base.reuse import reusable
 from .sphere import Head, SphereLike, make_head
 
 
@@ -21,6 +22,7 @@ def enclosing_head(points: Array, sphere: SphereLike) -> Head:
     return Head(centre, Shells.paper(ball / Shells.paper(1.0).ball))
 
 
+@reusable
 def _centre_of_least_ball(points: Array) -> Array:
     """Fit the least ball to a few points, and add the farthest until it holds all."""
     mean = points.mean(axis=0)

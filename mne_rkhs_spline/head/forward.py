@@ -19,6 +19,7 @@ from ..ball.truncation import TERMS, needed_degree, within_limit
 from ..base.fif import Entry
 from ..base.limits import check_output, check_points
 from ..base.mne_private import local_frames, source_normals
+from ..base.reuse import reusable
 from ..recording.checks import check_same_setup
 from ..search.constants import SCAN
 from ..search.places import SearchSpace, Voxels
@@ -96,19 +97,23 @@ def forward_lead(forward: mne.Forward, names: list[str]) -> Array:
 
 
 def summed_functionals(
-    basis: Basis, lead_at: Callable[[Array], Array], sources: Sources, head: Head
+    basis: Basis, lead_at: Callable[[Array], Array], points: Array, sizes: Array | None
 ) -> Array:
-    """Integrate lead fields against a basis, by a sum over the sources.
+    """Integrate lead fields against a basis, by a sum over points about its centre.
 
     ``lead_at`` gives those of some rows, shape (n_block, 3, n_channels).
     """
 
     def weighted(rows: Array) -> Array:
-        assert sources.sizes is not None
-        return lead_at(rows) * sources.sizes[rows, None, None]
+        assert sizes is not None
+        return lead_at(rows) * sizes[rows, None, None]
 
-    points = sources.points - head.centre
     return basis.projections(weighted, points, degrees_at(basis, points)).T
+
+
+@reusable
+def _of_a_table(basis: Basis, lead: Array, points: Array, sizes: Array | None) -> Array:
+    return summed_functionals(basis, lead.__getitem__, points, sizes)
 
 
 @dataclass(frozen=True, eq=False)
@@ -158,9 +163,8 @@ class ForwardPhysics:
 
     def functionals(self, basis: Basis, channel_map: Array, sources: Sources) -> Array:
         """Return the functionals as a sum over the sources."""
-        return channel_map @ summed_functionals(
-            basis, self.lead.__getitem__, sources, self.head
-        )
+        points = sources.points - self.head.centre
+        return channel_map @ _of_a_table(basis, self.lead, points, sources.sizes)
 
     def lead_fields(self, channel_map: Array, sources: Sources, rows: Array) -> Blocks:
         """Yield the lead fields of some sources, from the table."""

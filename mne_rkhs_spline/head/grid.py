@@ -15,6 +15,7 @@ from scipy import sparse
 
 from ..ball.arrays import Array, directions, lengths
 from ..base.limits import check_points
+from ..base.reuse import reusable
 from .sphere import Head, SphereLike, make_head
 
 #: One entry of a SourceSpaces.
@@ -116,6 +117,7 @@ def outward_faces(points: Array) -> Array:
     return faces
 
 
+@reusable
 def icosphere(subdivisions: int) -> tuple[Array, Array]:
     """Return points and outward triangles, symmetric in each axis for speed."""
     golden = (1 + np.sqrt(5)) / 2

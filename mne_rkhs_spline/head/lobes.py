@@ -9,7 +9,9 @@ import numpy as np
 import scipy
 
 from ..ball.arrays import Array
-from .atlas import Atlas, as_atlas
+from ..base.cache import from_cache
+from .atlas import as_atlas
+from .region_map import Atlas
 
 # By the numbers of AAL's regions.
 _LOBES = dict(
@@ -67,4 +69,8 @@ def _shares(names: list[str]) -> dict[str, float]:
 
 @cache
 def _normal_points() -> Array:
-    return scipy.stats.qmc.MultivariateNormalQMC(np.zeros(3), rng=0).random(512)
+    return from_cache(_draws, origin=scipy.__version__)[0]  # scipy.stats imports slowly
+
+
+def _draws() -> tuple[Array]:
+    return (scipy.stats.qmc.MultivariateNormalQMC(np.zeros(3), rng=0).random(512),)

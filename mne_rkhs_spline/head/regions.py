@@ -15,9 +15,8 @@ from scipy import sparse
 from ..ball.arrays import Array, spacing_of
 from ..base.log import log, warn
 from ..base.messages import listed
+from ..base.reuse import reusable
 from .atlas import (
-    NEARBY,
-    Atlas,
     AtlasLike,
     Label,
     as_atlas,
@@ -27,8 +26,9 @@ from .atlas import (
 )
 from .freesurfer_atlases import from_subject
 from .mni import head_to_mni, subject_folder
+from .region_map import NEARBY, Labelled
 from .sources import Sources
-from .template.spaces import voxel_rows
+from .template.spaces import Lattice, lattice_of, voxel_rows
 
 # A region is left out unless this share of it is near a source.
 _COVERED = 0.5
@@ -70,7 +70,11 @@ class Regions:
         else:
             known = as_atlas(atlas, folder)
             to_mni = head_to_mni(info, sources, *mri)
-            names, counts = known.names, _by_place(known, sources, to_mni)
+            points = apply_trans(to_mni, sources.points)
+            names, counts = (
+                known.names,
+                _by_place(known.sample, points, lattice_of(sources.src)),
+            )
             wanted = known.may_be_cortex | (sources.src.kind != "surface")
         if only is not None:
             if only not in names:
@@ -91,10 +95,13 @@ def _by_vertex(labels: list[Label], sources: Sources) -> sparse.csr_array:
     return _counted(regions, np.concatenate(rows), (len(labels), len(sources)))
 
 
-def _by_place(atlas: Atlas, sources: Sources, to_mni: Array) -> sparse.csr_array:
+@reusable
+def _by_place(
+    sample: Labelled, points: Array, lattice: Lattice | None
+) -> sparse.csr_array:
     """Give each piece of a region to its nearest source, so that none is too small."""
-    (pieces, regions), points = atlas.sample, apply_trans(to_mni, sources.points)
-    rows, reach = voxel_rows(sources.src, pieces), max(NEARBY, spacing_of(points))
+    pieces, regions = sample
+    rows, reach = voxel_rows(lattice, pieces), max(NEARBY, spacing_of(points))
     near = rows >= 0  # and only the rest need a search
     distance, rows[~near] = scipy.spatial.KDTree(points).query(
         pieces[~near], distance_upper_bound=1.01 * reach
@@ -102,7 +109,7 @@ def _by_place(atlas: Atlas, sources: Sources, to_mni: Array) -> sparse.csr_array
     near[~near] = distance <= reach
     covered = np.bincount(regions, near) >= _COVERED * np.bincount(regions)
     near &= covered[regions]
-    return _counted(regions[near], rows[near], (len(atlas.names), len(points)))
+    return _counted(regions[near], rows[near], (len(covered), len(points)))
 
 
 def _counted(regions: Array, rows: Array, shape: tuple[int, int]) -> sparse.csr_array:

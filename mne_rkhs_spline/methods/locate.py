@@ -92,7 +92,7 @@ def locate_points(
         known = as_atlas(atlas, subject_folder(inv.sources, subject, subjects_dir))
         to_mni = head_to_mni(inv.info, inv.sources, subject, subjects_dir)
     places = apply_trans(to_mni, places)
-    nearby = [known.near(place) for place in places]
+    nearby = known.near(places)
     return pd.DataFrame(
         dict(
             zip("xyz", 1e3 * places.T, strict=True),

@@ -12,7 +12,8 @@ import numpy as np
 from ..ball.arrays import Array, as_points, lengths, spacing_of, summed_products
 from ..base.log import Verbose, log_level
 from ..base.messages import check_choice
-from ..head.atlas import NEARBY, AtlasLike, labels_of
+from ..head.atlas import AtlasLike, labels_of
+from ..head.region_map import NEARBY
 from ..head.regions import Regions
 from ..head.sources import Sources
 from ..model.estimate import Estimate

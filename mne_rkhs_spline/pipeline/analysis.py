@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -11,12 +12,13 @@ from typing import TYPE_CHECKING, Any
 import mne
 import numpy as np
 
-from ..base.log import Verbose, log_level, warn, warnings_to
+from ..base.log import Verbose, calling_mne, log_level, warn, warnings_to
 from ..drawing.canvas import save
 from ..drawing.maps import plot_spline_estimate
 from ..head.atlas import AtlasLike, as_atlas
 from ..head.freesurfer_atlases import with_freesurfers_names
 from ..methods.apply import apply_spline_inverse
+from ..methods.regions import extract_spline_regions
 from ..model.operator import SplineInverse
 from ..recording.checks import check_enough_channels
 from ..sources.result import SplineSources
@@ -125,10 +127,18 @@ class SplineAnalysis:
         """As from :func:`extract_spline_regions`; None if there is no way to MNI."""
         return None if self.brain_map is None else self.brain_map.regions
 
-    @property
+    @cached_property
     def leakage(self) -> pd.DataFrame | None:
         """How much each of the ``regions`` picks up from the others: the cross-talk."""
-        return None if self.brain_map is None else self.brain_map.leakage
+        if self.regions is None:
+            return None
+        lambda2, method = self.options.lambda2, self.options.method
+        with log_level("error"):  # the regions have given its warnings
+            return extract_spline_regions(
+                *(self.evoked, self.answer.inv, lambda2, self.sources.atlas),
+                method=method,
+                return_cross_talk=True,
+            )[1]
 
     @property
     def inverse_operator(self) -> SplineInverse:
@@ -141,45 +151,58 @@ class SplineAnalysis:
     def __repr__(self) -> str:
         return f"<SplineAnalysis | {self.answer.headline()} {self.tally}>"
 
-    def save(self, out: str | PathLike, *, verbose: Verbose = None) -> None:
+    def save(
+        self, out: str | PathLike, *, report: bool = True, verbose: Verbose = None
+    ) -> None:
         """Write the report and the command's other files: all of them, or none.
 
         Parameters
         ----------
         out : path-like
             A folder, which is made if need be. Files of the same names are replaced.
+        report : bool
+            False leaves out the report and all pictures, which take most of the time.
         verbose : bool | str | int | None
             MNE's log level during the call.
         """
         with log_level(verbose), self.layout.writing(Path(out).expanduser()) as draft:
-            self.write(draft.folder)
+            self.write(draft.folder, report)
         self.files = draft.files
 
-    def write(self, folder: Path) -> None:
+    def write(self, folder: Path, report: bool) -> None:
         """Write the files into a folder that is ours alone."""
-        evoked, stc, inv = self.evoked, self.estimate, self.estimator
         # Its warnings would only repeat.
         with warnings_to(lambda _: None), log_level("warning"):
-            stc.save(folder / "estimate-stc.h5")
-            inv.save(folder / "operator-spline.h5")
+            with calling_mne():
+                self.estimate.save(folder / "estimate-stc.h5")
+            self.estimator.save(folder / "operator-spline.h5")
             write_table(self.table, folder / "sources.csv")
             if self.brain_map is not None:
                 self.brain_map.write(folder)
-            if self.leakage is not None and self.options.atlas is not None:
+            if self.options.atlas is not None and self.leakage is not None:
                 write_table(self.leakage.rename_axis("region"), folder / "leakage.csv")
-            fig = plot_spline_estimate(stc, inv.src, title=evoked.comment, show=False)
-            save(fig, folder / "estimate.png")
-            picture = self.answer.plot(truth=self.truth)
-            save(picture, folder / "sources.png")
+            if report:
+                self._write_report(folder)
 
-            report = new_report()
-            pages = Pages(report, "The answer")
-            pages.add_answer(self.answer, self.tally, self.warnings, picture)
-            pages.add_methods(self.answer, inv, stc.lambda2, self.steps)
-            pages = Pages(report, "Diagnostics")
-            pages.add_diagnostics(evoked, inv, self.answer.inv, stc.lambda2)
-            pages.add_script(self.script)
-            pages.save(folder / "report.html")
+    def _write_report(self, folder: Path) -> None:
+        evoked, stc, inv = self.evoked, self.estimate, self.estimator
+        sources, current = folder / "sources.png", folder / "estimate.png"
+        save(self.answer.plot(truth=self.truth), sources)
+        save(
+            plot_spline_estimate(stc, inv.src, title=evoked.comment, show=False),
+            current,
+        )
+        report = new_report()
+        pages = Pages(report, "The answer")
+        pages.add_answer(self.answer, self.tally, self.warnings, sources)
+        pages.add_methods(self.answer, inv, stc.lambda2, self.steps)
+        pages = Pages(report, "Diagnostics")
+        pages.add_map(evoked, self.answer.inv, stc.lambda2)
+        pages.add_estimate(current, self.options.method)
+        pages.add_sensors(self.answer.inv)
+        pages.add_choices(evoked, inv, stc.lambda2)
+        pages.add_script(self.script)
+        pages.save(folder / "report.html")
 
 
 def _atlas(options: Options) -> AtlasLike:

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
+import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import mne
 import numpy as np
@@ -24,9 +24,6 @@ from ..model.operator import SplineInverse
 from .options import Options
 from .saving import write_table
 
-if TYPE_CHECKING:
-    import pandas as pd
-
 # The map's voxels in mm, which are the template's own.
 _VOXEL_MM = 7.0
 
@@ -40,7 +37,6 @@ class BrainMap:
 
     values: Array
     regions: mne.Evoked
-    leakage: pd.DataFrame | None = None
 
     @classmethod
     def of(
@@ -54,9 +50,7 @@ class BrainMap:
         """Give each voxel the value of its nearest source."""
         check_size(len(evoked.times), MAX_IMAGES, "samples for NIfTI", "Pass --tmax.")
         deep, lambda2, method = inv.in_depth(), options.lambda2, options.method
-        regions, leakage = extract_spline_regions(
-            evoked, inv, lambda2, atlas, method=method, return_cross_talk=True
-        )
+        regions = extract_spline_regions(evoked, inv, lambda2, atlas, method=method)
         # The plain current shows no depth, and so makes no map of a volume.
         method = "sLORETA" if method in ("spline", "MNE") else method
         values = np.abs(apply_spline_inverse(evoked, deep, lambda2, method).data)
@@ -65,7 +59,7 @@ class BrainMap:
         reach = min(max(spacing, _VOXEL_MM / 1e3), 0.03)
         _, rows = tree.query(voxel_places(), distance_upper_bound=reach)
         values = np.r_[values, np.nan * values[:1]][rows].astype(np.float32)
-        return cls(values, regions, leakage)
+        return cls(values, regions)
 
     @classmethod
     def mean(cls, maps: Sequence[BrainMap]) -> BrainMap | None:
@@ -104,7 +98,11 @@ class BrainMap:
 
         image, regions = self.estimate().as_volume(volume()), self.regions
         image.set_data_dtype(np.float32)
-        image.to_filename(folder / "map.nii.gz")
+        # Only its runs of zeros can shrink, and looking for more takes thrice as long.
+        gzip = zlib.compressobj(wbits=31, strategy=zlib.Z_RLE)
+        (folder / "map.nii.gz").write_bytes(
+            gzip.compress(image.to_bytes()) + gzip.flush()
+        )
         table = pd.DataFrame(regions.data.T, regions.times, regions.ch_names)
         write_table(table.rename_axis("time_s"), folder / "regions.csv")
 

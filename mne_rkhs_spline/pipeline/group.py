@@ -77,7 +77,7 @@ class SplineGroupAnalysis:
         voxel, sample = np.unravel_index(values.argmax(), values.shape)
         place = voxel_places()[voxel]
         where = ", ".join(f"{1e3 * each:z.0f}" for each in place)
-        region = [*as_atlas("AAL").near(place), "no region"][0]
+        region = [*as_atlas("AAL").near(place[None])[0], "no region"][0]
         return (
             f"Group: the mean map of {regions.nave} files peaks at "
             f"{1e3 * regions.times[sample]:z.0f} ms in {region}, at ({where}) mm in "
@@ -88,22 +88,25 @@ class SplineGroupAnalysis:
         counts = f"{self.n_results} analysed, {len(self.failures)} failed"
         return f"<SplineGroupAnalysis | {counts}. {self}>"
 
-    def save(self, out: str | PathLike, *, verbose: Verbose = None) -> None:
+    def save(
+        self, out: str | PathLike, *, report: bool = True, verbose: Verbose = None
+    ) -> None:
         """Write a folder for each of the ``analyses``, and one for the group.
 
         Parameters
         ----------
-        out : path-like
+        out, report : object
             As in :meth:`SplineAnalysis.save`.
         verbose : bool | str | int | None
             MNE's log level during the call.
         """
         for analysis in self.analyses.values():
-            analysis.save(out, verbose=verbose)
+            analysis.save(out, report=report, verbose=verbose)
         with log_level(verbose), self.layout.writing(Path(out).expanduser()) as draft:
             write_table(self.table, draft.folder / "sources.csv")
             if self.mean is not None:
                 self.mean.write(draft.folder)
+            if self.mean is not None and report:
                 title = f"Mean of {self.mean.regions.nave}"
                 figure = plot_spline_estimate(self.estimate, title=title, show=False)
                 save(figure, draft.folder / "map.png")

@@ -91,6 +91,8 @@ def _of_trials(
     else:
         events = trials.find(data, options)  # so that a wrong name is told at once
         cleaning = _place_and_filter(data, options)
+        if options.picks and options.reject is None:  # picking epochs would copy them
+            _pick(data, options)
         epochs, earlier = trials.cut(data, *events, options), Counter()
     lost = trials.drop_broken(epochs, earlier)
     if options.reject is not None:
@@ -102,7 +104,7 @@ def _of_trials(
     sides = trials.choose(epochs, options)  # of those that are left
     _pick(epochs, options)
     _subtract_baseline(epochs, options)
-    chosen = [trials.select(epochs, names) for names in sides]
+    chosen = trials.split(epochs, sides)
     parts = [side.average(_used(epochs)) for side in chosen]
     names = list(options.contrast) or [" + ".join(options.choices[0] or sides[0])]
     names = [f"Event {name}" if name.isdigit() else name for name in names]
@@ -184,7 +186,7 @@ def _place_and_filter(inst: Any, options: Options) -> list[str]:
     return [apply_filter(inst, options.filter)] if options.filter else []
 
 
-def _pick(inst: mne.Evoked | mne.BaseEpochs, options: Options) -> None:
+def _pick(inst: Any, options: Options) -> None:
     """Keep the modality that is asked for, and check that it has places."""
     if picks := options.picks:
         if not len(mne.pick_types(inst.info, **{picks: True})):
@@ -192,7 +194,9 @@ def _pick(inst: mne.Evoked | mne.BaseEpochs, options: Options) -> None:
                 f"--picks {picks} leaves nothing: the data have no good "
                 f"{picks.upper()} channel. Leave --picks out to use what they have."
             )
-        inst.pick(["meg", "ref_meg"] if picks == "meg" else "eeg")
+        kept = {"eeg"} if picks == "eeg" else {"mag", "grad", "ref_meg"}
+        if set(inst.get_channel_types()) - kept:
+            inst.pick(["meg", "ref_meg"] if picks == "meg" else "eeg")
     if options.forward is not None:
         return
     if options.path and options.path.suffix.lower() == ".mat" and "meg" in inst:

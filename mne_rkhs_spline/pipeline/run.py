@@ -2,29 +2,18 @@
 
 from __future__ import annotations
 
-import multiprocessing
-from collections.abc import Callable, Generator, Sequence
-from contextlib import closing
+from collections.abc import Sequence
 from numbers import Integral
 from os import PathLike
 from pathlib import Path
 from typing import Any
-from uuid import uuid4
 
-import joblib
-
-from ..base.log import Verbose, current_level, log, log_level, warn, warnings_to
-from ..base.messages import REFUSALS, describe, listed
-from ..base.staging import sweep
+from ..base.log import Verbose, log, log_level, warn
+from ..base.messages import REFUSALS
 from ..head.atlas import AtlasLike
 from ..head.sphere import SphereLike
-from .analysis import SplineAnalysis
-from .brain_map import BrainMap
-from .group import SplineGroupAnalysis
-from .plan import Task, plan
-from .saving import Layout
-
-Callback = Callable[[str, SplineAnalysis | str], object]
+from .batch import Batch, Callback
+from .plan import plan
 
 
 def run_spline_analysis(
@@ -57,6 +46,7 @@ def run_spline_analysis(
     lambda2: float | str = 1 / 9,
     kernel: float | str = 0.85,
     out: str | PathLike | None = None,
+    report: bool = True,
     jobs: int = 1,
     callback: Callback | None = None,
     verbose: Verbose = None,
@@ -120,11 +110,13 @@ def run_spline_analysis(
         two do not change the sources.
     out : path-like | None
         A folder to save each recording's results in as soon as they are there.
+    report : bool
+        Whether that includes the report and the pictures.
     jobs : int
         How many recordings to work on at once, by joblib; -1 takes all cores.
     callback : callable | None
-        In a group, it gets each recording's name and its analysis, as that is done.
-        For one that fails it gets the cause as text, in place of a warning.
+        In a group, ``callback(name, text, failed)`` is called as each recording is
+        done. The text is its answer, or why it failed, which then gives no warning.
     verbose : bool | str | int | None
         MNE's log level during the call.
 
@@ -151,113 +143,22 @@ def run_spline_analysis(
     (1, 201)
     """
     given = dict(locals())
-    for name in "source", "out", "jobs", "callback", "verbose":
+    for name in "source", "out", "report", "jobs", "callback", "verbose":
         del given[name]
     if not isinstance(jobs, Integral) or jobs == 0:
         raise ValueError("--jobs must be 1 or more, or -1 for all cores.")
-    folder = None if out is None else Path(out).expanduser()
+    batch = Batch(None if out is None else Path(out).expanduser(), report)
     with log_level(verbose):
         tasks, layout = plan(source, given)
-        if folder is not None:
-            layout.check(folder)
+        layout.check(batch.out)
         if tasks[1:]:
-            return _run_group(tasks, layout, folder, jobs, callback)
+            return batch.run_group(tasks, layout, jobs, callback)
         try:
-            analysis = _run(tasks[0], folder)
+            analysis = batch.run_one(tasks[0])
         except REFUSALS:
-            tasks[0].layout.warn_of_old_files(folder)
+            tasks[0].layout.warn_of_old_files(batch.out)
             raise
         for message in analysis.warnings:
             warn(message)
         log(str(analysis))
         return analysis
-
-
-def check_all_gave_results(failures: dict[str, str], n_results: int) -> None:
-    """Raise an error that names the recordings which failed, if any did."""
-    if failures:
-        total = len(failures) + n_results
-        raise ValueError(
-            f"{len(failures)} of {total} files gave no result: {listed(failures)}."
-        )
-
-
-def _run(task: Task, out: Path | None, tag: str = "") -> SplineAnalysis:
-    if out is None:
-        return SplineAnalysis.of(task.options, task.layout)
-    later: list[str] = []
-    # A folder that cannot be written is told before the work.
-    with warnings_to(later.append), task.layout.writing(out, tag) as draft:
-        analysis = SplineAnalysis.of(task.options, task.layout)
-        analysis.write(draft.folder)
-    analysis.files, analysis.warnings = draft.files, analysis.warnings + later
-    return analysis
-
-
-def _run_group(
-    tasks: list[Task],
-    layout: Layout,
-    out: Path | None,
-    jobs: int,
-    callback: Callback | None,
-) -> SplineGroupAnalysis:
-    import pandas as pd
-
-    analyses: dict[str, SplineAnalysis] = {}
-    maps: list[BrainMap] = []
-    failures, tables = {}, []
-    with closing(_results(tasks, out, jobs)) as results:
-        for task, result in zip(tasks, results, strict=True):
-            if isinstance(result, str):
-                failures[task.name] = result
-                task.layout.warn_of_old_files(out)
-            else:
-                for message in result.warnings:
-                    warn(f"{task.name}: {message}")
-                tables.append(result.table.assign(file=task.name))
-                maps += filter(None, [result.brain_map])
-                if out is None:
-                    analyses[task.name] = result
-            if callback is not None:
-                callback(task.name, result)
-            elif isinstance(result, str):
-                warn(f"{task.name} gave no result. {result}")
-    if not tables:
-        layout.warn_of_old_files(out)
-        check_all_gave_results(failures, 0)
-    mean = BrainMap.mean(maps) if maps[1:] else None
-    group = SplineGroupAnalysis(
-        pd.concat(tables), analyses, failures, layout, mean, len(tables)
-    )
-    if out is not None:
-        group.save(out)
-    return group
-
-
-def _results(
-    tasks: list[Task], out: Path | None, jobs: int
-) -> Generator[SplineAnalysis | str, None, None]:
-    tag = uuid4().hex[:8]
-    try:
-        yield from joblib.Parallel(min(jobs, len(tasks)), return_as="generator")(
-            joblib.delayed(_attempt)(task, out, tag, current_level()) for task in tasks
-        )
-    finally:  # an interruption kills the workers where they stand
-        if out is not None:
-            for task in tasks:
-                sweep(out / task.layout.folder, tag)
-
-
-def _attempt(
-    task: Task, out: Path | None, tag: str, level: int
-) -> SplineAnalysis | str:
-    """Return the analysis, or why there is none: one must not lose the others."""
-    if out is not None and multiprocessing.parent_process() is not None:
-        import matplotlib
-
-        matplotlib.use("agg")  # a worker has no screen
-    try:
-        with log_level(level):
-            return _run(task, out, tag)
-    except Exception as error:
-        return describe(error)

@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+import csv
 import errno
+import io
 import os
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from importlib.metadata import version
+from math import isnan
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -81,10 +84,12 @@ class Layout:
         if "sources.csv" in names:
             self.warn_of_old_files(out, names)
 
-    def check(self, out: Path) -> None:
+    def check(self, out: Path | None) -> None:
         """Refuse to make a derivative where it would replace another's description."""
+        if out is None or self.data_set is None:
+            return
         path = out / DESCRIPTION
-        if self.data_set and path.is_file() and _NAME.encode() not in path.read_bytes():
+        if path.is_file() and _NAME.encode() not in path.read_bytes():
             raise ValueError(
                 f"--out {out} holds another data set. Give a folder of its own, such "
                 f"as {self.data_set / 'derivatives' / _NAME}."
@@ -113,16 +118,28 @@ def _describe(out: Path, data_set: Path, tag: str) -> None:
         )
 
 
+def with_files(result: object, files: Sequence[Path]) -> str:
+    """Return a result's text, and name any files that were written of it."""
+    if not files:
+        return str(result)
+    return f"{result}\nWrote to {files[0].parent}: {', '.join(f.name for f in files)}"
+
+
 def write_table(table: pd.DataFrame, path: Path) -> None:
     """Write a CSV file in which a spreadsheet takes all text for text."""
 
     def as_text(cell: object) -> object:
+        if isinstance(cell, float):
+            return "" if isnan(cell) else f"{cell:.7g}"
         risky = isinstance(cell, str) and cell.lstrip(" ").startswith(_FORMULA)
         return f"'{cell}" if risky else cell
 
-    table = table.map(as_text).rename(index=as_text, columns=as_text)
-    # With this line's end, a lone carriage return in a cell is quoted too.
-    text = table.to_csv(float_format="%.7g", lineterminator="\r\n")
+    rows = zip(table.index, table.to_numpy(object).tolist(), strict=True)
+    # With the default line's end, a lone carriage return in a cell is quoted too.
+    writer = csv.writer(buffer := io.StringIO())
+    writer.writerow(map(as_text, [table.index.name, *table.columns]))
+    writer.writerows(map(as_text, [label, *cells]) for label, cells in rows)
+    text = buffer.getvalue()
     # Excel needs the mark to read UTF-8, and other programs are better off without it.
     encoding = "ascii" if text.isascii() else "utf-8-sig"
     path.write_bytes(text.encode(encoding, "replace"))

@@ -67,8 +67,14 @@ class Signal:
         be a second moment which is not centred.
         """
         detector = Detector.of(NoiseModel.of(covariance, gram), lead)
-        spectra = scipy.fft.dct(detector.noise.whitener @ trials, norm="ortho")
-        squares = (spectra**2).mean(axis=0)
+        spectra, squares = (
+            np.empty(trials.shape, np.float32),
+            np.zeros(trials.shape[1:]),
+        )
+        for rows in blocks(len(trials), 8 * squares.size):
+            part = scipy.fft.dct(detector.noise.whitener @ trials[rows], norm="ortho")
+            spectra[rows] = part
+            squares += (part**2).sum(axis=0) / len(trials)
         # Electrodes drift, so at the lowest frequencies all directions are loud.
         power = detector.visible @ squares / detector.visible.sum()
         power = np.maximum(power, squares.mean(axis=0))
@@ -82,10 +88,10 @@ class Signal:
             weights = np.ones(len(trials))
             others = rng.choice([-1.0, 1.0], (count, len(trials)))
         weights, others = weights / lengths(weights), others / lengths(weights)
-        mean, single = np.tensordot(weights, spectra, 1), spectra.astype(np.float32)
+        mean = np.einsum("n,nij->ij", weights, spectra)  # which makes no double copy
 
         def draw(rows: slice) -> Array:
-            return np.tensordot(others[rows].astype(np.float32), single, 1)
+            return np.tensordot(others[rows].astype(np.float32), spectra, 1)
 
         columns, courses, p = _standing_out(
             mean, power / floored, draw, detector, of_trials=True
@@ -93,7 +99,8 @@ class Signal:
         # Without their share of the mean, the draws hold nothing of a response.
         others -= np.outer(others @ weights, weights)
         known = constants.KNOWN_FROM_TRIALS
-        null = detector.contrast(np.tensordot(others, spectra @ courses, 1), known)
+        each = spectra @ courses.astype(np.float32)
+        null = detector.contrast(np.tensordot(others, each, 1), known)
         columns = np.linalg.solve(detector.noise.whitener, columns)
         return cls(columns, covariance, p, null, known, is_of_trials=True)
 

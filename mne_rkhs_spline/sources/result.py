@@ -16,8 +16,9 @@ from ..ball.arrays import Array, lengths
 from ..base.log import warn
 from ..drawing.canvas import AxesLike
 from ..drawing.sources import Backdrop, Mark, plot_sources
-from ..head.atlas import Atlas, AtlasLike, as_atlas
+from ..head.atlas import AtlasLike, as_atlas
 from ..head.mni import head_to_mni, subject_folder
+from ..head.region_map import Atlas
 from ..head.sources import Sources
 from ..head.sphere import Head
 from ..head.subject import own_folder

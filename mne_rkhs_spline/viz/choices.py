@@ -50,11 +50,16 @@ class LCurveChoice:
         value : float
             That λ.
         """
+        value = self.mark(index)
+        self._ax.figure.canvas.draw_idle()
+        return value
+
+    def mark(self, index: int) -> float:
+        """Do so without drawing the figure."""
         path = self._path
         self.value, self.index = path.choose(index), index
         self._marker.set_data([path.residual[index]], [path.norm[index]])
         self._ax.set_title(f"Picked λ = {self.value:.3g} (index {index})")
-        self._ax.figure.canvas.draw_idle()
         return self.value
 
     def _click(self, event: Any) -> None:
@@ -116,7 +121,7 @@ def plot_l_curve(
     legend_beside(ax)
     choice = vars(fig)["choice"] = LCurveChoice(path, ax)
     if index is not None:
-        choice.select(index)
+        choice.mark(index)
     return finish(fig, show)
 
 

@@ -13,6 +13,7 @@ from ..base.messages import check_type
 from ..base.mne_private import TransLike
 from ..drawing.canvas import AxesLike, finish, row_of_axes, view_axes
 from ..head.template import anatomy
+from ..head.template.conductor import layers
 from ..head.template.fit import fit_template
 from ..recording.info import good_sensors, is_eeg, is_good
 
@@ -62,16 +63,18 @@ def plot_template_fit(
         ),
         (fiducials, dict(marker="D", color="C3", ms=5, label="Fiducials")),
     )
-    layers = (
+    shapes = (
         (anatomy.scalp(), "#eadfd5", "Scalp"),
-        (anatomy.inner_skull(), "#c9c2bd", "Inside of the skull"),
+        (layers()[-1], "#c9c2bd", "Inside of the skull"),
     )
     fig, row = row_of_axes(axes, 3, (9.6, 4.2))
     for ax, view in zip(row, ("right", "back", "top"), strict=True):
         frame = view_axes(view)
-        for surface, colour, name in layers:
+        for surface, colour, name in shapes:
             page = apply_trans(fit.to_head, surface.points) @ frame[:2].T
-            shape = PolyCollection(page[surface.triangles], color=colour, lw=0.5)
+            corners = page[surface.triangles]
+            facing = np.linalg.det(corners[:, 1:] - corners[:, :1]) > 0
+            shape = PolyCollection(corners[facing], color=colour, lw=0.5)
             shape.set(label=name, rasterized=True)
             ax.add_collection(shape)
         for points, style in marks:

@@ -24,9 +24,9 @@ import mne_rkhs_spline as ours
 from mne_rkhs_spline.head.atlas import as_atlas
 from mne_rkhs_spline.head.lobes import lobes_at
 from mne_rkhs_spline.head.mni import head_to_mni
-from mne_rkhs_spline.head.template.conductor import SKULL, fitted_bem
 from mne_rkhs_spline.search.confidence import CHI2_95
 
+import heads  # isort: skip
 import people  # isort: skip  (worlds puts it on the path)
 
 HEADS = [int(each) for each in os.environ.get("HEADS", "6,7,8,9,10").split(",")]
@@ -115,7 +115,7 @@ def search(number, *case, average=False, names=False, **options):
             radius=1e3 * np.prod(axes) ** (1 / 6),
         )
         if names:
-            own, region = table.iloc[k], as_atlas("AAL").near(nearest)[:1]
+            own, region = table.iloc[k], as_atlas("AAL").near(nearest[None])[0][:1]
             row |= own[["region_probability", "lobe_probability"]].to_dict()
             row |= dict(region=[own["region"]] == region)
             row |= dict(lobe=[own["lobe"]] == lobes_at(nearest[None]))
@@ -124,6 +124,13 @@ def search(number, *case, average=False, names=False, **options):
 
 
 @kept
+@cache
+@kept
+def template_bem(number, sensors):
+    placed = forward_of(number, sensors, "standard cap")["mri_head_t"]
+    return mne.make_bem_solution(heads.template_surfaces(placed))
+
+
 def rivals(number, seed, sensors, count, size):
     """Their distances, on the same template and with the same covariance."""
     epochs, truth, forward, cov = trial(number, seed, sensors, count, size)
@@ -136,7 +143,7 @@ def rivals(number, seed, sensors, count, size):
         except ValueError:  # MNE fails when it takes one point twice
             count -= 1
     time = evoked.times[((inv.channels.whitener @ evoked.data) ** 2).sum(0).argmax()]
-    bem = fitted_bem(forward["mri_head_t"]["trans"], SKULL)
+    bem = template_bem(number, sensors)
     identity = mne.Transform("head", "mri")
     dipole = mne.fit_dipole(evoked.copy().crop(time, time), cov, bem, identity)[0]
     theirs = mne.minimum_norm.make_inverse_operator(evoked.info, forward, cov)

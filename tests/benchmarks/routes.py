@@ -158,9 +158,9 @@ def aal_for_mne(src):
     to_mri = image.header.get_vox2ras_tkr().astype(float)
     to_mri[:3] /= 1e3
     to_voxel = np.linalg.inv(MNI305_TO_MNI152 @ to_mri)
-    points, regions = atlas.whole()
-    voxels = np.rint(mne.transforms.apply_trans(to_voxel, points)).astype(int)
-    image.dataobj[tuple(voxels.T)] = 1 + regions
+    for k in range(len(atlas.names)):
+        voxels = np.rint(mne.transforms.apply_trans(to_voxel, atlas.points_of(k)))
+        image.dataobj[tuple(voxels.astype(int).T)] = 1 + k
     image.to_filename(path)
     src[0].update(mri_width=128, mri_height=128, mri_depth=128)
     src[0]["vox_mri_t"] = mne.Transform("mri_voxel", "mri", to_mri)

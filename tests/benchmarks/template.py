@@ -5,7 +5,6 @@ default ones, which the manual reports.
 """
 
 import os
-import subprocess
 import sys
 from itertools import combinations
 from pathlib import Path
@@ -137,30 +136,7 @@ def regions():
         print(f"{kind}: the same sign in {100 * np.mean(same):.1f} % of pairs")
 
 
-TIMED = """
-from time import perf_counter
-import mne, numpy as np, mne_rkhs_spline as ours
-mne.set_log_level("error")
-for montage in "biosemi64", "GSN-HydroCel-64_1.0":
-    made = mne.channels.make_standard_montage(montage)
-    info = mne.create_info(made.ch_names, 100.0, "eeg").set_montage(made)
-    evoked = mne.EvokedArray(np.random.default_rng(0).normal(size=(64, 100)), info)
-    start = perf_counter()
-    ours.apply_spline_inverse(evoked, ours.make_spline_inverse(info, "template"))
-    print(perf_counter() - start)
-"""
-
-
-def speed():
-    """Info to estimate for 64 electrodes, in five fresh processes."""
-    runs = [subprocess.check_output([sys.executable, "-c", TIMED]) for _ in range(5)]
-    times = np.array([run.split() for run in runs], dtype=float)
-    print(
-        "First and second head, s:", np.median(times, axis=0), "at most", times.max(0)
-    )
-
-
 if __name__ == "__main__":
     mne.set_log_level("error")
-    for case in sys.argv[1:] or ["accuracy", "real", "regions", "speed"]:
+    for case in sys.argv[1:] or ["accuracy", "real", "regions"]:
         globals()[case]()

@@ -126,7 +126,7 @@ def test_any_console_and_a_fraction(evoked, folder, encoding):
 def test_a_folder_in_the_way_keeps_every_file_out(folder, capsys):
     (folder / "out" / "report.html").mkdir(parents=True)
     (folder / "out" / "estimate.png").write_text("old")
-    assert main(["invert", "eeg-ave.fif"]) == 1
+    assert main(["invert", "eeg-ave.fif", "--head=sphere"]) == 1
     assert "report.html is a folder" in capsys.readouterr().err
     assert len(list((folder / "out").iterdir())) == 2
     assert (folder / "out" / "estimate.png").read_text() == "old"
@@ -140,7 +140,17 @@ def test_sloreta_gives_a_peak_in_the_volume(evoked, inv, folder, capsys):
     evoked.save("a-ave.fif")
     for method in "sLORETA", "eLORETA":
         assert (
-            main(["invert", "a-ave.fif", "--method", method, "--head", "sphere"]) == 0
+            main(
+                [
+                    "invert",
+                    "a-ave.fif",
+                    "--method",
+                    method,
+                    "--head=sphere",
+                    "--no-report",
+                ]
+            )
+            == 0
         )
         assert np.linalg.norm(printed_peak(capsys)[1] - 1e3 * where) < 7
 

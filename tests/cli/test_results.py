@@ -67,7 +67,7 @@ def test_from_an_edf_file_to_a_named_source(tmp_path, capsys):
     assert list(regions) == expected.ch_names
     assert error(regions.to_numpy().T, expected.data) < 1e-6
     assert ours.read_spline_inverse("out/operator-spline.h5").src.kind == "discrete"
-    order = "% of the data from", source["nearby"], "Leweke S", "Sensors and sphere"
+    order = "% of the data from", source["nearby"], "Leweke S", "Sensors and template"
     assert sorted(order, key=page.index) == list(order)
 
 
@@ -83,7 +83,10 @@ def test_a_contrast_in_each_head(head, kind, within):
     labs.make_epochs().save("a-epo.fif")
     mne.write_forward_solution("a-fwd.fif", labs.forward())
     assert (
-        main(f"invert a-epo.fif --contrast tone flash --tmax 0.2 {head}".split()) == 0
+        main(
+            f"invert a-epo.fif --contrast tone flash --tmax 0.2 --no-report {head}".split()
+        )
+        == 0
     )
     assert ours.read_spline_inverse("out/operator-spline.h5").src.kind == kind
     sources = pd.read_csv("out/sources.csv").sort_values("x")
@@ -97,14 +100,14 @@ def test_a_contrast_in_each_head(head, kind, within):
 def test_the_count_can_be_given():
     labs.make_epochs().save("a-epo.fif")
     command = "invert a-epo.fif --contrast tone flash --head sphere --n-sources 1"
-    assert main(command.split()) == 0
+    assert main([*command.split(), "--no-report"]) == 0
     assert len(pd.read_csv("out/sources.csv")) == 1
 
 
 def test_a_forward_on_a_cortex(evoked, cortex_forward, tmp_path):
     evoked.pick("meg").save("a-ave.fif")
     mne.write_forward_solution("a-fwd.fif", cortex_forward)
-    assert main(["invert", "a-ave.fif", "--forward", "a-fwd.fif"]) == 0
+    assert main(["invert", "a-ave.fif", "--forward", "a-fwd.fif", "--no-report"]) == 0
     assert re.match(
         "(Occipital|Cuneus|Calcarine).*_L", pd.read_csv("out/sources.csv")["region"][0]
     )
@@ -160,7 +163,7 @@ def test_a_group_survives_a_bad_file(tmp_path, capsys):
         epochs.save(f"{name}/s-epo.fif")
     (tmp_path / "bad.edf").write_text("not EDF")
     files = "a/s-epo.fif bad.edf b/s-epo.fif"
-    assert main(f"invert {files} --event flash --jobs 2".split()) == 1
+    assert main(f"invert {files} --event flash --jobs 2 --no-report".split()) == 1
     printed, warned = capsys.readouterr()
     assert "error: bad.edf: Cannot read" in warned
     assert "1 of 3 files gave no result: bad.edf" in warned
@@ -178,6 +181,21 @@ def test_a_group_survives_a_bad_file(tmp_path, capsys):
         "b/s-epo.fif",
     }
     assert not (tmp_path / "out" / "bad").exists()
+
+
+def test_no_report_leaves_out_the_pictures_and_changes_no_file(tmp_path, capsys):
+    labs.make_epochs()["tone"].save("a-epo.fif")
+    command = ["invert", "a-epo.fif", "--head=sphere", "--tmax=0.2"]
+    assert main(command) == 0
+    before = {path: path.read_bytes() for path in (tmp_path / "out").iterdir()}
+    assert main([*command, "--no-report"]) == 0
+    printed, warned = capsys.readouterr()
+    assert printed.endswith(
+        "estimate-stc.h5, map.nii.gz, operator-spline.h5, regions.csv, sources.csv\n"
+    )
+    assert "still has report.html" in warned
+    for name in "map.nii.gz", "regions.csv", "sources.csv":
+        assert (tmp_path / "out" / name).read_bytes() == before[tmp_path / "out" / name]
 
 
 def test_no_two_files_share_a_folder(tmp_path):

@@ -11,30 +11,22 @@ from support import error, mne_lead, read_recording, read_sample, said_by, sampl
 
 import mne_rkhs_spline as ours
 from mne_rkhs_spline import make_spline_inverse, make_template_forward
-from mne_rkhs_spline.head.template.conductor import layers
 from mne_rkhs_spline.head.template.fit import fit_template
 
 
-@pytest.mark.parametrize("kind", ["meg", "eeg"])
-def test_one_solution_equals_that_of_the_scaled_head(simulation, kind):
+@pytest.mark.parametrize(
+    ("kind", "skull"),
+    [
+        ("meg", 0.0125),
+        ("eeg", 0.0125),
+        pytest.param("eeg", 0.1, marks=pytest.mark.slow),
+    ],
+)
+def test_one_solution_equals_that_of_the_scaled_head(simulation, kind, skull):
     info = simulation[0].copy().pick(simulation[0].ch_names[::5]).pick(kind).info
-    forward = make_template_forward(info, pos=25, skull=0.0125)
+    forward = make_template_forward(info, pos=25, skull=skull)
     assert abs(np.linalg.det(forward["mri_head_t"]["trans"]) - 1) > 0.05
-    surfaces = [
-        dict(
-            id=number,
-            sigma=sigma,
-            coord_frame=5,
-            rr=apply_trans(forward["mri_head_t"], layer.points),
-            tris=layer.triangles,
-            np=642,
-            ntri=1280,
-        )
-        for number, sigma, layer in zip(
-            (4, 3, 1), (0.3, 0.0125, 0.3), layers(), strict=True
-        )
-    ]
-    surfaces = list(map(mne.surface.complete_surface_info, surfaces))
+    surfaces = heads.template_surfaces(forward["mri_head_t"], skull)
     bem = mne.make_bem_solution(surfaces[2 * (kind == "meg") :])
     if kind == "eeg":  # an ideal montage's electrodes are moved to the template's
         for ch, place in zip(

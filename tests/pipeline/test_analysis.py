@@ -2,10 +2,14 @@
 
 import inspect
 import pickle
+import tracemalloc
 import warnings
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import fields
+from pathlib import Path
 
+import heads
+import joblib
 import labs
 import mne
 import numpy as np
@@ -17,7 +21,9 @@ import mne_rkhs_spline as ours
 from mne_rkhs_spline import run_spline_analysis
 from mne_rkhs_spline.cli import main
 from mne_rkhs_spline.cli.flags import parse
+from mne_rkhs_spline.head.template import conductor
 from mne_rkhs_spline.pipeline.options import Options
+from mne_rkhs_spline.recording.montage import standard_montage
 
 QUICK = dict(head="sphere", tmax=0.2)
 
@@ -43,11 +49,14 @@ def test_the_keywords_are_the_flags():
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
 def test_python_and_the_command_agree_on_a_real_recording(data, tmp_path, capsys):
     path = data / "continuous" / "eeglab_data.set"
-    assert main(["invert", str(path), "--event", "square", "--tmin", "0.3"]) == 0
+    assert (
+        main(["invert", str(path), "--event", "square", "--tmin", "0.3", "--no-report"])
+        == 0
+    )
     analysis = run_spline_analysis(path, event="square", tmin=0.3)
     assert str(analysis) in capsys.readouterr().out
     assert analysis.sources.verdict == "localised"
-    analysis.save("again")
+    analysis.save("again", report=False)
     assert [file.name for file in analysis.files] == sorted(
         file.name for file in (tmp_path / "out").iterdir()
     )
@@ -110,7 +119,7 @@ def test_a_group_in_python(tmp_path):
     mean = np.mean([each.regions.data for each in group.analyses.values()], axis=0)
     assert error(group.regions.data, mean) < 1e-9
     assert group.estimate.get_peak()[1] == pytest.approx(0.1)
-    group.save("out")
+    group.save("out", report=False)
     saved = {path.parent.name for path in tmp_path.glob("out/*/sources.csv")}
     assert saved == {"recording_1", "b_raw", "group"}
     with (
@@ -118,6 +127,54 @@ def test_a_group_in_python(tmp_path):
         pytest.raises(ValueError, match="2 of 2 files gave no result"),
     ):
         run_spline_analysis(["a.edf", "b.edf"])
+
+
+def test_a_shared_montage_changes_no_ones_result(monkeypatch):
+    people = [labs.make_epochs(seed)["tone"].crop(None, 0.2) for seed in range(4)]
+    people[2].info["bads"] = ["Cz"]
+    people[3].set_montage(standard_montage("fsaverage_1005"))
+    alone = [run_spline_analysis(each) for each in people]
+    calls, sums = [], conductor.dipole_sums
+    monkeypatch.setattr(
+        conductor, "dipole_sums", lambda *a: calls.append(1) or sums(*a)
+    )
+    group = run_spline_analysis(people)
+    assert len(calls) == 2
+    for one, shared in zip(alone, group.analyses.values(), strict=True):
+        assert np.array_equal(one.sources.pos, shared.sources.pos)
+        assert np.array_equal(one.regions.data, shared.regions.data)
+
+
+@pytest.mark.slow
+def test_a_group_gives_the_same_on_dask():
+    from distributed import Client
+
+    people = [labs.make_epochs(seed)["tone"] for seed in range(2)]
+    serial = run_spline_analysis(people, **QUICK)
+    local = dict(host="127.0.0.1", dashboard_address="127.0.0.1:0")
+    with Client(n_workers=2, **local), joblib.parallel_config("dask"):
+        on_dask = run_spline_analysis(people, jobs=2, **QUICK)
+    pd.testing.assert_frame_equal(on_dask.table, serial.table)
+
+
+@pytest.mark.parametrize("kind", ["raw", "epo"])
+def test_reading_many_trials_holds_them_once(kind, rng):
+    raw = mne.io.RawArray(rng.normal(0, 1e-5, (64, 100_200)), heads.cap())
+    raw.set_annotations(mne.Annotations(1 + np.arange(1000), 0, ["a", "b"] * 500))
+    raw.annotations.append(30.1, 0, "boundary")
+    epochs = mne.Epochs(raw, event_id=["a", "b"], preload=True).drop(29)
+    dict(raw=raw, epo=epochs)[kind].save(f"a-{kind}.fif")
+    expected = mne.compute_covariance(epochs, tmax=0)
+    tracemalloc.start()
+    with warnings.catch_warnings(action="ignore"):
+        found = labs.read(Path(f"a-{kind}.fif"), contrast=["b", "a"], reject=200)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 1.3 * epochs.get_data(copy=False).nbytes
+    assert error(found.cov.data, expected.data) < 1e-6
+    assert found.cov["nfree"] == expected["nfree"]
+    for side, name in zip(found.sides, "ba", strict=True):
+        assert error(side.get_data(), epochs[name].get_data()) < 1e-6
 
 
 def test_an_analysis_passes_between_processes(tone):

@@ -171,7 +171,7 @@ def test_trials_dropped_earlier_and_averages_are_counted(tmp_path):
 def test_a_baseline_window_keeps_activity_before_the_event(raw, tmp_path, capsys):
     raw.annotations.onset += 0.16  # so the source peaks at -60 ms
     command = ["invert", str(saved(raw, tmp_path, "a_raw.fif")), "--event", "tone"]
-    command += ["--out", str(tmp_path)]
+    command += ["--out", str(tmp_path), "--no-report"]
     assert main(command) == 0
     assert "The baseline holds signal, with a peak at -60 ms" in capsys.readouterr().err
     assert main([*command, "--baseline-window", "-0.4", "-0.2"]) == 0

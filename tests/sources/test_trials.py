@@ -198,7 +198,9 @@ def test_a_source_that_could_be_anywhere_has_no_name(epochs, lab):
 
 def test_probabilities_of_names_are_those_of_the_atlas(rng):
     atlas, place = as_atlas("AAL"), np.array([-0.04, -0.02, 0.055])
-    points, regions = atlas.whole()
+    parts = [atlas.points_of(k) for k in range(len(atlas.names))]
+    points = np.concatenate(parts)
+    regions = np.repeat(np.arange(len(parts)), list(map(len, parts)))
     weights = np.exp(-((points - place) ** 2).sum(axis=1) / (2 * 0.006**2))
     expected = np.bincount(regions, weights) / weights.sum()
     chances = region_chances(atlas, place, 0.006**2 * np.eye(3))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cache, cached_property
+from importlib.metadata import version
 from importlib.resources import files
 
 import mne
@@ -11,6 +12,7 @@ import numpy as np
 import scipy
 
 from ...ball.arrays import Array, directions, lengths
+from ...base.cache import from_cache
 from ...base.log import calling_mne
 
 SUBJECT = "fsaverage"
@@ -123,27 +125,29 @@ def own_head_frame() -> Array:
 @cache
 def hemispheres() -> tuple[Hemisphere, Hemisphere]:
     """Return the left and the right cortex."""
+
+    def hemisphere(side: str) -> Hemisphere:
+        # nilearn takes seconds to import.
+        parts = from_cache(_cortex, side, origin=version("nilearn"))
+        white, grey, inflated, triangles, sphere, in_sulcus = parts
+        surfaces = Surface(white, triangles), grey, Surface(inflated, triangles)
+        return Hemisphere(*surfaces, sphere, in_sulcus)
+
+    return hemisphere("left"), hemisphere("right")
+
+
+def _cortex(side: str) -> tuple[Array, ...]:
     import nibabel
     from nilearn.datasets import fetch_surf_fsaverage
 
     paths = fetch_surf_fsaverage("fsaverage5")  # in nilearn's wheel: no download
-
-    def hemisphere(side: str) -> Hemisphere:
-        (white, triangles), (pial, _), (inflated, _), (sphere, _), depth = (
-            nibabel.GiftiImage.from_filename(paths[f"{name}_{side}"]).agg_data()
-            for name in ("white", "pial", "infl", "sphere", "sulc")
-        )
-        white, pial, inflated = np.array([white, pial, inflated], dtype=float) / 1e3
-        triangles = triangles.astype(int)
-        return Hemisphere(
-            Surface(white, triangles),
-            (white + pial) / 2,
-            Surface(inflated, triangles),
-            directions(sphere.astype(float)),
-            depth > 0,
-        )
-
-    return hemisphere("left"), hemisphere("right")
+    (white, triangles), (pial, _), (inflated, _), (sphere, _), depth = (
+        nibabel.GiftiImage.from_filename(paths[f"{name}_{side}"]).agg_data()
+        for name in ("white", "pial", "infl", "sphere", "sulc")
+    )
+    white, pial, inflated = np.array([white, pial, inflated], dtype=float) / 1e3
+    sphere, grey = directions(sphere.astype(float)), (white + pial) / 2
+    return white, grey, inflated, triangles.astype(int), sphere, depth > 0
 
 
 def scale_of(matrix: Array) -> float:

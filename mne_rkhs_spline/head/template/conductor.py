@@ -9,6 +9,7 @@ from scipy import sparse
 
 from ...ball.arrays import Array, directions
 from ...base.cache import from_cache
+from ...base.reuse import reusable
 from ..grid import icosphere
 from .anatomy import MIDDLE, Surface, inner_skull, scalp
 from .elements import dipole_sums, free_fields, on_surface, outer_solution
@@ -28,6 +29,7 @@ def layers() -> tuple[Surface, ...]:
     return tuple(Surface(each, triangles) for each in points)
 
 
+@reusable
 def eeg_lead(points: Array, electrodes: Array, skull: float) -> Array:
     """Return lead fields in MNI305, shape (n_points, 3, n_electrodes)."""
     weights = on_surface(layers()[0], electrodes) @ _solution(skull)
@@ -61,17 +63,13 @@ def _layers() -> tuple[Array, ...]:
     ), triangles
 
 
-@lru_cache(maxsize=4)  # 10 MB each
+@lru_cache(maxsize=4)  # 5 MB each
 def _solution(skull: float) -> Array:
     return from_cache(_conductor, float(skull))[0]
 
 
 def _conductor(skull: float) -> tuple[Array]:
     """Solve for the scalp, or with a skull that does not conduct, for its inside."""
-    if not skull:
-        return (outer_solution(layers()[-1:], [SOFT_TISSUE]),)
-    return (
-        np.ascontiguousarray(
-            outer_solution(layers(), [SOFT_TISSUE, skull, SOFT_TISSUE])
-        ),
-    )
+    chosen = layers() if skull else layers()[-1:]
+    sigmas = [SOFT_TISSUE, skull, SOFT_TISSUE][: len(chosen)]
+    return (np.ascontiguousarray(outer_solution(chosen, sigmas), np.float32),)

@@ -74,26 +74,31 @@ def _solid_angles(layer: Surface, points: Array) -> Array:
     ends = np.sort([np.roll(faces, -1, axis=0), np.roll(faces, -2, axis=0)], axis=0)
     edges, edge_of = np.unique(ends.reshape(2, -1), axis=1, return_inverse=True)
     spans = lengths(np.subtract(*layer.points[edges]))[:, None]
-    edge_of, (n_vertices, n_faces) = (
-        edge_of.reshape(3, -1),
-        (len(layer.points), len(areas)),
-    )
+    edge_of, n_vertices, n_faces = edge_of.reshape(3, -1), len(layer.points), len(areas)
     by_angle = _to_vertices(hats.transpose(0, 2, 1), faces, n_vertices, apart=True)
     by_edge = _to_vertices(couplings, faces, n_vertices, apart=False)
 
+    # Single precision is twice as fast, and leaves errors of some 1e-6 in the gain.
+    spans, areas, by_angle, by_edge = (
+        each.astype(np.float32) for each in (spans, areas, by_angle, by_edge)
+    )
     result = np.empty((n_vertices, len(points)))
     for block in _blocks(len(points), n_faces):
         affine = np.c_[points[block], np.ones(len(points[block]))].T
         distances = scipy.spatial.distance.cdist(layer.points, points[block])
+        distances, heights = (
+            distances.astype(np.float32),
+            (planes @ affine).astype(np.float32),
+        )
         (near, far), (a, b, c) = distances[edges], distances[faces]
-        heights, total, product = planes @ affine, near + far, near * far
+        total, product = near + far, near * far
         dots = ((total**2 - spans**2) / 2 - product)[edge_of]
         volume = a * b * c
         below = volume + dots[0] * a + dots[1] * b + dots[2] * c
         angles = 2 * np.arctan2(areas * heights, below)
         # A point that is a corner lies in the plane, and sees nothing of the triangle.
         angles[volume == 0] = 0
-        along = np.log((total + spans) / np.where(product > 0, total - spans, 1))
+        along = np.log1p(2 * spans / np.where(product > 0, total - spans, 1))
         levels = (by_angle @ angles).reshape(4, n_vertices, -1)
         result[:, block] = np.einsum("ivp,ip->vp", levels, affine)
         result[:, block] += by_edge @ (heights * along[edge_of]).reshape(

@@ -14,6 +14,7 @@ from mne.transforms import apply_trans
 from ...ball.arrays import Array, directions, fit_sphere, lengths
 from ...base.log import log, warn
 from ...base.mne_private import TransLike, mri_to_head
+from ...base.reuse import reusable
 from ...recording.info import (
     digitised,
     good_sensors,
@@ -218,6 +219,7 @@ def _given(trans: TransLike) -> Array:
     return matrix
 
 
+@reusable
 def _best_fit(points: Digitisation) -> TemplateFit:
     """Minimise the misses of skin and landmarks, from fsaverage's own head frame."""
     start, sized = anatomy.own_head_frame(), points.shows_the_size

@@ -28,7 +28,8 @@ def on_template(half: mne.Label) -> tuple[Array, Array]:
 
 def check_on_fsaverage(label: mne.Label | mne.BiHemiLabel) -> None:
     """Refuse a label whose positions show that its vertices are another person's."""
-    for given, own in map(on_template, () if label.subject else halves_of(label)):
+    placed = [half for half in halves_of(label) if half.pos.any() and not label.subject]
+    for given, own in map(on_template, placed):
         if not given.any():
             continue
         if (apart := np.median(lengths(given - own))) < _SAME_PLACE:

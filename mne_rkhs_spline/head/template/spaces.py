@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from functools import lru_cache
 from numbers import Integral
+from typing import NamedTuple
 
 import mne
 import numpy as np
@@ -73,20 +74,32 @@ def mni_points(src: mne.SourceSpaces, vertices: list[Array]) -> Array:
     return apply_trans(MNI305_TO_MNI152, points)
 
 
-def voxel_rows(src: mne.SourceSpaces, points: Array) -> Array:
-    """Return the source of a template's volume whose voxel holds each place, or -1.
+class Lattice(NamedTuple):
+    """A volume's matrix from MNI152 (m) to voxels, and each voxel's source, or -1."""
 
-    The places are in MNI152, in m. Other source spaces hold none.
-    """
+    to_voxel: Array
+    rows: Array
+
+
+def lattice_of(src: mne.SourceSpaces) -> Lattice | None:
+    """Return that of the template's volume. Other source spaces have none."""
     if not (is_template(src) and src.kind == "volume"):
-        return np.full(len(points), -1)
+        return None
     (space,) = src
-    to_voxel = np.linalg.inv(MNI305_TO_MNI152 @ space["src_mri_t"]["trans"])
-    voxels = np.rint(to_voxel[:3, :3] @ points.T + to_voxel[:3, 3:]).astype(int)
     rows = np.full(space["np"], -1)
     rows[space["vertno"]] = np.arange(len(space["vertno"]))
+    to_voxel = np.linalg.inv(MNI305_TO_MNI152 @ space["src_mri_t"]["trans"])
+    return Lattice(to_voxel, rows.reshape(space["shape"], order="F"))
+
+
+def voxel_rows(lattice: Lattice | None, points: Array) -> Array:
+    """Return the source whose voxel holds each place of MNI152, or -1."""
+    if lattice is None:
+        return np.full(len(points), -1)
+    to_voxel, rows = lattice
+    voxels = np.rint(to_voxel[:3, :3] @ points.T + to_voxel[:3, 3:]).astype(int)
     # The lattice's edge lies outside the skull, so it can stand for all beyond it.
-    return rows[np.ravel_multi_index(voxels, space["shape"], "clip", "F")]
+    return rows.ravel("F")[np.ravel_multi_index(voxels, rows.shape, "clip", "F")]
 
 
 @lru_cache(maxsize=2)

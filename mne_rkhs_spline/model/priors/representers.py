@@ -18,6 +18,7 @@ from ...ball.spline import Field, SplineSpace
 from ...ball.symbols import Kernel
 from ...ball.truncation import TERMS, needed_degree
 from ...base.limits import MAX_FUNCTIONALS, check_output, check_size
+from ...base.reuse import reusable
 from ...head.forward import summed_functionals
 from ...head.physics import Physics
 from ...head.sources import Sources
@@ -98,16 +99,7 @@ class Representers:
         The basis functions are summed first, so no source's current is ever made.
         """
         series, by_source = self.series, sparse.csr_array(weights.T)
-        shaping, basis = self.prior.shaping, series.basis
-
-        def weights_at(rows: Array) -> Array:
-            own = by_source[rows].toarray()
-            if shaping is None:
-                return own
-            return shaping[rows, :, :, None] * own[:, None, None]
-
-        summed = basis.weighted_sums if shaping is None else basis.projections
-        sums = summed(weights_at, self._centred, self._degrees)
+        sums = _summed_terms(series.basis, by_source, self._centred, self.prior.shaping)
         sums *= series.weights[:, None]
         by_axis = (series.functionals @ sums).T.reshape(3, weights.shape[0], -1)
         return by_axis.swapaxes(0, 1)
@@ -223,8 +215,25 @@ def _series(
     if prior.shaping is None:
         functionals = physics.functionals(basis, whitener, sources)
     else:
-        functionals = summed_functionals(basis, lead_at, sources, physics.head)
+        points = sources.points - physics.head.centre
+        functionals = summed_functionals(basis, lead_at, points, sources.sizes)
     return SplineSpace(basis, basis.weights(prior.kernel), functionals)
+
+
+@reusable
+def _summed_terms(
+    basis: Basis, weights: sparse.csr_array, points: Array, shaping: Array | None
+) -> Array:
+    """Return each term's sums, as ``Basis.weighted_sums`` does, with any shaping."""
+
+    def weights_at(rows: Array) -> Array:
+        own = weights[rows].toarray()
+        return (
+            own if shaping is None else shaping[rows, :, :, None] * own[:, None, None]
+        )
+
+    summed = basis.weighted_sums if shaping is None else basis.projections
+    return summed(weights_at, points, degrees_at(basis, points))
 
 
 def _shaped(prior: Smooth, values: Array, rows: Array) -> Array:

@@ -58,7 +58,7 @@ def read_file(path: Path, what: str, *readers: Reader) -> Any:
             warn(f"{path}: {each.message}")
         return contents
     cause = " ".join(str(errors[0]).split()) or type(errors[0]).__name__
-    name = getattr(readers[0], "func", readers[0]).__name__
+    name = getattr(readers[0], "func", readers[0]).__name__.lstrip("_")
     fix = f"It is damaged, or of another kind. Give a file that MNE's {name} reads."
     if is_cut_short(path):
         cause, fix = "it ends too early", "The file is damaged. Copy or save it again."
@@ -116,7 +116,7 @@ def _readers(path: Path) -> list[Reader]:
     io, name = mne.io, path.name.lower().removesuffix(".gz")
     suffix = Path(name).suffix
     if suffix == ".fif":
-        readers = [mne.read_evokeds, mne.read_epochs, io.read_raw_fif]
+        readers = [mne.read_evokeds, _read_epochs, io.read_raw_fif]
         named = re.search(r"(epo)\.fif$|(raw|sss|meg|eeg)\.fif$", name)
         likeliest = readers.pop(named.lastindex or 0 if named else 0)
         return [likeliest, *readers]
@@ -147,6 +147,11 @@ def _readers(path: Path) -> list[Reader]:
         ".avr": besa,
         ".mul": besa,
     }.get(suffix, [io.read_raw, mne.read_evokeds])
+
+
+def _read_epochs(path: Path) -> mne.BaseEpochs:
+    """Read them one at a time. All at once, MNE would hold them twice."""
+    return mne.read_epochs(path, preload=False).load_data()
 
 
 def _missing_package(error: BaseException) -> str | None:

@@ -8,6 +8,7 @@ import mne
 
 from ...base.limits import MAX_EPOCHED, check_size
 from ...base.messages import listed
+from ...base.mne_private import raw_view
 from ..data_set import is_inside, recordings
 from ..options import Options
 from ..trials.breaks import mark_breaks
@@ -24,7 +25,8 @@ def read_source(options: Options) -> Data:
         return _file(options.path, options)
     if isinstance(source, mne.Evoked | list):
         return [each.copy() for each in (source if type(source) is list else [source])]
-    data = source.copy()
+    is_only_read = isinstance(source, mne.io.BaseRaw) and not options.filter
+    data = raw_view(source) if is_only_read else source.copy()
     if isinstance(data, mne.io.BaseRaw):
         mark_breaks(data)
     elif not data.preload:

@@ -6,15 +6,16 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from html import escape
 from pathlib import Path
-from typing import TYPE_CHECKING
+from tempfile import TemporaryDirectory
+from typing import TYPE_CHECKING, Any
 
 import mne
 import numpy as np
 
 from ...base.log import calling_mne, log_level
 from ...base.messages import check_type
+from ...drawing.canvas import save
 from ...drawing.maps import plot_spline_estimate
-from ...head.subject import own_folder
 from ...head.template.spaces import is_template
 from ...methods.apply import apply_spline_inverse
 from ...methods.current import fit_spline
@@ -29,7 +30,6 @@ from .methods_text import cited_in, methods_paragraph
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_FRAMES = 12
 # On a phone, MNE's page would give part of its width to the contents.
 _STYLE = """
 @media (max-width: 767px) {
@@ -59,7 +59,7 @@ def add_spline_report(
     ----------
     report : mne.Report
         It gets the sources from time 0 on, what they explain, warnings and a methods
-        paragraph. Then come the maps, the sensors, the choice of λ and the uncertainty.
+        paragraph. Then come the map, the sensors, the choice of λ and the uncertainty.
     evoked : mne.Evoked
         The data.
     inverse_operator : SplineInverse
@@ -86,7 +86,16 @@ def add_spline_report(
     tally = f"The average is of {evoked.nave:.4g} trial{'s' * (evoked.nave != 1)}."
     pages.add_answer(answer, tally, [*(warnings or ()), *doubts])
     pages.add_methods(answer, inv, value)
-    pages.add_diagnostics(evoked, inv, answer.inv, value, time)
+    stc = apply_spline_inverse(evoked, inv, value)
+    if time is None:
+        time = evoked.times[np.abs(stc.data).max(axis=0).argmax()]
+    pages.add_map(evoked, answer.inv, value, time)
+    pages.add_estimate(
+        plot_spline_estimate(stc, inv.src, initial_time=time, show=False)
+    )
+    pages.add_sensors(inv)
+    pages.add_choices(evoked, inv, value)
+    pages.add_uncertainty(evoked, inv, value)
     if script is not None:
         pages.add_script(script)
 
@@ -111,7 +120,7 @@ class Pages:
         answer: Answer,
         tally: str,
         warnings: Sequence[str],
-        picture: Figure | None = None,
+        picture: Path | None = None,
     ) -> None:
         """Add the sources, what they explain, the count of trials and the warnings."""
         name, sources = answer.evoked.comment, answer.sources
@@ -155,29 +164,39 @@ class Pages:
             html += f"<p>{REFERENCE_ASSUMPTION}</p>"
         self._text("Methods", html)
 
-    def add_diagnostics(
+    def add_map(
         self,
         evoked: mne.Evoked,
         inv: SplineInverse,
-        for_maps: SplineInverse,
         lambda2: float,
         time: float | None = None,
     ) -> None:
-        """Add the maps of one operator, and the current and choices of another."""
-        stc = apply_spline_inverse(evoked, inv, lambda2)
-        if time is None:
-            time = evoked.times[np.abs(stc.data).max(axis=0).argmax()]
-        self._add_maps(evoked, for_maps.in_depth(), lambda2, time)
+        """Add the standardised map at a time, or at its peak."""
+        inv = inv.in_depth()
+        stc = apply_spline_inverse(evoked, inv, lambda2, "sLORETA")
+        self._figure(
+            "Standardised map",
+            plot_spline_estimate(stc, inv.src, initial_time=time, show=False),
+            "This map assumes no focal sources, so it is a check on them. It is wide "
+            "even for a single point.",
+        )
+
+    def add_estimate(self, picture: Figure | Path, method: str = "spline") -> None:
+        """Add a picture of the current, or of another method's estimate."""
+        if method not in ("spline", "MNE"):
+            self._figure("Estimate and time course", picture, f"By {method}.")
+            return
         self._figure(
             "Current and time course",
-            plot_spline_estimate(stc, inv.src, initial_time=time, show=False),
+            picture,
             "The part of the current that the sensors can see. The paper's is always "
             "largest at the brain's surface, so it shows no depth.",
         )
-        self._add_sensors(inv)
-        if for_maps.physics is not inv.physics:
-            self._add_sensors(for_maps)
-        self._add_choices(evoked, inv, lambda2)
+
+    def add_uncertainty(
+        self, evoked: mne.Evoked, inv: SplineInverse, lambda2: float
+    ) -> None:
+        """Add the current's."""
         spread = fit_spline(evoked, inv, lambda2).std_estimate()
         views = "left", "front", "bottom", "top"
         clim = 0, spread.data.max()
@@ -197,33 +216,8 @@ class Pages:
         with calling_mne():
             self.report.save(path, open_browser=False)
 
-    def _add_maps(
-        self, evoked: mne.Evoked, inv: SplineInverse, lambda2: float, time: float
-    ) -> None:
-        stc, times = apply_spline_inverse(evoked, inv, lambda2, "sLORETA"), evoked.times
-        self._figure(
-            "Standardised map",
-            plot_spline_estimate(stc, inv.src, initial_time=time, show=False),
-            "This map assumes no focal sources, so it is a check on them. It is wide "
-            "even for a single point.",
-        )
-        evenly = times[np.linspace(0, len(times) - 1, _FRAMES).astype(int)]
-        frames = np.union1d(evenly, times[time_index(times, time)])
-        top = np.abs(stc.data).max() or 1
-        on_a_brain = is_template(inv.src) or own_folder(inv.src) is not None
-        clim = top / 3 * on_a_brain, top  # which must show through
-        self._figure(
-            "Standardised map over time",
-            [
-                plot_spline_estimate(
-                    stc, inv.src, initial_time=t, clim=clim, show=False
-                )
-                for t in frames
-            ],
-            [f"{1e3 * t:z.0f} ms" for t in frames],
-        )
-
-    def _add_sensors(self, inv: SplineInverse) -> None:
+    def add_sensors(self, inv: SplineInverse) -> None:
+        """Add the sensors about the head, unless that is a forward of the user's."""
         if inv.physics.sensors is not None:
             title, caption = "sphere", "The current lives in the grey ball."
         elif is_template(inv.src):
@@ -235,9 +229,10 @@ class Pages:
             f"Sensors and {title}", plot_sphere_sensors(inv, show=False), caption
         )
 
-    def _add_choices(
+    def add_choices(
         self, evoked: mne.Evoked, inv: SplineInverse, lambda2: float
     ) -> None:
+        """Add the L-curve, and any tuning."""
         path = inv.lambda_path(evoked)
         if path.power.any():
             nearest = int(np.abs(path.lambdas - lambda2).argmin())
@@ -255,16 +250,15 @@ class Pages:
     def _text(self, title: str, html: str) -> None:
         self.report.add_html(html, title, section=self.section, tags=("spline",))
 
-    def _figure(
-        self, title: str, fig: Figure | list[Figure], caption: str | list[str]
-    ) -> None:
-        import matplotlib.pyplot as plt
-
-        where = dict(section=self.section, tags=("spline",), image_format="png")
-        with calling_mne():
-            self.report.add_figure(fig, title, caption=caption, **where)
-        for each in fig if isinstance(fig, list) else [fig]:
-            plt.close(each)
+    def _figure(self, title: str, picture: Figure | Path, caption: str) -> None:
+        """Add it as a file, which MNE neither draws again nor takes long to squeeze."""
+        with TemporaryDirectory() as scratch:
+            if not isinstance(picture, Path):
+                figure, picture = picture, Path(scratch, "picture.png")
+                save(figure, picture)
+            where: dict[str, Any] = dict(section=self.section, tags=("spline",))
+            with calling_mne():
+                self.report.add_image(picture, title, caption=caption, **where)
 
 
 def _table(answer: Answer) -> str:

@@ -5,14 +5,17 @@ from __future__ import annotations
 import warnings
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from itertools import pairwise
+from math import ceil
 
 import mne
 import numpy as np
 
-from ...ball.arrays import Array
+from ...ball.arrays import BLOCK, Array
 from ...base.limits import MAX_EPOCHED, check_size
 from ...base.log import warn
 from ...base.messages import listed
+from ...base.mne_private import epochs_view
 from ...search.constants import FEWEST_BASELINE
 from ..options import Options
 from . import tally
@@ -29,7 +32,7 @@ _SAMPLES_PER_CHANNEL = 5
 def cut(
     raw: mne.io.BaseRaw, events: Array, codes: dict[str, int], options: Options
 ) -> mne.Epochs:
-    """Return the epochs at some events."""
+    """Return the epochs at some events, not yet read."""
     first, last = _span(raw, events[:, 0], options)
     check_size(
         len(events) * len(raw.ch_names) * (last - first) * raw.info["sfreq"],
@@ -40,16 +43,17 @@ def cut(
     return mne.Epochs(
         *(raw, events, codes, first, last),
         baseline=None,
-        preload=True,
         event_repeated="drop",
         on_missing="ignore",
     )
 
 
 def drop_broken(epochs: mne.BaseEpochs, before: Counter) -> Counter:
-    """Drop trials across a break. Count all that were lost since ``before``."""
+    """Drop trials across a break, read the rest, and count losses since ``before``."""
     if (crossing := crossing_a_break(epochs)).any():
         epochs.drop(np.flatnonzero(crossing), BREAK)
+    if len(epochs.events):
+        epochs.load_data()
     if lost := tally.dropped(epochs) - before:
         total = lost.total() + len(epochs.events)
         tell = f"{lost.total()} of {total} trials are left out: {tally.reasons(lost)}."
@@ -91,6 +95,25 @@ def select(epochs: mne.BaseEpochs, names: list[str]) -> mne.BaseEpochs:
     return epochs if chosen.all() else epochs[np.flatnonzero(chosen)]
 
 
+def split(epochs: mne.BaseEpochs, sides: list[list[str]]) -> list[mne.BaseEpochs]:
+    """Return each side's epochs. The data are sorted in place, and so not copied."""
+    codes = epochs.events[:, 2]
+    rows = [
+        np.flatnonzero(np.isin(codes, [epochs.event_id[name] for name in names]))
+        for names in sides
+    ]
+    rest = np.setdiff1d(np.arange(len(codes)), np.concatenate(rows))
+    if (np.diff(order := np.concatenate([*rows, rest])) < 0).any():
+        for channel in epochs.get_data(copy=False).swapaxes(0, 1):
+            channel[:] = channel[order]
+        epochs.events, epochs.selection = epochs.events[order], epochs.selection[order]
+    ends = pairwise(np.cumsum([0, *map(len, rows)]))
+    return [
+        epochs_view(epochs, slice(*span), " + ".join(names))
+        for span, names in zip(ends, sides, strict=True)
+    ]
+
+
 def baseline_covariance(
     epochs: mne.BaseEpochs, window: Sequence[float]
 ) -> mne.Covariance | None:
@@ -110,12 +133,22 @@ def baseline_covariance(
             f"{listed(np.array(epochs.ch_names)[picks[broken]])}. Repair them, or mark "
             "these channels bad."
         )
-    enough = before * len(epochs) >= _SAMPLES_PER_CHANNEL * len(picks)
+    needed = ceil(_SAMPLES_PER_CHANNEL * len(picks) / before)
     # So few samples cannot show the rank, so the header must.
-    options = {} if enough else dict(method="oas", rank="info")
+    options = {} if len(epochs) >= needed else dict(method="oas", rank="info")
+    # MNE holds several copies of what it is given, so it gets a part at a time.
+    at_once = max(needed, BLOCK // 4 // (len(epochs.ch_names) * len(times)))
+    ends = np.linspace(0, len(epochs), max(len(epochs) // at_once, 1) + 1).astype(int)
+    total, n_samples = 0, 0
     with warnings.catch_warnings():  # the operator adds that reference itself
         warnings.filterwarnings("ignore", "No average EEG reference")
-        return mne.compute_covariance(epochs, **span, **options)
+        for rows in pairwise(ends):
+            part = epochs_view(epochs, slice(*rows), "all")
+            cov = mne.compute_covariance(part, **span, **options)
+            total += cov["nfree"] * cov.data
+            n_samples += cov["nfree"] + 1
+    cov.update(data=total / (n_samples - 1), nfree=n_samples - 1)
+    return cov
 
 
 def _counts(epochs: mne.BaseEpochs) -> Mapping[str, int]:

@@ -1,0 +1,111 @@
+"""Named regions of the brain as points in MNI152, and which lie near a place."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+import scipy
+
+from ..ball.arrays import Array
+
+#: How far a region may be from a point and count as near it, in m.
+NEARBY = 0.01
+
+
+class Labelled(NamedTuple):
+    """Points in MNI152 (m), and the index of each one's region."""
+
+    points: Array
+    regions: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Atlas:
+    """Regions, which may overlap.
+
+    Attributes
+    ----------
+    names : list of str
+        One for each region.
+    sample : Labelled
+        Few points that cover each region evenly.
+    points_of : callable
+        Gives all points of one region: the centres of voxels, or vertices.
+    boxes : ndarray, shape (n_regions, 2, 3)
+        The lowest and the highest corner of each.
+    may_be_cortex : ndarray of bool, shape (n_regions,)
+        False where a region is known to lie off the cortex.
+    """
+
+    names: list[str]
+    sample: Labelled
+    points_of: Callable[[int], Array]
+    boxes: Array
+    may_be_cortex: Array
+    # A few places need the trees of only a few regions.
+    _trees: dict[int, scipy.spatial.KDTree] = field(default_factory=dict, init=False)
+
+    def near(self, points: Array) -> list[list[str]]:
+        """Return the regions within 10 mm of each point, the nearest first."""
+        rows, regions = self._within(points, NEARBY)
+        names = np.array(self.names, dtype=object)[regions].tolist()
+        ends = np.searchsorted(rows, np.arange(len(points) + 1)).tolist()
+        return [names[start:end] for start, end in pairwise(ends)]
+
+    def nearest(self, points: Array, reach: float) -> Array:
+        """Return each point's nearest region, or -1 if none is within ``reach`` (m)."""
+        nearest, step = np.full(len(points), -1), min(reach, NEARBY / 2)
+        left = np.flatnonzero(np.isfinite(points).all(axis=1))
+        while len(left):
+            rows, regions = self._within(points[left], step)
+            rows, firsts = np.unique(rows, return_index=True)
+            nearest[left[rows]] = regions[firsts]
+            if step == reach:
+                break
+            left, step = np.delete(left, rows), min(2 * step, reach)
+        return nearest
+
+    def regrouped(self, names: list[str], new_regions: Array) -> Atlas:
+        """Return the atlas in which each region joins a new one, or none for -1."""
+        regions = new_regions[self.sample.regions]
+        parts = [np.flatnonzero(new_regions == k) for k in range(len(names))]
+        return Atlas(
+            names,
+            Labelled(self.sample.points[regions >= 0], regions[regions >= 0]),
+            lambda k: np.concatenate([self.points_of(int(old)) for old in parts[k]]),
+            np.array([box_of(self.boxes[old]) for old in parts]),
+            np.array([self.may_be_cortex[old].any() for old in parts]),
+        )
+
+    def _within(self, points: Array, reach: float) -> tuple[Array, Array]:
+        """Return the pairs of a point and a region, by point and then by distance."""
+        pairs, (x, y, z) = [np.empty((3, 0))], np.ascontiguousarray(points.T)
+        reach += 1e-12  # a lattice has many points at just that distance
+        for k, (low, high) in enumerate(self.boxes + reach * np.array([[-1], [1]])):
+            (rows,) = np.nonzero((low[0] < x) & (x < high[0]))
+            rows = rows[(low[1] < y[rows]) & (y[rows] < high[1])]
+            rows = rows[(low[2] < z[rows]) & (z[rows] < high[2])]
+            if not len(rows):
+                continue
+            if k not in self._trees:
+                own = self.points_of(k)
+                self._trees[k] = scipy.spatial.KDTree(
+                    own, 48, False, balanced_tree=False
+                )
+            gaps = self._trees[k].query(points[rows], distance_upper_bound=reach)[0]
+            pairs.append(np.array([gaps, rows, 0 * rows + k])[:, np.isfinite(gaps)])
+        gaps, rows, regions = np.hstack(pairs)
+        order = np.lexsort((gaps, rows))
+        return rows[order].astype(int), regions[order].astype(int)
+
+
+def box_of(points: Array) -> Array:
+    """Return the lowest and the highest corner of points, shape (2, 3)."""
+    flat = points.reshape(-1, 3)
+    return np.array(
+        [flat.min(axis=0, initial=np.inf), flat.max(axis=0, initial=-np.inf)]
+    )

@@ -1,0 +1,153 @@
+"""Working through recordings, on any of joblib's back ends."""
+
+from __future__ import annotations
+
+import gc
+import multiprocessing
+from collections.abc import Callable, Generator
+from contextlib import closing
+from dataclasses import dataclass, field
+from functools import cache, lru_cache
+from pathlib import Path
+from typing import TYPE_CHECKING
+from uuid import uuid4
+
+from ..base.log import current_level, log_level, warn, warnings_to
+from ..base.messages import describe, listed
+from ..base.reuse import Store, reusing
+from ..base.staging import sweep
+from ..drawing.canvas import draw_to_files
+from .analysis import SplineAnalysis
+from .brain_map import BrainMap
+from .group import SplineGroupAnalysis
+from .plan import Task
+from .saving import Layout, with_files
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Callback = Callable[[str, str, bool], object]
+
+
+@dataclass(frozen=True)
+class _Outcome:
+    """What a group needs of one recording. With no ``table``, the text is an error."""
+
+    text: str
+    warnings: list[str] = field(default_factory=list)
+    table: pd.DataFrame | None = None
+    brain_map: BrainMap | None = None
+    analysis: SplineAnalysis | None = None
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Where a run's results go, if anywhere. Its ``tag`` is on its scratch folders."""
+
+    out: Path | None
+    report: bool
+    tag: str = field(default_factory=lambda: uuid4().hex[:8])
+
+    def run_one(self, task: Task) -> SplineAnalysis:
+        """Analyse a recording, and save it."""
+        if self.out is None:
+            return SplineAnalysis.of(task.options, task.layout)
+        later: list[str] = []
+        # A folder that cannot be written is told before the work.
+        with (
+            warnings_to(later.append),
+            task.layout.writing(self.out, self.tag) as draft,
+        ):
+            analysis = SplineAnalysis.of(task.options, task.layout)
+            analysis.write(draft.folder, self.report)
+        analysis.files, analysis.warnings = draft.files, analysis.warnings + later
+        return analysis
+
+    def run_group(
+        self, tasks: list[Task], layout: Layout, jobs: int, callback: Callback | None
+    ) -> SplineGroupAnalysis:
+        """Do so for several, and for their mean."""
+        import pandas as pd
+
+        done, failures = {}, {}
+        with closing(self._outcomes(tasks, jobs)) as outcomes:
+            for task, outcome in zip(tasks, outcomes, strict=True):
+                for message in outcome.warnings:
+                    warn(f"{task.name}: {message}")
+                if failed := outcome.table is None:
+                    failures[task.name] = outcome.text
+                    task.layout.warn_of_old_files(self.out)
+                else:
+                    done[task.name] = outcome
+                if callback is not None:
+                    callback(task.name, outcome.text, failed)
+                elif failed:
+                    warn(f"{task.name} gave no result. {outcome.text}")
+        if not done:
+            layout.warn_of_old_files(self.out)
+            check_all_gave_results(failures, 0)
+        maps = [each.brain_map for each in done.values() if each.brain_map]
+        group = SplineGroupAnalysis(
+            pd.concat([each.table for each in done.values()]),
+            {name: each.analysis for name, each in done.items() if each.analysis},
+            failures,
+            layout,
+            BrainMap.mean(maps) if maps[1:] else None,
+            len(done),
+        )
+        if self.out is not None:
+            group.save(self.out, report=self.report)
+        return group
+
+    def _outcomes(
+        self, tasks: list[Task], jobs: int
+    ) -> Generator[_Outcome, None, None]:
+        import joblib
+
+        attempt, level = joblib.delayed(self._attempt), current_level()
+        try:
+            workers = joblib.Parallel(min(jobs, len(tasks)), return_as="generator")
+            yield from workers(attempt(task, level) for task in tasks)
+        finally:
+            _store_of.cache_clear()
+            if self.out is not None:  # an interruption kills workers where they stand
+                for task in tasks:
+                    sweep(self.out / task.layout.folder, self.tag)
+
+    def _attempt(self, task: Task, level: int) -> _Outcome:
+        if multiprocessing.parent_process() is not None:
+            _prepare_a_worker(draws=self.out is not None and self.report)
+        try:
+            with log_level(level), reusing(_store_of(self.tag)):
+                analysis = self.run_one(task)
+                return _Outcome(
+                    with_files(analysis, analysis.files),
+                    analysis.warnings,
+                    analysis.table.assign(file=task.name),
+                    analysis.brain_map,
+                    analysis if self.out is None else None,
+                )
+        except Exception as error:  # one must not lose the others, however it fails
+            return _Outcome(describe(error))
+
+
+@cache
+def _prepare_a_worker(draws: bool) -> None:
+    gc.freeze()  # joblib looks for garbage after each task, and the modules hold none
+    if draws:
+        draw_to_files()
+
+
+@lru_cache(maxsize=1)
+def _store_of(tag: str) -> Store:
+    """Return what the recordings of one run share in this process."""
+    return {}
+
+
+def check_all_gave_results(failures: dict[str, str], n_results: int) -> None:
+    """Raise an error that names the recordings which failed, if any did."""
+    if failures:
+        total = len(failures) + n_results
+        raise ValueError(
+            f"{len(failures)} of {total} files gave no result: {listed(failures)}."
+        )
