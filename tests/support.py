@@ -1,6 +1,7 @@
 """What tests and benchmarks share."""
 
 import warnings
+from functools import cache
 from pathlib import Path
 
 import mne
@@ -41,6 +42,7 @@ def read_recording(name):
     return mne.read_evokeds(f"{stem}-ave.fif", 0, verbose="error"), cov
 
 
+@cache
 def sample_bem(ico=3, skull=0.006):
     model = mne.make_bem_model("sample", ico, (0.3, skull, 0.3), SAMPLE / "subjects")
     return mne.make_bem_solution(model)

@@ -14,6 +14,7 @@ def test_eeg_with_no_mri(tmp_path, monkeypatch):
     assert "Heschl_L" in names["table"]["nearby"][0]
 
 
+@pytest.mark.slow
 def test_meg_with_an_mri(data, monkeypatch):
     monkeypatch.setenv("MNE_DATASETS_SAMPLE_PATH", str(data / "mne_data"))
     nearby = run_page("meg")["table"]["nearby"]

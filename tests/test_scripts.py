@@ -28,6 +28,7 @@ both = pytest.mark.parametrize(
 )
 
 
+@pytest.mark.slow
 @both
 def test_evoked_to_peak_and_plot(make, apply, apply_epochs, sample, bem):
     evoked, noise_cov = sample
@@ -70,6 +71,7 @@ def test_epochs_to_label_time_courses(
     assert left > 1.2 * right
 
 
+@pytest.mark.slow
 @both
 def test_contrast_to_cluster_test(
     make, apply, apply_epochs, evoked, cov, cortex_forward, rng
@@ -106,6 +108,7 @@ def test_a_cluster_test_on_a_sphere_grid(evoked, cov, volume_inv, rng):
     assert p.min() < 0.05
 
 
+@pytest.mark.slow
 def test_a_group_study_gives_the_same_on_joblib_and_dask(evoked, inv):
     from distributed import Client
 

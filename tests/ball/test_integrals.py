@@ -49,6 +49,7 @@ def test_a_potential_and_its_current_give_the_same_data(sensors, rng):
     )
 
 
+@pytest.mark.slow
 def test_both_integrals_reach_the_series(sensors):
     series = ball.scalar_splines(sensors, Symbol.paper("scalar-data"), 1e-10).gram()
     assert error(ball.gram_by_gauss(sensors, 0.8, 8, 16), series) < 2e-5

@@ -80,6 +80,7 @@ def test_verbose_decides_what_is_said_in_either_direction(evoked, inv, capsys):
         apply_spline_inverse(evoked, inv, verbose="loud")
 
 
+@pytest.mark.slow
 def test_a_call_gives_each_warning_once(evoked, inv):
     evoked.data[5] = 0
     raw = mne.io.RawArray(evoked.data, evoked.info)
@@ -94,6 +95,7 @@ def test_mnes_own_warnings_are_passed_on(evoked, tmp_path):
         make_spline_inverse(evoked.info, src=tmp_path / "a.fif")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("verbose", "shown"), [(True, True), (False, False)])
 def test_a_search_for_sources_shows_its_progress(
     evoked, inv, verbose, shown, monkeypatch, capsys

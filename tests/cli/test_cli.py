@@ -23,6 +23,7 @@ def printed_peak(capsys):
     return float(found[1]), np.array(found[2].split(","), dtype=float)
 
 
+@pytest.mark.slow
 def test_the_demo_finds_its_source_and_its_script_repeats_it(tmp_path, capsys):
     assert main(["demo", "--out", str(tmp_path / "new" / "out")]) == 0
     time, place = printed_peak(capsys)
@@ -42,6 +43,7 @@ def test_the_demo_finds_its_source_and_its_script_repeats_it(tmp_path, capsys):
     assert error(labs.repeated(folder / "report.html").estimate.data, saved.data) < 1e-9
 
 
+@pytest.mark.slow
 def test_invert_on_the_sample_as_it_is_stored(data, tmp_path, capsys):
     files = [f"{AUDVIS}-ave.fif", "--cov", f"{AUDVIS}-cov.fif", "--out", str(tmp_path)]
     assert main(["invert", *files, "--con", "Right visual", "--head", "sphere"]) == 0
@@ -106,6 +108,7 @@ def test_the_mathematics_imports_no_mne():
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("encoding", ["cp1252", "ascii"])
 def test_any_console_and_a_fraction(evoked, folder, encoding):
     evoked.pick("eeg").crop(0.09, 0.09).comment = "été"
@@ -123,6 +126,7 @@ def test_any_console_and_a_fraction(evoked, folder, encoding):
     assert len(list((folder / "λ").iterdir())) == 8
 
 
+@pytest.mark.slow
 def test_a_folder_in_the_way_keeps_every_file_out(folder, capsys):
     (folder / "out" / "report.html").mkdir(parents=True)
     (folder / "out" / "estimate.png").write_text("old")
@@ -132,6 +136,7 @@ def test_a_folder_in_the_way_keeps_every_file_out(folder, capsys):
     assert (folder / "out" / "estimate.png").read_text() == "old"
 
 
+@pytest.mark.slow
 def test_sloreta_gives_a_peak_in_the_volume(evoked, inv, folder, capsys):
     where = np.array([SPHERE[:3]]) + np.array([0.024, 0, 0.032])
     evoked.pick("eeg").crop(0.09, 0.09)

@@ -71,6 +71,7 @@ def test_from_an_edf_file_to_a_named_source(tmp_path, capsys):
     assert sorted(order, key=page.index) == list(order)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("head", "kind", "within"),
     [
@@ -82,12 +83,8 @@ def test_from_an_edf_file_to_a_named_source(tmp_path, capsys):
 def test_a_contrast_in_each_head(head, kind, within):
     labs.make_epochs().save("a-epo.fif")
     mne.write_forward_solution("a-fwd.fif", labs.forward())
-    assert (
-        main(
-            f"invert a-epo.fif --contrast tone flash --tmax 0.2 --no-report {head}".split()
-        )
-        == 0
-    )
+    command = f"invert a-epo.fif --contrast tone flash --tmax 0.2 --no-report {head}"
+    assert main(command.split()) == 0
     assert ours.read_spline_inverse("out/operator-spline.h5").src.kind == kind
     sources = pd.read_csv("out/sources.csv").sort_values("x")
     assert len(sources) == 2
@@ -116,6 +113,7 @@ def test_a_forward_on_a_cortex(evoked, cortex_forward, tmp_path):
     assert y < -60
 
 
+@pytest.mark.slow
 def test_noise_has_no_source(rng, capsys):
     info = labs.make_epochs().info
     mne.EpochsArray(rng.normal(0, 1e-6, (20, 32, 40)), info, tmin=-0.2).save(
@@ -128,6 +126,7 @@ def test_noise_has_no_source(rng, capsys):
     assert "region" in sources
 
 
+@pytest.mark.slow
 def test_a_head_that_no_template_fits_keeps_the_other_files(tmp_path, capsys):
     evoked = labs.make_epochs().apply_baseline()["tone"].average()
     montage = mne.channels.make_standard_montage("biosemi32", head_size=0.03)
@@ -145,6 +144,7 @@ def test_a_head_that_no_template_fits_keeps_the_other_files(tmp_path, capsys):
     assert source["head_x_mm"] < 0
 
 
+@pytest.mark.slow
 def test_no_search_and_no_map_keep_the_other_files(tmp_path, capsys, monkeypatch):
     monkeypatch.setattr(brain_map, "MAX_IMAGES", 10)
     evoked = labs.make_epochs().apply_baseline()["tone"].average()
@@ -156,6 +156,7 @@ def test_no_search_and_no_map_keep_the_other_files(tmp_path, capsys, monkeypatch
     assert {path.name for path in (tmp_path / "out").iterdir()} >= PRESENT
 
 
+@pytest.mark.slow
 def test_a_group_survives_a_bad_file(tmp_path, capsys):
     for seed, name in enumerate("ab"):
         (tmp_path / name).mkdir()
@@ -183,6 +184,7 @@ def test_a_group_survives_a_bad_file(tmp_path, capsys):
     assert not (tmp_path / "out" / "bad").exists()
 
 
+@pytest.mark.slow
 def test_no_report_leaves_out_the_pictures_and_changes_no_file(tmp_path, capsys):
     labs.make_epochs()["tone"].save("a-epo.fif")
     command = ["invert", "a-epo.fif", "--head=sphere", "--tmax=0.2"]
@@ -215,6 +217,7 @@ def test_text_stays_text_in_a_spreadsheet(tmp_path, text):
     assert cell == (text if text[0].isalpha() else f"'{text}")
 
 
+@pytest.mark.slow
 def test_the_samples_tones_give_both_auditory_cortices(data, tmp_path, capsys):
     shutil.copy(f"{AUDVIS}-ave.fif", "=a-ave.fif")
     tones = "--event", "Left Auditory", "--event", "Right Auditory"

@@ -30,6 +30,7 @@ def left(folder):
     return sorted(path.name for path in folder.rglob("*"))
 
 
+@pytest.mark.slow
 def test_a_name_with_dollars_stays_text_and_old_results_are_told(tmp_path, capsys):
     command = ["invert", "a-ave.fif", "b-ave.fif", "--head", "sphere"]
     assert main(command) == 0
@@ -41,6 +42,7 @@ def test_a_name_with_dollars_stays_text_and_old_results_are_told(tmp_path, capsy
     assert "a-ave still has" not in warned
 
 
+@pytest.mark.slow
 @posix
 @pytest.mark.parametrize(
     ("files", "name"), [("a-ave.fif", "SIGTERM"), ("a-ave.fif b-ave.fif", "SIGHUP")]
@@ -57,6 +59,7 @@ def test_a_signal_leaves_nothing_behind(tmp_path, files, name):
     assert left(tmp_path) == before
 
 
+@pytest.mark.slow
 @posix
 def test_a_disk_that_fills_up_is_named(tmp_path):
     limit = "import resource as r; r.setrlimit(r.RLIMIT_FSIZE, (30_000, 30_000)); "

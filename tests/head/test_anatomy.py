@@ -23,6 +23,7 @@ def on_mri(evoked, cov, src, trans):
         return make_spline_inverse(evoked.info, None, cov, src=src, trans=trans)
 
 
+@pytest.mark.slow
 def test_a_volume_in_an_mri(sample, bem):
     evoked, cov = sample[0].crop(0.085, 0.095), sample[1]
     src = mne.setup_volume_source_space(pos=10.0, mri=T1, bem=bem, **MRI)
@@ -80,6 +81,7 @@ def test_a_mixed_source_space(sample, cortex):
     assert error(part.data, stc.volume().data) < 1e-9
 
 
+@pytest.mark.slow
 def test_a_forward_tends_to_the_sphere_at_any_spacing(evoked, cov):
     """Each source stands for its volume, so the unit is the sphere model's."""
     evoked.pick("mag")
@@ -122,6 +124,7 @@ def test_a_surface_current_does_not_depend_on_the_spacing(evoked, cov, subjects_
     assert error(*currents) < 0.1
 
 
+@pytest.mark.slow
 def test_loose_fixed_and_depth_mean_what_they_do_in_mne(evoked, cov, cortex_forward):
     def apply(forward=cortex_forward, pick_ori=None, **options):
         inv = make_spline_inverse(evoked.info, forward, cov, **options)
@@ -147,6 +150,7 @@ def test_source_weights_need_a_forward(evoked, option):
         make_spline_inverse(evoked.info, **option)
 
 
+@pytest.mark.slow
 def test_a_bem_head_is_as_accurate_as_mnes_best(bem, rng):
     errors = bem_peak_errors(bem, rng)
     assert errors["spline"] <= 1.02 * min(errors["sLORETA"], errors["eLORETA"])

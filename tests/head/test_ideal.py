@@ -50,6 +50,7 @@ def truth():
     return info, make_spline_inverse(info, "template")
 
 
+@pytest.mark.slow
 def test_sources_are_where_fsaverages_montage_has_them(ideal, truth):
     inv = make_spline_inverse(ideal, "template")
     for mni in [-42, -21, 56], [21, -84, 14], [49, -21, 7], [-14, 49, 14]:

@@ -95,6 +95,7 @@ def test_the_joint_current_rebuilt_from_mnes_forward(evoked, cov, inv, rng):
     assert error(found, representers(points, h) @ alpha) < 0.01
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("picks", ["meg", "eeg", "data"])
 @pytest.mark.parametrize("kernel", [0.6, 0.85, 0.95, Kernel.scalar(Symbol.power(0.85))])
 def test_the_default_series_is_within_its_tolerance(sample, picks, kernel):
@@ -108,6 +109,7 @@ def test_the_default_series_is_within_its_tolerance(sample, picks, kernel):
         assert error(stcs[0].data, stcs[1].data) < 1e-4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("lambda2", [1 / 9, "auto"])
 @pytest.mark.parametrize("picks", ["meg", "eeg", "data"])
 @pytest.mark.parametrize(("condition", "side"), [("Right", -1), ("Left", 1)])

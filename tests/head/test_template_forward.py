@@ -18,7 +18,7 @@ from mne_rkhs_spline.head.template.fit import fit_template
     ("kind", "skull"),
     [
         ("meg", 0.0125),
-        ("eeg", 0.0125),
+        pytest.param("eeg", 0.0125, marks=pytest.mark.slow),
         pytest.param("eeg", 0.1, marks=pytest.mark.slow),
     ],
 )
@@ -39,6 +39,7 @@ def test_one_solution_equals_that_of_the_scaled_head(simulation, kind, skull):
     assert error(found, expected) < 1e-5
 
 
+@pytest.mark.slow
 def test_eeg_dipoles_of_a_real_head_are_within_8_mm(sample, rng):
     info, cov = sample[0].pick("eeg").info, sample[1]
     inv, points = (
@@ -49,6 +50,7 @@ def test_eeg_dipoles_of_a_real_head_are_within_8_mm(sample, rng):
     assert np.median(heads.peak_errors(evoked, inv, points)) < 8
 
 
+@pytest.mark.slow
 def test_a_skull_like_the_true_one_helps_the_sphere(sample, bem, rng):
     info, cov = sample[0].pick("eeg").info, sample[1]
     paper, ours_ = (make_spline_inverse(info, None, cov, skull=s) for s in (None, 0.01))
@@ -81,6 +83,7 @@ def test_the_hand_area_is_found(recording):
     assert peak.amplitude < 5e-8
 
 
+@pytest.mark.slow
 def test_both_auditory_cortices_are_found(sample):
     inv = make_spline_inverse(sample[0].pick("meg").info, "template", sample[1])
     both = [read_sample(f"{side} Auditory")[0] for side in ("Left", "Right")]
@@ -105,6 +108,7 @@ biosemi64_template eeg64_erp_digitised erpcore_p3 eeglab_visual_erp"""
 DOUBTFUL = "ctf151_somato", "ctf275_grade3", "kit157", "bti248"
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
 @pytest.mark.parametrize("name", RUN.split())
 def test_a_recording_runs_and_no_region_is_empty(data, name):
@@ -176,6 +180,7 @@ def test_bad_channels_are_kept_unless_they_are_astray():
     assert forward["info"]["bads"] == ["Cz"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("src", ["volume", "cortex"])
 def test_it_is_a_plain_forward_that_survives_a_file(evoked, cov, src, tmp_path):
     evoked.pick(evoked.ch_names[::6])

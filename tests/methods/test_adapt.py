@@ -48,6 +48,7 @@ def test_a_shell_becomes_a_volume_whose_current_has_depth(response, inv, adapted
     assert "local" not in repr(inv)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("grid", ["lattice", "points", "forward"])
 def test_the_current_sums_to_the_moment(response, simulation, inv, grid):
     src = setup_sphere_grid(SPHERE, pos=9.0)
@@ -73,6 +74,7 @@ def test_the_continuous_current_integrates_to_the_moment(response, inv, adapted)
     assert error(current.estimate().data, vectors(response, adapted)) < 1e-9
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("nave", [60, 600])
 def test_the_default_lambda2_is_that_of_the_evidence(response, inv, nave):
     evoked = response.copy()
@@ -108,6 +110,7 @@ def test_the_sparse_methods_use_the_local_terms(response, adapted, apply):
     )
 
 
+@pytest.mark.slow
 def test_the_uncertainty_is_that_of_its_errors_and_its_draws(simulation, inv, rng):
     evoked = simulation[0]
     current = fit_spline(evoked, adapt_spline_inverse(evoked, inv))
@@ -125,6 +128,7 @@ def test_local_terms_have_no_parts_and_no_potential(response, adapted):
         current.potential(DIPOLE)
 
 
+@pytest.mark.slow
 def test_adapting_or_tuning_again_starts_afresh(response, adapted):
     again = adapt_spline_inverse(response, adapted)
     assert error(vectors(response, again), vectors(response, adapted)) < 1e-3
@@ -136,6 +140,7 @@ def test_zero_data_are_refused(inv):
         adapt_spline_inverse(evoked_of(inv, np.zeros((len(inv.ch_names), 3))), inv)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_a_smooth_current_gets_the_tuned_spline(simulation, seed, tmp_path):
     evoked, cov = simulation
@@ -180,6 +185,7 @@ def patch_response(inv, forward, radius, rng):
     return evoked, rows, moment
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [dict(fixed=True), dict(loose=0.2, depth=0.8), {}])
 @pytest.mark.parametrize("radius", [0.0, 0.014])
 def test_a_patch_is_found_with_its_extent(
@@ -236,6 +242,7 @@ def test_a_mixed_space_has_patches_and_dipoles(simulation, cortex, rng):
     assert stc.data.max(axis=1).argmax() == forward["nsource"] - 1
 
 
+@pytest.mark.slow
 def test_noise_on_a_cortex_gives_an_operator_with_no_local_term(
     evoked, cov, cortex_forward, rng, tmp_path
 ):

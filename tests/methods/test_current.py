@@ -77,6 +77,7 @@ def test_uncertainty_is_largest_where_there_are_no_sensors(evoked, inv):
     assert spread.data[face].min() > spread.data[crown].max()
 
 
+@pytest.mark.slow
 def test_tuning_gives_an_ordinary_operator_with_more_evidence(evoked, inv):
     tuned = tune_spline_inverse(evoked, inv)
     before, after = (
@@ -91,6 +92,7 @@ def test_tuning_gives_an_ordinary_operator_with_more_evidence(evoked, inv):
         tune_spline_inverse(evoked_of(inv, 0 * evoked.data), inv)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("picks", ["meg", "eeg"])
 @pytest.mark.parametrize(("condition", "side"), [("Right", -1), ("Left", 1)])
 def test_tuning_keeps_real_responses_in_place(data, condition, side, picks):

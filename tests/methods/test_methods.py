@@ -108,6 +108,7 @@ def test_the_name_mne_warns_of_its_unit_on_an_mri(kind):
     assert np.array_equal(quiet.data, apply_spline_inverse(evoked, inv).data)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", WITH_FORWARD)
 @pytest.mark.parametrize(
     "params", [None, dict(force_equal=True), dict(eps=1e-2)], ids=str
@@ -200,6 +201,7 @@ def test_each_component_of_sloreta_has_unit_variance_under_the_model():
     assert (stc.data**2).sum(axis=2) == pytest.approx(1, rel=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", spaces.KINDS)
 @pytest.mark.parametrize("method", ["spline", "dSPM", "sLORETA", "eLORETA"])
 def test_resolution_is_what_the_forwards_dipoles_give(kind, method):

@@ -86,6 +86,7 @@ def test_limits_are_those_of_mnes_dipole_fit(evoked, cov, rng):
         assert ours.conf[name] == pytest.approx(limits, rel=0.05)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("n_peaks", [1, 2])
 def test_limits_cover_the_errors_of_understated_noise(evoked, cov, n_peaks, rng):
     inv = make_spline_inverse(evoked.pick("meg").info, None, cov, sphere=SPHERE)

@@ -77,6 +77,7 @@ def test_an_image_weights_the_sources_that_it_covers(template_inv, rng):
     assert error(regions.data, orientations(regions) @ stc.data[inside].mean(0)) < 1e-9
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("atlas", "in_volume", "on_cortex"),
     [("AAL", 116, 78), ("AAL3", 166, 86), ("HCPEx", 426, 360)],
@@ -230,6 +231,7 @@ def test_eeg_resolves_the_lobes_and_not_aal(template_inv):
     assert list(names) == list(places)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["spline", "sLORETA"])
 def test_an_outward_current_is_positive_in_every_lobe_of_a_real_head(person, method):
     info = person.info(64, digitised=True)

@@ -59,6 +59,7 @@ def matched(sources, places=PLACES):
     return distances.argmin(axis=1), distances.min(axis=1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["meg", "eeg", "both"])
 @pytest.mark.parametrize("count", [1, 2, 3])
 def test_count_places_and_moments_are_found(operators, kind, count, rng):
@@ -77,6 +78,7 @@ def test_count_places_and_moments_are_found(operators, kind, count, rng):
     assert np.array_equal(evoked.data, before)
 
 
+@pytest.mark.slow
 def test_sources_with_one_time_course_are_told_apart(meg, rng):
     courses = focal.time_courses(rng, 1)[[0, 0, 0]]
     sources = find_exactly(simulate(meg, 3, rng, 1, courses)[0], meg)
@@ -104,6 +106,7 @@ def test_a_weak_source_with_its_own_course_is_found_beside_a_strong_one(eeg, rng
     assert sources.share[1] < 0.01
 
 
+@pytest.mark.slow
 def test_a_close_pair_that_cancels_is_reported_as_one(meg, rng):
     places = PLACES[0] + np.outer(
         [0.15, -0.15], np.cross(MOMENTS[0], PLACES[0] - CENTRE)
@@ -118,6 +121,7 @@ def test_a_close_pair_that_cancels_is_reported_as_one(meg, rng):
     assert focal.ellipsoid_holds(sources, places[:1]).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("n_times", "noise"), [(1, "ar"), (40, "ar"), (200, "low")])
 def test_pure_noise_seldom_gives_a_source(eeg, n_times, noise, rng):
     silence = np.zeros((len(eeg.ch_names), n_times))
@@ -125,6 +129,7 @@ def test_pure_noise_seldom_gives_a_source(eeg, n_times, noise, rng):
     assert sum(len(find_exactly(each, eeg)) > 0 for each in trials) <= 5
 
 
+@pytest.mark.slow
 def test_ellipsoids_are_as_wide_as_the_errors(eeg, rng):
     squares = []
     for _ in range(30):
@@ -134,6 +139,7 @@ def test_ellipsoids_are_as_wide_as_the_errors(eeg, rng):
     assert 2 < np.mean(squares) < 4.2  # χ² with three degrees of freedom
 
 
+@pytest.mark.slow
 def test_a_wrong_noise_level_changes_nothing(meg, rng):
     evoked = simulate(meg, 2, rng)[0]
     expected = find_exactly(evoked, meg)
@@ -144,6 +150,7 @@ def test_a_wrong_noise_level_changes_nothing(meg, rng):
     assert error(sources.moment, 1e6 * expected.moment) < 1e-3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["meg", "eeg"])
 @pytest.mark.parametrize("n_times", [1, 2, 5, 3000])
 def test_noiseless_data_of_any_length_are_fitted_exactly(operators, kind, n_times):
@@ -158,6 +165,7 @@ def test_noiseless_data_of_any_length_are_fitted_exactly(operators, kind, n_time
     assert 0.999 < sources.share.sum() <= 1
 
 
+@pytest.mark.slow
 def test_no_covariance_is_needed(evoked):
     sources = find_exactly(evoked, make_spline_inverse(evoked.info, sphere=SPHERE))
     assert np.linalg.norm(sources.pos[0] - CENTRE - [-0.02, -0.06, 0.012]) < 0.002
@@ -231,6 +239,7 @@ def test_limits_are_a_little_wider_than_those_of_mnes_dipole_fit(meg, simulation
         assert 0.9 < ours.conf[name][0] / theirs.conf[name][0] < 1.6
 
 
+@pytest.mark.slow
 def test_sources_leave_the_grid_of_a_volume_forward(meg, simulation, rng):
     grid = points_of(setup_sphere_grid(SPHERE, pos=10.0)) + 1e-5
     forward = mne_forward(meg.info, grid, meg.sphere)
@@ -253,6 +262,7 @@ def test_sources_stay_on_points_too_few_to_interpolate(meg, simulation, rng):
     assert matched(sources)[1].max() < 1e-3
 
 
+@pytest.mark.slow
 def test_a_wrong_head_model_adds_no_source_at_a_high_snr(sample, bem, rng):
     evoked, cov = sample
     inv = make_spline_inverse(evoked.pick("eeg").info, None, cov)
@@ -263,6 +273,7 @@ def test_a_wrong_head_model_adds_no_source_at_a_high_snr(sample, bem, rng):
     assert np.median([len(ours.find_spline_sources(each, inv)) for each in trials]) == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("condition", ["Left Auditory", "Right Auditory"])
 def test_both_auditory_cortices_are_among_the_first_three(data, condition):
     evoked, cov = read_sample(condition)
@@ -283,6 +294,7 @@ def test_the_hand_area_comes_first_and_whole(recording):
     assert sources.share[0] > 0.5
 
 
+@pytest.mark.slow
 def test_meg_alone_gives_no_radial_moment_in_a_real_head(bem):
     evoked, cov = read_sample("Right Auditory")
     info = evoked.pick("meg").crop(0.08, 0.11).info

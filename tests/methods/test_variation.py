@@ -17,6 +17,7 @@ from mne_rkhs_spline.studies.layouts import SPHERE
 from mne_rkhs_spline.studies.measures import earth_movers_distance
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("penalty", [0.5, 3.0])
 def test_the_minimum_is_that_of_a_general_optimiser(rng, penalty):
     edges = np.c_[np.r_[:11, :8], np.r_[1:12, 4:12]]
@@ -47,6 +48,7 @@ def test_the_minimum_is_that_of_a_general_optimiser(rng, penalty):
     assert cost(early) - cost(best) <= 0.05 * cost(best)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("picks", ["meg", "eeg"])
 def test_it_halves_the_plain_splines_distance_from_blocks(evoked, cov, picks, rng):
     grid = ours.setup_sphere_grid(SPHERE, pos=10.0)

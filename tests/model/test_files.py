@@ -67,6 +67,7 @@ def _case(kind, get, evoked, cov):
     return evoked.crop(tmax=evoked.times[8]), inv
 
 
+@pytest.mark.slow
 def test_operators_survive_files_pickles_and_copies(case, tmp_path):
     evoked, inv = case
     inv.save(tmp_path / "a-spline.h5")
@@ -80,6 +81,7 @@ def test_operators_survive_files_pickles_and_copies(case, tmp_path):
             assert repr(other) == repr(inv)
 
 
+@pytest.mark.slow
 def test_mne_applies_the_exported_operator_as_we_do(case, tmp_path):
     evoked, inv = case
     minimum_norm.write_inverse_operator(tmp_path / "a-inv.fif", inv.to_mne())
@@ -201,6 +203,7 @@ def test_adapted_files_of_format_3_give_what_they_gave(shapes, tmp_path):
         assert error(current.std_estimate().data, stored["std"]) < 1e-6
 
 
+@pytest.mark.slow
 def test_pickles_open_whose_classes_have_moved():
     code = "import gzip, pickle, sys; pickle.load(gzip.open(sys.argv[1]))"
     for path in FILES.glob("*.pickle.gz"):  # also before the package is imported

@@ -40,6 +40,7 @@ def test_a_long_recording_at_one_point(small, rng):
     assert megabytes(lambda: current.potential(POINT)) < 400
 
 
+@pytest.mark.slow
 def test_many_draws_at_one_point(evoked, small):
     current = ours.fit_spline(evoked, small.with_kernel(0.85))
     assert megabytes(lambda: current.sample(POINT, 0.09, 20_000)) < 600

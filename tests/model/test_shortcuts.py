@@ -12,7 +12,7 @@ import mne_rkhs_spline as ours
 from mne_rkhs_spline import apply_spline_inverse, apply_spline_inverse_epochs
 from mne_rkhs_spline.ball import arrays
 from mne_rkhs_spline.head.patches import Patches
-from mne_rkhs_spline.head.template.spaces import mni_points, voxel_rows
+from mne_rkhs_spline.head.template.spaces import lattice_of, mni_points, voxel_rows
 from mne_rkhs_spline.model import filter as filters
 from mne_rkhs_spline.studies.layouts import SPHERE
 
@@ -55,6 +55,7 @@ def test_a_tight_tol_keeps_a_large_grid_on_the_continuous_field():
         )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [{}, dict(depth=0.8)])
 def test_a_forward_is_within_tol_of_the_converged_series(
     template_forward, rng, options
@@ -82,6 +83,7 @@ def test_a_forward_takes_series_up_to_the_limits(options):
     assert np.linalg.norm(residual.data) < 1e-6 * np.linalg.norm(evoked.data)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", [*METHODS, "eLORETA"])
 @pytest.mark.parametrize("held", [0, 1e9])
 def test_epochs_in_batches_are_each_their_own(rng, monkeypatch, method, held):
@@ -95,6 +97,7 @@ def test_epochs_in_batches_are_each_their_own(rng, monkeypatch, method, held):
         assert error(stc.data, other.data) < 1e-9
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("pick_ori", [None, "normal", "vector"])
 @pytest.mark.parametrize("n_times", [3, 300])  # many samples take a stored matrix
 @pytest.mark.parametrize("phase", [1, 1j])
@@ -143,7 +146,8 @@ def test_regional_sums_are_those_of_the_sources(case):
 
 def test_a_voxel_of_the_template_is_its_nearest_source(template_inv, rng):
     src, places = template_inv.src, rng.uniform(-0.12, 0.12, (20_000, 3))
-    points, rows = mni_points(src, [src[0]["vertno"]]), voxel_rows(src, places)
+    points = mni_points(src, [src[0]["vertno"]])
+    rows = voxel_rows(lattice_of(src), places)
     nearest = scipy.spatial.KDTree(points).query(places)[1]
     inside = np.abs(points[nearest] - places).max(axis=1) < 0.0035
     assert inside.sum() > 1000

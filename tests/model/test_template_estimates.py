@@ -46,6 +46,7 @@ def test_mnes_own_export_is_in_mni152_too(template_inv):
     assert error(theirs.get_fdata(), image.get_fdata()) < 1e-5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mode", ["glass", "slices", "cortex"])
 def test_the_left_hand_area_is_drawn_on_the_left(stc, mode):
     fig = stc.plot(mode=mode, views="top", subject="fsaverage", hemi="both")
@@ -79,6 +80,7 @@ def test_an_estimate_from_a_file_plots_with_its_grid(inv, stc, tmp_path):
     assert type(read + stc) is type(stc)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("src", ["volume", "cortex"])
 def test_different_heads_add_up_and_have_clusters(rng, src):
     stcs = []
@@ -124,6 +126,7 @@ def test_another_fsaverage_forward_gives_mnes_class_as_before(evoked, cortex_for
     assert type(apply_spline_inverse(evoked, inv)) is mne.SourceEstimate
 
 
+@pytest.mark.slow
 def test_everything_else_works_on_it(inv, rng):
     evoked, row = heads.response(inv, HAND)
     evoked.data += 2e-8 * rng.normal(size=evoked.data.shape)
@@ -140,6 +143,7 @@ def test_everything_else_works_on_it(inv, rng):
     assert "MNI152 coordinates" in repr(ours.find_spline_sources(evoked, inv))
 
 
+@pytest.mark.slow
 def test_the_report_shows_the_fit(template_inv):
     report = mne.Report()
     evoked = heads.response(template_inv, HAND)[0]

@@ -162,6 +162,7 @@ def restricted_sizes(evoked, subjects_dir, chosen, **spacing):
     return small.sources.sizes / large.sources.sizes[rows]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "chosen", [lambda p: p[:, 1] < -0.04, lambda p: np.arange(len(p)) % 50 == 49]
 )

@@ -80,6 +80,7 @@ def test_it_is_the_public_functions_in_a_row(tone):
     assert repr(tone).startswith("<SplineAnalysis | 1 source explains")
 
 
+@pytest.mark.slow
 def test_objects_serve_as_their_files_do_and_stay_unchanged(tone):
     raw = labs.make_raw(montage=False)
     montage = mne.channels.make_standard_montage("biosemi32")
@@ -97,6 +98,7 @@ def test_objects_serve_as_their_files_do_and_stay_unchanged(tone):
     assert "montage=montage" in analysis.script
 
 
+@pytest.mark.slow
 def test_a_list_of_averages_is_one_persons_if_some_are_named():
     epochs = labs.make_epochs().apply_baseline()
     averages = epochs.average(by_event_type=True)
@@ -129,6 +131,7 @@ def test_a_group_in_python(tmp_path):
         run_spline_analysis(["a.edf", "b.edf"])
 
 
+@pytest.mark.slow
 def test_a_shared_montage_changes_no_ones_result(monkeypatch):
     people = [labs.make_epochs(seed)["tone"].crop(None, 0.2) for seed in range(4)]
     people[2].info["bads"] = ["Cz"]
@@ -139,7 +142,7 @@ def test_a_shared_montage_changes_no_ones_result(monkeypatch):
         conductor, "dipole_sums", lambda *a: calls.append(1) or sums(*a)
     )
     group = run_spline_analysis(people)
-    assert len(calls) == 2
+    assert len(calls) == 3  # the second alone has the same head as the one before
     for one, shared in zip(alone, group.analyses.values(), strict=True):
         assert np.array_equal(one.sources.pos, shared.sources.pos)
         assert np.array_equal(one.regions.data, shared.regions.data)
@@ -157,6 +160,7 @@ def test_a_group_gives_the_same_on_dask():
     pd.testing.assert_frame_equal(on_dask.table, serial.table)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["raw", "epo"])
 def test_reading_many_trials_holds_them_once(kind, rng):
     raw = mne.io.RawArray(rng.normal(0, 1e-5, (64, 100_200)), heads.cap())
@@ -183,6 +187,7 @@ def test_an_analysis_passes_between_processes(tone):
     assert np.array_equal(again.regions.data, tone.regions.data)
 
 
+@pytest.mark.slow
 def test_threads_keep_their_own_warnings_at_any_level():
     def warned(count):
         raw = labs.make_raw()

@@ -19,6 +19,7 @@ def test_a_baseline_above_its_covariance_is_measured_and_told(response, cov, fac
     assert len(list(answer.doubts())) == len(told) == (factor > 1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("first", [None, 0])
 @pytest.mark.parametrize("name", ["eeglab_visual_erp", "eeg64_erp_digitised"])
 def test_a_real_response_is_not_called_loud_noise(recording, name, first):

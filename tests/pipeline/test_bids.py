@@ -164,6 +164,7 @@ def test_a_root_asks_what_it_needs(flags, message, capsys):
     assert {path: path.read_bytes() for path in Path().rglob("*.json")} == before
 
 
+@pytest.mark.slow
 def test_a_root_gives_a_derivative_of_all_subjects(capsys):
     for seed, subject in enumerate(["01", "02", "03"]):
         path = write(labs.make_raw(seed), subject, session="a")

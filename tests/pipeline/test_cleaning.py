@@ -60,6 +60,7 @@ def test_trials_are_rejected_as_mne_does(raw):
         )
 
 
+@pytest.mark.slow
 def test_each_step_is_named_in_the_answer_and_the_report(raw, tmp_path, capsys):
     flags = "--event tone --head sphere --filter 0.5 30 --reject 150"
     flags += " --baseline-window -0.15 -0.05"

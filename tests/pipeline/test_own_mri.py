@@ -44,6 +44,7 @@ def simulated(data):
     return run_spline_analysis(evoked, cov=cov, atlas="aseg", **mri), place
 
 
+@pytest.mark.slow
 def test_a_dipole_is_found_in_the_persons_head_and_in_mni(simulated):
     analysis, place = simulated
     assert np.linalg.norm(analysis.sources.pos - heads.in_sample_head(place)) < 0.002
@@ -54,6 +55,7 @@ def test_a_dipole_is_found_in_the_persons_head_and_in_mni(simulated):
     assert not any("White" in name for name in analysis.regions.ch_names)
 
 
+@pytest.mark.slow
 def test_sources_and_maps_are_drawn_on_the_t1(simulated):
     analysis, place = simulated
     t1 = nibabel.load(heads.SUBJECTS_DIR / "sample" / "mri" / "T1.mgz")
@@ -85,6 +87,7 @@ def test_sources_and_maps_are_drawn_on_the_t1(simulated):
     assert np.linalg.norm(cross.get_xydata() - 1e3 * place[:, :2]) < 7
 
 
+@pytest.mark.slow
 def test_the_samples_visual_response_by_the_command(mri, tmp_path):
     flags = [f"--{name.replace('_', '-')}={value}" for name, value in mri.items()]
     flags += [
@@ -134,6 +137,7 @@ def write_annotation(folder):
         )
 
 
+@pytest.mark.slow
 def test_an_annotation_by_its_name_its_file_or_its_labels(simulated, mri):
     analysis, _ = simulated
     folder, inv = mri["subjects_dir"] / "sample", analysis.inverse_operator
@@ -151,6 +155,7 @@ def test_an_annotation_by_its_name_its_file_or_its_labels(simulated, mri):
     assert regions.get_peak()[0] == "front-lh"
 
 
+@pytest.mark.slow
 def test_a_forward_of_ones_own_takes_the_mri_too(mri, sample, bem):
     evoked, cov = sample
     evoked.pick("eeg").crop(0.08, 0.1)

@@ -149,6 +149,7 @@ def test_a_port_that_rests_high_gives_its_trials(raw, tmp_path):
     assert error(found.data, expected.data) < 1e-5
 
 
+@pytest.mark.slow
 def test_the_count_and_the_reasons_are_printed_and_reported(raw, tmp_path, capsys):
     raw.annotations.append([0, 4.6], [3, 0], ["BAD blink", "boundary"])
     path, out = saved(raw.crop(0, 38.7), tmp_path, "a_raw.fif"), tmp_path / "out"
@@ -168,6 +169,7 @@ def test_trials_dropped_earlier_and_averages_are_counted(tmp_path):
     assert tally.startswith("38 trials went in, as the file says")
 
 
+@pytest.mark.slow
 def test_a_baseline_window_keeps_activity_before_the_event(raw, tmp_path, capsys):
     raw.annotations.onset += 0.16  # so the source peaks at -60 ms
     command = ["invert", str(saved(raw, tmp_path, "a_raw.fif")), "--event", "tone"]

@@ -177,6 +177,7 @@ def test_names_can_show_a_reference_for_each_side():
     assert "several references, A1, A2" in said
 
 
+@pytest.mark.slow
 def test_a_custom_reference_is_stated_in_the_log_and_the_report(evoked, capsys):
     evoked.del_proj().pick("eeg").crop(0.09, 0.09).set_eeg_reference(["Cz"])
     inv, report = make(evoked.info, sphere=SPHERE, verbose=True), mne.Report()

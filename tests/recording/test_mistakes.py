@@ -90,6 +90,7 @@ def test_a_broken_covariance_is_refused_by_name(evoked, cov, value):
         make_spline_inverse(evoked.info, None, cov)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("pick", [5, 320])
 @pytest.mark.parametrize("fault", ["nan", "zero", "no covariance"])
 def test_an_unusable_channel_is_left_out_and_named(evoked, cov, pick, fault):
@@ -146,6 +147,7 @@ def test_a_coil_in_the_ball_is_refused_with_a_radius_that_works(evoked):
     assert make_spline_inverse(evoked.info, sphere=(*CENTRE, scalp / 1e3)).rank == 102
 
 
+@pytest.mark.slow
 def test_a_coil_under_the_scalp_runs_to_full_accuracy(evoked):
     move_coil(evoked, 0.082)
     invs = [
@@ -240,6 +242,7 @@ for call in (
 """
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="It caps memory as Linux does.")
 def test_sizes_past_the_limits_are_refused_under_a_memory_cap():
     said = subprocess.check_output([sys.executable, "-c", OVERSIZED], text=True)

@@ -25,6 +25,7 @@ def assert_right(session, cov, expected, **options):
     assert np.median(errors) < 3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(24))
 def test_dipoles_survive_random_preprocessing(seed):
     """Cleaning takes some signal away, so the bound is wider than clean data need."""
@@ -34,6 +35,7 @@ def test_dipoles_survive_random_preprocessing(seed):
     assert np.median(errors) < 8, done
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["empirical", "shrunk", "ledoit_wolf", "regularize"])
 @pytest.mark.parametrize("reference", [None, "average", ["Cz"], ["P9", "P10"]])
 def test_clean_data_keep_their_rank_and_stay_quiet(session, method, reference):

@@ -42,6 +42,7 @@ def assert_finds_a_dipole(info, inv):
     assert np.linalg.norm(dipole.pos - where) < 5e-4
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:These channels are flat")
 @pytest.mark.parametrize("with_cov", [True, False])
 @pytest.mark.parametrize("name", RUN.split())

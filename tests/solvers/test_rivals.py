@@ -76,6 +76,7 @@ def test_rofmp_descends_to_the_tikhonov_minimiser(pursuit):
     assert error(rofmp(space, atoms, data, 0.5, n_steps=3000, restart=8), best) < 1e-5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("lam", [0, 1e-6])
 def test_rofmp_stays_sound_with_more_steps_than_data(sensors, lam, rng):
     whole = SplineSpace.of(sensors, 0.85)

@@ -13,6 +13,7 @@ def space():
     return SplineSpace.of(point_sensors()[1], 0.9, 1e-6)
 
 
+@pytest.mark.slow
 def test_local_terms_recover_the_visible_current_of_dipoles(space, rng):
     points, moments = upper_dipoles(rng, 2, 0.04, 0.05)
     truth = Field(space.basis, space.basis.project(moments[..., None], points)[:, 0])
@@ -29,6 +30,7 @@ def test_local_terms_recover_the_visible_current_of_dipoles(space, rng):
     assert local < min(plain / 2, 0.15)
 
 
+@pytest.mark.slow
 def test_a_smooth_current_gets_no_local_term(space, rng):
     truth = Field(
         space.basis, 0.3**space.basis.degrees * rng.normal(size=len(space.basis))

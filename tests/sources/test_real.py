@@ -30,6 +30,7 @@ def in_mni(sources):
     return sources.to_data_frame()[["x", "y", "z"]].to_numpy() / 1e3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("average", [False, True])
 def test_sources_are_found_and_their_ellipsoids_hold_the_truth(person, average):
     distances, squares, counts = [], [], []
@@ -53,6 +54,7 @@ def test_sources_are_found_and_their_ellipsoids_hold_the_truth(person, average):
     assert 1 < np.median(squares) < 5  # χ² with three degrees has 2.4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("average", [False, True])
 @pytest.mark.parametrize("filtered", [False, True])
 def test_real_eeg_at_random_times_is_seldom_a_response(data, filtered, average, rng):
@@ -67,6 +69,7 @@ def test_real_eeg_at_random_times_is_seldom_a_response(data, filtered, average, 
     assert verdicts.count("nothing") >= 14
 
 
+@pytest.mark.slow
 def test_a_difference_leaves_out_what_conditions_share(person, rng):
     shared, _ = people.simulate(person, 30, 1, 30, rng)
     own, truth = people.simulate(person, 30, 1, 20, rng)
@@ -80,6 +83,7 @@ def test_a_difference_leaves_out_what_conditions_share(person, rng):
     assert same.verdict == "nothing"
 
 
+@pytest.mark.slow
 def test_two_auditory_sources_are_not_one_in_the_middle(person):
     sides = []
     for seed in range(5):
@@ -90,6 +94,7 @@ def test_two_auditory_sources_are_not_one_in_the_middle(person):
     assert sum(sides) >= 4
 
 
+@pytest.mark.slow
 def test_widespread_activity_is_not_focal_and_not_silence(person, rng):
     gain, noise = person.gains[64], people.eeg_noise(64, rng)
     times = np.linspace(-0.3, 0.3, noise.shape[2])

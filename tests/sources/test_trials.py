@@ -212,6 +212,7 @@ def test_probabilities_of_names_are_those_of_the_atlas(rng):
     assert lobes["left frontal"] == pytest.approx(chances["Precentral_L"], abs=0.03)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("exact", [True, False])
 def test_a_long_window_invents_no_source(simulation, exact):
     evoked, cov = simulation

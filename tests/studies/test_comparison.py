@@ -32,6 +32,7 @@ def world(evoked, cov):
     return World(methods, methods.spline.sphere, None)
 
 
+@pytest.mark.slow
 def test_the_command_gives_a_row_for_each_method_and_scenario(evoked, tmp_path):
     evoked.pick(evoked.ch_names[306::2]).save(tmp_path / "cap-ave.fif")
     assert main(["compare", str(tmp_path / "cap-ave.fif"), "--out", str(tmp_path)]) == 0
@@ -56,6 +57,7 @@ def test_the_command_gives_a_row_for_each_method_and_scenario(evoked, tmp_path):
     assert len(plot_comparison(rows, show=False).axes) == 3
 
 
+@pytest.mark.slow
 def test_every_rival_is_used_well_enough_to_find_one_source(world):
     study = ResponseStudy(world, "1-source", 3, seed=1)
     finders = make_finders(world.methods, 1.0, exact=True) | dict(

@@ -11,6 +11,7 @@ from mne_rkhs_spline.studies import add_noise, nrmse, paper_cases, paper_tables
 from mne_rkhs_spline.studies.cases import TOL, authors_sensors, read_mat
 
 
+@pytest.mark.slow
 def test_the_command_reproduces_the_tables(data, tmp_path, capsys):
     assert main(["paper", "--data", str(data / "paper"), "--out", str(tmp_path)]) == 0
     rows = json.loads((tmp_path / "tables.json").read_text())
@@ -43,12 +44,14 @@ def test_the_authors_matrix_and_beta(data):
     assert meg.shells.beta(np.r_[1:1001]) == pytest.approx(beta, rel=1e-12, abs=0)
 
 
+@pytest.mark.slow
 def test_the_built_in_cases_need_no_file():
     cases = [c for c in paper_cases() if c.name in ("meg", "eeg") and c.noise in (0, 5)]
     for clean, noisy in np.reshape(paper_tables(cases), (2, 2)):
         assert clean["best"] < noisy["best"] < 0.1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["meg", "eeg"])
 def test_the_best_error_is_that_of_a_plain_least_squares_search(name):
     (case,) = (c for c in paper_cases() if (c.name, c.noise_percent) == (name, 5))

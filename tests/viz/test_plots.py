@@ -135,6 +135,7 @@ def test_sources_on_a_brain_lie_at_their_mni_places(evoked, inv):
     assert region in course.get_legend().texts[0].get_text()
 
 
+@pytest.mark.slow
 def test_no_legend_covers_a_curve(evoked, inv):
     stc, residual = apply_spline_inverse(evoked, inv, return_residual=True)
     for fig in (

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import cache, cached_property
 from importlib.metadata import version
 from importlib.resources import files
+from itertools import chain
 
 import mne
 import numpy as np
@@ -73,7 +74,8 @@ class Surface:
         near = scipy.spatial.KDTree(middles).query_ball_point(rays, 1.01 * widest)
         ray = np.repeat(np.arange(len(rays)), list(map(len, near)))
         # A ray hits the triangle of whose corners it is a positive sum.
-        weights = np.linalg.solve(corners[np.concatenate(near)].mT, rays[ray, :, None])
+        triangles = np.fromiter(chain(*near), int)
+        weights = np.linalg.solve(corners[triangles].mT, rays[ray, :, None])
         hit, sums = weights.min(axis=(1, 2)) > -1e-9, np.zeros(len(rays))
         np.maximum.at(sums, ray[hit], weights[hit].sum(axis=(1, 2)))
         return 1 / sums
