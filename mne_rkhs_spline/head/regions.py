@@ -70,7 +70,8 @@ class Regions:
         else:
             known = as_atlas(atlas, folder)
             to_mni = head_to_mni(info, sources, *mri)
-            points = apply_trans(to_mni, sources.points)
+            # On a lattice many pieces lie midway, and rounding errors must not decide.
+            points = apply_trans(to_mni, sources.points).round(6)
             names, counts = (
                 known.names,
                 _by_place(known.sample, points, lattice_of(sources.src)),

@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 from heads import cap
 from labs import read
-from support import error
+from support import error, said_by
 
 from mne_rkhs_spline import run_spline_analysis
 from mne_rkhs_spline.cli import main
@@ -118,6 +118,18 @@ def test_a_sidecar_that_cannot_be_read_is_told():
     sidecar("events.tsv").write_text("time\tname\n1\ttone\n")
     with pytest.warns(RuntimeWarning, match="cannot read the sidecars.*onset"):
         assert read(path, event="S1", montage="biosemi32").evoked.nave == 20
+    with pytest.raises(ValueError, match=r"cannot read the sidecars.*onset"):
+        read(path, event="tone")
+
+
+@pytest.mark.parametrize("spelling", ["Tone", "tone.", "ｔｏｎｅ"])
+def test_a_mistyped_event_is_told_and_blank_lines_are_not(spelling):
+    path, table = write(labs.make_raw()), sidecar("events.tsv")
+    text = table.read_text("utf-8").replace("tone", spelling, 1)
+    table.write_text(text + "\n\n", "utf-8")
+    (said,) = said_by(read, path, event="tone")
+    assert f"{spelling!r} are spelt nearly like" in said
+    assert read(path, event=["tone", spelling]).evoked.nave == 20
 
 
 def test_runs_are_joined():

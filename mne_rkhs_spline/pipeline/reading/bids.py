@@ -21,7 +21,7 @@ from .montage import set_montage
 _NO_NEWS = (
     "(?s).*(participants|Unable to map|The unit for channel|Not setting position"
     "|without locations|only a subset|Synthesizing|Did not find any|no task entity"
-    "|'boundary' events|nasion not found)"
+    "|'boundary' events|nasion not found|Input line)"
 )
 
 
@@ -41,7 +41,7 @@ def with_sidecars(own: Any, path: Path, wanted: Sequence[str]) -> Any:
             "channels, events and electrodes are not used. Check them with the BIDS "
             "validator."
         )
-        if is_raw and not (len(own.annotations) or "stim" in own):
+        if is_raw and not (_has_all(own, wanted) or "stim" in own):
             raise ValueError(message) from error
         warn(message)
         return own
@@ -65,6 +65,14 @@ def _read(path: Path, is_raw: bool) -> Any:
     return data
 
 
+def _has_all(raw: mne.io.BaseRaw, wanted: Sequence[str]) -> bool:
+    """Tell whether some events are wanted, and all are among the annotations."""
+    try:
+        return bool(find_events(wanted, count(raw.annotations.description), ""))
+    except ValueError:
+        return False
+
+
 def _add_own_marks(
     raw: mne.io.BaseRaw, own: mne.Annotations, wanted: Sequence[str]
 ) -> None:
@@ -74,13 +82,10 @@ def _add_own_marks(
         [is_break(name) or name.lower().startswith("bad") for name in own.description],
         dtype=bool,
     )
-    try:
-        find_events(wanted, names, "")
-    except ValueError:
+    if not _has_all(raw, wanted):
         kept |= np.array([name not in names for name in own.description], dtype=bool)
-    else:
-        if wanted and "stim" in raw:  # it would offer the same events again
-            raw.pick(np.flatnonzero(np.array(raw.get_channel_types()) != "stim"))
+    elif "stim" in raw:  # it would offer the same events again
+        raw.pick(np.flatnonzero(np.array(raw.get_channel_types()) != "stim"))
     marks = own[np.flatnonzero(kept)]
     raw.annotations.append(marks.onset, marks.duration, marks.description)
 

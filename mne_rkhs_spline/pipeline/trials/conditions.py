@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 
@@ -64,6 +65,16 @@ def find_events(
     return list(dict.fromkeys(names))
 
 
+def check_spelling(names: Sequence[str], counts: Mapping[str, int]) -> None:
+    """Warn of events that are left out, but may be the chosen ones mistyped."""
+    spelt = {_letters(name) for name in names}
+    if alike := [n for n in counts if n not in names and _letters(n) in spelt]:
+        warn(
+            f"The events {listed(map(repr, alike))} are spelt nearly like those that "
+            "were chosen, and are not used. If they are the same, give them too."
+        )
+
+
 def count(names: Iterable[object]) -> dict[str, int]:
     """Return how often each event comes, the commonest first."""
     return dict(Counter(map(str, names)).most_common())
@@ -75,6 +86,10 @@ def offer(counts: Mapping[str, int]) -> str:
         return "It has no events. Cut it into epochs in MNE, and save those."
     events = (f"{name!r} ({number}×)" for name, number in counts.items())
     return f"Give --event one or more of these: {listed(events)}."
+
+
+def _letters(name: str) -> str:
+    return unicodedata.normalize("NFKC", name).casefold().strip(" .")
 
 
 def _tags(name: str) -> set[str]:

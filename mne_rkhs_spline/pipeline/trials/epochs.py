@@ -20,7 +20,7 @@ from ...search.constants import FEWEST_BASELINE
 from ..options import Options
 from . import tally
 from .breaks import BREAK, crossing_a_break, room_around
-from .conditions import count, find_events, offer
+from .conditions import check_spelling, count, find_events, offer
 from .triggers import trigger_events
 
 # An epoch's span in s, as MNE's, where --tmin and --tmax do not say otherwise.
@@ -76,6 +76,7 @@ def choose(epochs: mne.BaseEpochs, options: Options) -> list[list[str]]:
         find_events(each, counts, options.name, epochs.event_id)
         for each in options.choices
     ]
+    check_spelling([name for side in sides for name in side], counts)
     if options.contrast:  # "a" against "a/b" means the other trials of "a"
         sides = [
             [name for name in own if name not in other] if {*other} < {*own} else own
@@ -167,6 +168,7 @@ def find(raw: mne.io.BaseRaw, options: Options) -> tuple[Array, dict[str, int]]:
         raise ValueError(f"{options.name} holds continuous data. {offer(counts)}")
     on_the_port = {str(code): code | idle for code in events[:, 2]}
     names = find_events(wanted, counts, options.name, on_the_port)
+    check_spelling(names, counts)
     if set(names) <= set(marked):
         codes = {name: k for k, name in enumerate(names, 1)}
         return mne.events_from_annotations(raw, codes, regexp=None)[0], codes
