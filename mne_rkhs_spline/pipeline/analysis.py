@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
@@ -98,8 +98,9 @@ class SplineAnalysis:
             cleaning = [
                 "Nothing was cleaned: no filter, no rejection of trials, no ICA."
             ]
+        kept = replace(options, source=options.path)  # a result outlives its recording
         return cls(
-            *(evoked, stc, messages, options, layout, answer, brain_map, inv),
+            *(evoked, stc, messages, kept, layout, answer, brain_map, inv),
             response.tally,
             [*cleaning, response.tally, *response.steps],
             [peak, *cleaning],

@@ -32,6 +32,8 @@ _RESULTS = (
     "map.png",
     "regions.csv",
     "leakage.csv",
+    "sources.png",
+    "estimate.png",
 )
 _NOT_WRITABLE = (
     *(errno.ENOSPC, errno.EDQUOT, errno.EFBIG),

@@ -1,9 +1,11 @@
 """The analysis from Python: what it takes, and that the command gives the same."""
 
+import gc
 import inspect
 import pickle
 import tracemalloc
 import warnings
+import weakref
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import fields
 from pathlib import Path
@@ -179,6 +181,22 @@ def test_reading_many_trials_holds_them_once(kind, rng):
     assert found.cov["nfree"] == expected["nfree"]
     for side, name in zip(found.sides, "ba", strict=True):
         assert error(side.get_data(), epochs[name].get_data()) < 1e-6
+
+
+def test_an_analysis_lets_go_of_its_recording():
+    raw = labs.make_raw()
+    analysis = run_spline_analysis(raw, event="tone", **QUICK)
+    held = weakref.ref(raw)
+    del raw
+    gc.collect()
+    assert held() is None
+    assert len(analysis.table)
+
+
+def test_pictures_of_an_earlier_run_are_named(tone):
+    Path("sources.png").touch()
+    with pytest.warns(RuntimeWarning, match="still has sources.png of an earlier run"):
+        tone.save(".", report=False)
 
 
 def test_an_analysis_passes_between_processes(tone):
