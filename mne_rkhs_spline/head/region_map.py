@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import NamedTuple
@@ -49,12 +49,13 @@ class Atlas:
     # A few places need the trees of only a few regions.
     _trees: dict[int, scipy.spatial.KDTree] = field(default_factory=dict, init=False)
 
-    def near(self, points: Array) -> list[list[str]]:
-        """Return the regions within 10 mm of each point, the nearest first."""
+    def near(self, points: Array) -> Iterator[list[str]]:
+        """Yield the regions within 10 mm of each point, the nearest first."""
         rows, regions = self._within(points, NEARBY)
         names = np.array(self.names, dtype=object)[regions].tolist()
         ends = np.searchsorted(rows, np.arange(len(points) + 1)).tolist()
-        return [names[start:end] for start, end in pairwise(ends)]
+        # So many lists at once would set off the garbage collector.
+        return (names[start:end] for start, end in pairwise(ends))
 
     def nearest(self, points: Array, reach: float) -> Array:
         """Return each point's nearest region, or -1 if none is within ``reach`` (m)."""
@@ -83,11 +84,14 @@ class Atlas:
 
     def _within(self, points: Array, reach: float) -> tuple[Array, Array]:
         """Return the pairs of a point and a region, by point and then by distance."""
-        pairs, (x, y, z) = [np.empty((3, 0))], np.ascontiguousarray(points.T)
+        by_x, pairs = np.argsort(points[:, 0]), [np.empty((3, 0))]
+        points = points[by_x]
+        x, y, z = np.ascontiguousarray(points.T)
         reach += 1e-12  # a lattice has many points at just that distance
         for k, (low, high) in enumerate(self.boxes + reach * np.array([[-1], [1]])):
-            (rows,) = np.nonzero((low[0] < x) & (x < high[0]))
-            rows = rows[(low[1] < y[rows]) & (y[rows] < high[1])]
+            first, last = np.searchsorted(x, [low[0], high[0]])
+            slab = y[first:last]
+            rows = first + np.flatnonzero((low[1] < slab) & (slab < high[1]))
             rows = rows[(low[2] < z[rows]) & (z[rows] < high[2])]
             if not len(rows):
                 continue
@@ -97,7 +101,9 @@ class Atlas:
                     own, 48, False, balanced_tree=False
                 )
             gaps = self._trees[k].query(points[rows], distance_upper_bound=reach)[0]
-            pairs.append(np.array([gaps, rows, 0 * rows + k])[:, np.isfinite(gaps)])
+            pairs.append(
+                np.array([gaps, by_x[rows], 0 * rows + k])[:, np.isfinite(gaps)]
+            )
         gaps, rows, regions = np.hstack(pairs)
         order = np.lexsort((gaps, rows))
         return rows[order].astype(int), regions[order].astype(int)

@@ -92,11 +92,14 @@ def locate_points(
         known = as_atlas(atlas, subject_folder(inv.sources, subject, subjects_dir))
         to_mni = head_to_mni(inv.info, inv.sources, subject, subjects_dir)
     places = apply_trans(to_mni, places)
-    nearby = known.near(places)
+    region, nearby = [], []
+    for names in known.near(places):
+        region.append(names[0] if names else "")
+        nearby.append(", ".join(names))
     return pd.DataFrame(
         dict(
             zip("xyz", 1e3 * places.T, strict=True),
-            region=[names[0] if names else "" for names in nearby],
-            nearby=[", ".join(names) for names in nearby],
+            region=region,
+            nearby=nearby,
         )
     )

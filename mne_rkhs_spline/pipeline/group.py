@@ -77,7 +77,7 @@ class SplineGroupAnalysis:
         voxel, sample = np.unravel_index(values.argmax(), values.shape)
         place = voxel_places()[voxel]
         where = ", ".join(f"{1e3 * each:z.0f}" for each in place)
-        region = [*as_atlas("AAL").near(place[None])[0], "no region"][0]
+        region = [*next(as_atlas("AAL").near(place[None])), "no region"][0]
         return (
             f"Group: the mean map of {regions.nave} files peaks at "
             f"{1e3 * regions.times[sample]:z.0f} ms in {region}, at ({where}) mm in "

@@ -31,7 +31,7 @@ class Name(NamedTuple):
     @classmethod
     def of(cls, place: Array, covariance: Array, atlas: Atlas) -> Name:
         """Return that of a place in MNI152 (m)."""
-        nearby, lobes = atlas.near(place[None])[0], lobe_chances(place, covariance)
+        nearby, lobes = next(atlas.near(place[None])), lobe_chances(place, covariance)
         region, (lobe, sureness) = [*nearby, ""][0], next(iter(lobes.items()))
         chance = region_chances(atlas, place, covariance).get(region, 0.0)
         label = (region, chance) if region and chance >= LIKELY else _coarser(lobes)

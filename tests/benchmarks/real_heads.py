@@ -115,7 +115,7 @@ def search(number, *case, average=False, names=False, **options):
             radius=1e3 * np.prod(axes) ** (1 / 6),
         )
         if names:
-            own, region = table.iloc[k], as_atlas("AAL").near(nearest[None])[0][:1]
+            own, region = table.iloc[k], next(as_atlas("AAL").near(nearest[None]))[:1]
             row |= own[["region_probability", "lobe_probability"]].to_dict()
             row |= dict(region=[own["region"]] == region)
             row |= dict(lobe=[own["lobe"]] == lobes_at(nearest[None]))

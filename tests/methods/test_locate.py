@@ -190,6 +190,6 @@ def test_nearby_regions_are_those_of_every_voxel(name, rng):
     expected = [
         [atlas.names[k] for k in row.argsort() if row[k] < 0.01] for row in gaps
     ]
-    assert atlas.near(places) == expected
+    assert list(atlas.near(places)) == expected
     assert 5 < sum(map(bool, expected)) < 30
     assert np.array_equal(atlas.nearest(places, np.inf), gaps.argmin(axis=1))
