@@ -35,8 +35,8 @@ _WORKS = {
     ),
     "Pascual-Marqui, 2002": (
         "Pascual-Marqui RD (2002). Standardized low-resolution brain electromagnetic "
-        "tomography (sLORETA): technical details. Methods and Answer in Experimental "
-        "and Clinical Pharmacology 24D, 5–12."
+        "tomography (sLORETA): technical details. Methods and Findings in "
+        "Experimental and Clinical Pharmacology 24D, 5–12."
     ),
     "Tzourio-Mazoyer et al., 2002": (
         "Tzourio-Mazoyer N, et al. (2002). Automated anatomical labeling of "
