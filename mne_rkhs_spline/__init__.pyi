@@ -26,6 +26,8 @@ from .pipeline.report.pages import add_spline_report
 from .pipeline.run import run_spline_analysis
 from .sources.responses import find_spline_sources
 from .sources.result import SplineSources
+from .sources.rhythm_result import SplineRhythms
+from .sources.rhythms import find_spline_rhythms
 from .viz.choices import plot_kernel_evidence, plot_kernel_shape, plot_l_curve
 from .viz.sensors import plot_gram, plot_sphere_sensors
 from .viz.template import plot_template_fit
@@ -39,6 +41,7 @@ __all__ = [
     "SplineEstimate",
     "SplineGroupAnalysis",
     "SplineInverse",
+    "SplineRhythms",
     "SplineSources",
     "Symbol",
     "VectorSplineEstimate",
@@ -55,6 +58,7 @@ __all__ = [
     "compute_spline_resolution",
     "extract_spline_regions",
     "find_spline_peaks",
+    "find_spline_rhythms",
     "find_spline_sources",
     "fit_spline",
     "locate_points",

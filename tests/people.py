@@ -253,3 +253,42 @@ def _apart(places, count, rng):
         rows = rng.choice(len(places), count)
         if scipy.spatial.distance.pdist(places[rows]).min(initial=1) > 0.04:
             return rows
+
+
+def eeg_stretches(sensors, rng, seconds, count):
+    """Real EEG at random times, as it came. No two stretches overlap."""
+    raw = recording(sensors)
+    length = round(seconds * raw.info["sfreq"]) + 1
+    spare = np.sort(rng.integers(raw.n_times - count * length, size=count))
+    starts = spare + length * np.arange(count)
+    return raw.get_data()[:, starts[:, None] + np.arange(length)].swapaxes(0, 1)
+
+
+def scalp_fields(person, sensors, count, microvolts, rng):
+    """The fields of some sources with this peak, and their places in MNI152 (m)."""
+    places, gain = apply_trans(person.to_mni, person.cortex), person.gains[sensors]
+    rows = _apart(places, count, rng)
+    fields = (gain - gain.mean(axis=0))[:, rows].T
+    peaks = np.abs(fields).max(axis=1, keepdims=True)
+    return 1e-6 * microvolts * fields / peaks, places[rows]
+
+
+def simulate_rhythms(person, sensors, changes, microvolts, rng, count=60, span=(-1, 1)):
+    """Epochs in which rhythms near 10 Hz change at time 0, and their true places.
+
+    Each of the ``changes`` is a factor of one's amplitude, whose larger level has this
+    peak on the scalp. Its size, frequency and phase differ from trial to trial.
+    """
+    info = person.info(sensors)
+    data = eeg_stretches(sensors, rng, span[1] - span[0], count)
+    times = span[0] + np.arange(data.shape[2]) / info["sfreq"]
+    fields, places = scalp_fields(person, sensors, len(changes), microvolts, rng)
+    for field, change in zip(fields, changes, strict=True):
+        level = np.interp(times, [-0.05, 0.05], [1, change]) / max(1, change)
+        hertz, phase = rng.uniform([9, 0], [11, 1], (count, 2)).T[..., None]
+        course = level * np.cos(2 * np.pi * (hertz * times + phase))
+        data = (
+            data
+            + (rng.lognormal(0, 0.25, (count, 1)) * course)[:, None] * field[:, None]
+        )
+    return mne.EpochsArray(data, info, tmin=span[0], verbose="error"), places

@@ -12,6 +12,8 @@ MAX_LEAD_SERIES = 2**27
 MAX_GAIN = 2**28
 #: Numbers in the epochs that an analysis averages, or the data that it filters: 8 GiB.
 MAX_EPOCHED = 2**30
+#: Numbers in the trials' covariances in a band: 1 GiB, or a rank of 720.
+MAX_BAND_POWER = 2**28
 #: Samples of an analysis's map, as many as NIfTI-1 holds.
 MAX_IMAGES = 2**15 - 1
 #: Bytes of a table of electrodes' positions.

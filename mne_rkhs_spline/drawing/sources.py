@@ -67,6 +67,15 @@ class Mark:
 
 
 @dataclass(frozen=True, eq=False)
+class Curves:
+    """Changes of power to draw in place of moments: (n_sources, n_times), in dB."""
+
+    times: Array
+    decibels: Array
+    window: tuple[float, float]
+
+
+@dataclass(frozen=True, eq=False)
 class Backdrop:
     """What sources are drawn on: the spherical head, unless there is a way to a brain.
 
@@ -84,6 +93,11 @@ class Backdrop:
         centred[:3, 3] = -self.head.centre
         return centred if self.to_brain is None else self.to_brain
 
+    @property
+    def pointer(self) -> float:
+        """The length of the line along a source's direction."""
+        return _POINTER * self.head.shells.scalp
+
     def draw(self, ax: Axes, view: str, places: Sequence[Array]) -> Array:
         """Draw one view for some places, and return the matrix to its axes."""
         if self.folder is not None:
@@ -100,6 +114,7 @@ def plot_sources(
     marks: Sequence[Mark],
     truth: Sequence[Mark],
     times: Array,
+    curves: Curves | None,
     backdrop: Backdrop,
     title: str,
     axes: AxesLike,
@@ -124,12 +139,15 @@ def plot_sources(
         for mark in truth:
             ax.plot(*page @ mark.pos, "ko", mfc="none", ms=11, zorder=4)
         for k in row:
-            _draw_mark(ax, page, marks[k], k, _POINTER * backdrop.head.shells.scalp)
-    _draw_courses(below, marks, truth, times)
+            draw_mark(ax, page, marks[k], k, backdrop.pointer)
+    if curves is None:
+        _draw_moments(below, marks, truth, times)
+    else:
+        _draw_changes(below, marks, curves)
     return finish(fig, show)
 
 
-def _draw_mark(ax: Axes, page: Array, mark: Mark, k: int, length: float) -> None:
+def draw_mark(ax: Axes, page: Array, mark: Mark, k: int, length: float) -> None:
     """Draw a source, the shadow of its 95 % ellipsoid, and its direction."""
     from matplotlib.patheffects import withStroke
 
@@ -158,27 +176,44 @@ def _draw_mark(ax: Axes, page: Array, mark: Mark, k: int, length: float) -> None
     )
 
 
-def _draw_courses(
+def _draw_moments(
     ax: Axes, marks: Sequence[Mark], truth: Sequence[Mark], times: Array
 ) -> None:
-    for k, mark in enumerate(marks):
-        ax.plot(
-            1e3 * times,
-            1e9 * mark.direction @ mark.moment,
-            marker="o" if len(times) == 1 else None,
-            color=_COLOURS[k],
-            label=f"{k + 1}: {plain(mark.note)}",
-        )
+    _draw_courses(ax, marks, 1e3 * times, [1e9 * m.direction @ m.moment for m in marks])
     for mark in truth:
         ax.plot(1e3 * times, 1e9 * mark.direction @ mark.moment, "k:", lw=1)
     if truth:
         ax.plot([], [], "ko:", mfc="none", ms=8, lw=1, label="Truth")
-    ax.axhline(0, color="0.8", lw=0.8, zorder=0)
-    ax.set(xlabel="Time (ms)", ylabel="Moment (nA·m)")
-    ax.spines[["top", "right"]].set_visible(False)
+    _annotate(ax, len(marks), "Time (ms)", "Moment (nA·m)")
+
+
+def _draw_changes(ax: Axes, marks: Sequence[Mark], curves: Curves) -> None:
+    if not curves.window[0] < curves.times[0] <= curves.times[-1] < curves.window[1]:
+        ax.axvspan(*curves.window, color="0.94", zorder=0)
+    _draw_courses(ax, marks, curves.times, list(curves.decibels))
+    _annotate(ax, len(marks), "Time (s)", "Change of power (dB)")
+
+
+def _draw_courses(
+    ax: Axes, marks: Sequence[Mark], times: Array, courses: Sequence[Array]
+) -> None:
+    for k, (mark, course) in enumerate(zip(marks, courses, strict=True)):
+        ax.plot(
+            times,
+            course,
+            marker="o" if len(times) == 1 else None,
+            color=_COLOURS[k],
+            label=f"{k + 1}: {plain(mark.note)}",
+        )
     if len(times) > 1:
-        ax.set_xlim(1e3 * times[0], 1e3 * times[-1])
-    if marks:
-        legend_beside(ax, ncols=1 + len(marks) // 9)
+        ax.set_xlim(times[0], times[-1])
+
+
+def _annotate(ax: Axes, count: int, xlabel: str, ylabel: str) -> None:
+    ax.axhline(0, color="0.8", lw=0.8, zorder=0)
+    ax.set(xlabel=xlabel, ylabel=ylabel)
+    ax.spines[["top", "right"]].set_visible(False)
+    if count:
+        legend_beside(ax, ncols=1 + count // 9)
     else:
         ax.text(0.5, 0.7, "No source stands out", ha="center", transform=ax.transAxes)

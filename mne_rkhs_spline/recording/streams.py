@@ -12,6 +12,7 @@ import numpy as np
 from ..ball.arrays import Array, blocks
 from ..base.log import calling_mne, progress
 from ..base.messages import check_type
+from .breaks import good_spans
 from .channels import Channels
 from .checks import check_channels, check_samples
 
@@ -59,6 +60,42 @@ class RawStream:
             yield self._time_func(data) if self._time_func else data
 
 
+class StretchStream:
+    """Stretches of one length from raw data, outside bad spans and between breaks.
+
+    They stand in for epochs, with no ``times`` in common. ``middles`` and the ``span``
+    that they are taken from are in s.
+    """
+
+    times = None
+
+    def __init__(
+        self,
+        raw: mne.io.BaseRaw,
+        channels: Channels,
+        start: int,
+        stop: int,
+        length: int,
+    ) -> None:
+        self._raw, self._used = raw, channels.info
+        self._picks = channels.match(raw.info)
+        self._starts = [
+            each
+            for first, end in good_spans(raw, start, stop)
+            for each in range(first, end - length + 1, length)
+        ]
+        self.n_epochs, self.n_times = len(self._starts), length
+        self.sfreq = raw.info["sfreq"]
+        self.middles = np.add(self._starts, (length - 1) / 2) / self.sfreq
+        self.span = start / self.sfreq, (stop - 1) / self.sfreq
+
+    def __iter__(self) -> Iterator[Array]:
+        for start in progress(self._starts, self.n_epochs, "Raw data"):
+            with calling_mne():
+                data = self._raw[self._picks, start : start + self.n_times][0]
+            yield check_samples(data, self._used, warn_flat=start == self._starts[0])
+
+
 class EpochStream:
     """Each epoch on an operator's channels, as the epochs stood at the start."""
 
@@ -71,6 +108,7 @@ class EpochStream:
         self._epochs.info = epochs.info.copy()
         self._picks = channels.match(self._epochs.info)
         self.n_epochs, self.n_times = len(epochs.events), len(epochs.times)
+        self.times, self.sfreq = epochs.times, epochs.info["sfreq"]
 
     def __iter__(self) -> Iterator[Array]:
         # Epochs are their own iterator, so each pass needs a copy for its position.

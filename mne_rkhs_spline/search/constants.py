@@ -17,6 +17,8 @@ DRAWS, FEWER_DRAWS, LARGE = 399, 199, 50_000
 FEWEST_TRIALS = 10
 #: Fewer samples than this are no baseline.
 FEWEST_BASELINE = 10
+#: The least noise in any direction, as a share of the trials' mean power.
+LEAST_NOISE = 1e-3
 #: The noise's size is as well known as this many samples would show it.
 KNOWN_FROM_TRIALS, KNOWN_FROM_AN_AVERAGE = 100.0, 60.0
 #: A response need not be one dipole, so with trials this share of all its visible power
@@ -52,6 +54,19 @@ LOUDEST_BASELINE = 5.0
 #: Subtracting a baseline shifts a whole window, and slow drift adds to that. Neither is
 #: in a baseline's covariance. The shift has this many times a sample's variance.
 DRIFT = dict(eeg=2.0, meg=0.2)
+
+# Rhythms -----------------------------------------------------------------------------
+
+#: Power is measured in segments of this many seconds, with at least so many cycles.
+SEGMENT, FEWEST_CYCLES = 0.5, 3
+#: The covariance's share in the noise of a change; the rest is the changes' scatter.
+POOLED_SHARE = 0.3
+#: The width of the bands beside a peak, as a share of its lower edge.
+FLANK = 3 / 8
+#: A peak has this many times their power. No spectrum is an exact power law, and a long
+#: recording would show that.
+LEAST_PEAK = 1.25
+WP, QSTEPS = 1, 3
 
 # The head's error --------------------------------------------------------------------
 

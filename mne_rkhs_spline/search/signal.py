@@ -9,6 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from math import comb
 
 import numpy as np
 import scipy
@@ -80,14 +81,7 @@ class Signal:
         power = np.maximum(power, squares.mean(axis=0))
         floored = _floored(power)
         spectra /= np.sqrt(floored)
-        rng, count = np.random.default_rng(0), _n_draws(spectra[0])
-        if groups.any():
-            weights = groups.mean() - groups
-            others = rng.permuted(np.tile(weights, (count, 1)), axis=1)
-        else:
-            weights = np.ones(len(trials))
-            others = rng.choice([-1.0, 1.0], (count, len(trials)))
-        weights, others = weights / lengths(weights), others / lengths(weights)
+        weights, others = shuffles(groups, _n_draws(spectra[0]))
         mean = np.einsum("n,nij->ij", weights, spectra)  # which makes no double copy
 
         def draw(rows: slice) -> Array:
@@ -153,6 +147,38 @@ class Signal:
         return cls(columns, covariance, p, null, known)
 
 
+def shuffles(groups: Array, count: int) -> tuple[Array, Array]:
+    """Return unit weights for the trials' mean or difference, and some by chance."""
+    rng = np.random.default_rng(0)
+    if groups.any():
+        weights = groups.mean() - groups
+        others = rng.permuted(np.tile(weights, (count, 1)), axis=1)
+    else:
+        weights = np.ones(len(groups))
+        others = rng.choice([-1.0, 1.0], (count, len(groups)))
+    return weights / lengths(weights), others / lengths(weights)
+
+
+def are_too_few(counts: Array) -> bool:
+    """Tell whether one or two groups of trials have too few shuffles for the test."""
+    total = int(counts.sum())
+    orders = comb(total, counts[0]) if len(counts) > 1 else 2**total
+    return orders < 2**constants.FEWEST_TRIALS
+
+
+def least_noise(rank: int, independent: float) -> float:
+    """Return a covariance's floor, as a share of its mean, from so many samples.
+
+    Few independent samples leave directions that only seem quiet.
+    """
+    return max((rank / independent) ** 2, constants.LEAST_NOISE)
+
+
+def most_columns(rank: int) -> int:
+    """Return how many columns a signal may have."""
+    return min(constants.MOST_COURSES, max(rank // 3, 1))
+
+
 def _ongoing(data: Array, baseline: Array | None, gram: Array) -> float:
     """Return the size of the smooth noise that an average has beyond its covariance.
 
@@ -209,7 +235,7 @@ def _standing_out(
         spread = constants.WIDESPREAD * (column**2 @ visible) if of_trials else 0
         return detector.power(column) + spread, course, weight
 
-    while len(p) < min(constants.MOST_COURSES, max(rank // 3, 1), size):
+    while len(p) < min(most_columns(rank), size):
         (power,), (course,), (weight,) = strongest(spectra[None])
         if not p or of_trials:
             spans = blocks(_n_draws(spectra), 4 * spectra.size)

@@ -1,4 +1,4 @@
-"""The search, assembled for an operator and a response."""
+"""The search, assembled for an operator and its data."""
 
 from __future__ import annotations
 
@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from numbers import Integral
+from typing import Protocol
 
 import numpy as np
 from mne.transforms import apply_trans
@@ -30,7 +31,6 @@ from ..search.signal import Signal
 from ..search.solution import Solution, smooth_fit, solve
 from .candidates import Candidates, candidates_in, search_space
 from .head_model import HeadModel
-from .measured import Measured
 
 # A source has so many unknowns.
 _UNKNOWNS = 6
@@ -69,11 +69,21 @@ def selection_for(
     return Selection(int(n_sources), int(n_sources))
 
 
+class Observed(Protocol):
+    """A response or a rhythm, along the eigenvectors of G."""
+
+    def signal(self, head: HeadModel, lead: Array) -> Signal:
+        """Return what stands out from the noise, as dipoles of these lead fields."""
+
+    def samples(self, signal: Signal) -> tuple[Array, Array]:
+        """Return the fields to share out among sources, and their noise's pattern."""
+
+
 @dataclass(frozen=True, eq=False)
 class Explanation:
-    """A response that is not all zero, and the terms that explain it."""
+    """Data that are not all zero, and the terms that explain them."""
 
-    measured: Measured
+    measured: Observed
     head: HeadModel
     candidates: Candidates
     signal: Signal
@@ -82,14 +92,12 @@ class Explanation:
 
     @classmethod
     def of(
-        cls, measured: Measured, inv: SplineInverse, selection: Selection, exact: bool
+        cls, measured: Observed, inv: SplineInverse, selection: Selection, exact: bool
     ) -> Explanation:
         """Search with an operator that has no local terms."""
         head = HeadModel.of(inv, exact)
         space = search_space(head)
-        signal = measured.signal(
-            inv, space.lead, None if exact else constants.DRIFT[head.modality]
-        )
+        signal = measured.signal(head, space.lead)
         covariance = signal.covariance + head.covariance(signal)
         noise = NoiseModel.of(covariance, np.diag(inv.solver.values))
         space = space.behind(noise.whitener)
@@ -108,10 +116,10 @@ class Explanation:
     @cached_property
     def courses(self) -> Courses:
         """What the terms do at each sample."""
-        inv = self.head.inv
-        noise = NoiseModel.of(self.measured.covariance, np.diag(inv.solver.values))
+        inv, (data, covariance) = self.head.inv, self.measured.samples(self.signal)
+        noise = NoiseModel.of(covariance, np.diag(inv.solver.values))
         faint = constants.FAINT["eeg" if is_eeg(inv.info).any() else "meg"]
-        return Courses.of(self.solution, self.measured.data, noise, faint)
+        return Courses.of(self.solution, data, noise, faint)
 
     def foci(self) -> list[Focus]:
         """Return the sources to report, the strongest first."""

@@ -17,6 +17,7 @@ from ..recording.checks import check_amplitudes
 from ..search import constants
 from ..search.signal import Signal
 from .baseline import baseline_span, check_quiet
+from .head_model import HeadModel
 from .trials import Trials, read_trials
 
 Recording: TypeAlias = mne.Evoked | mne.BaseEpochs
@@ -59,7 +60,10 @@ class Measured:
         hint = "Pass one condition's Epochs, or their average."
         if not isinstance(inst, mne.BaseEpochs):
             check_type(inst, mne.Evoked, "evoked", hint)
-        sides = [inst] if versus is None else [inst, _like(inst, versus)]
+        sides = [inst] if versus is None else [inst, versus]
+        kind = mne.Evoked if isinstance(inst, mne.Evoked) else mne.BaseEpochs
+        check_type(sides[-1], kind, "versus", "Give both as Epochs, or both as Evoked.")
+        check_alike(inst, sides[-1])
         window, before = _spans(inst.times, inst.info["sfreq"], tmin, tmax)
         trials, span = None, baseline_span(inst)
         if isinstance(inst, mne.Evoked):
@@ -77,22 +81,25 @@ class Measured:
             data[:, window],
             inst.times[window].copy(),
             None if before is None else data[:, before],
-            " - ".join(map(_name, sides)),
+            " - ".join(map(name_of, sides)),
             trials,
         )
 
-    @property
-    def covariance(self) -> Array:
-        """The pattern of a single sample's noise."""
-        return np.eye(len(self.data)) if self.trials is None else self.trials.covariance
+    def samples(self, signal: Signal) -> tuple[Array, Array]:
+        """Return the data, and the pattern of a single sample's noise."""
+        trials = self.trials
+        return self.data, np.eye(
+            len(self.data)
+        ) if trials is None else trials.covariance
 
-    def signal(self, inv: SplineInverse, lead: Array, drift: float | None) -> Signal:
+    def signal(self, head: HeadModel, lead: Array) -> Signal:
         """Return what stands out from the noise, as dipoles of these lead fields."""
-        gram = np.diag(inv.solver.values)
+        gram = np.diag(head.inv.solver.values)
         if (trials := self.trials) is not None:
             return Signal.of_trials(
                 trials.data, trials.groups, trials.moment, gram, lead
             )
+        drift = constants.DRIFT[head.modality] if head.errors else None
         return Signal.of_average(self.data, self.baseline, gram, lead, drift)
 
 
@@ -102,10 +109,8 @@ def _average(evoked: mne.Evoked, inv: SplineInverse) -> Array:
     return data if span is None else data - data[:, span].mean(axis=1, keepdims=True)
 
 
-def _like(inst: Recording, versus: Recording) -> Recording:
-    """Return the other side of a difference, if it can be one."""
-    kind = mne.Evoked if isinstance(inst, mne.Evoked) else mne.BaseEpochs
-    check_type(versus, kind, "versus", "Give both as Epochs, or both as Evoked.")
+def check_alike(inst: Recording, versus: Recording) -> None:
+    """Refuse two sides of a difference that have other times."""
     if inst.times.shape != versus.times.shape or not np.allclose(
         inst.times, versus.times, rtol=0, atol=0.1 / inst.info["sfreq"]
     ):
@@ -118,10 +123,10 @@ def _like(inst: Recording, versus: Recording) -> Recording:
             "The two sides of the difference have {} and {}. Crop and resample them "
             "alike.".format(*spans)
         )
-    return versus
 
 
-def _name(inst: Recording) -> str:
+def name_of(inst: Recording) -> str:
+    """Return that of the condition."""
     if isinstance(inst, mne.Evoked):
         return inst.comment or ""
     return " + ".join(
@@ -129,27 +134,45 @@ def _name(inst: Recording) -> str:
     )
 
 
-def _spans(
-    times: Array, sfreq: float, tmin: float | None, tmax: float | None
-) -> tuple[Array, Array | None]:
-    """Return masks of the window, and of the baseline if there is one."""
-    for name, value in dict(tmin=tmin, tmax=tmax).items():
+def window_of(
+    times: Array,
+    sfreq: float,
+    tmin: float | None,
+    tmax: float | None,
+    name: str = "window",
+) -> Array:
+    """Return a mask of the samples from one time to another. None is the data's end."""
+    ends = ("tmin", "tmax") if name == "window" else (f"{name}[0]", f"{name}[1]")
+    for end, value in zip(ends, (tmin, tmax), strict=True):
         if not (value is None or (isinstance(value, Real) and np.isfinite(value))):
-            raise ValueError(f"{name} must be None or a time in s, got {value!r}.")
+            raise ValueError(f"{end} must be None or a time in s, got {value!r}.")
     first = times[0] if tmin is None else tmin
     last, half = times[-1] if tmax is None else tmax, 0.5 / sfreq
     window = (first - half < times) & (times <= last + half)
     if first > last or not window.any():
         raise ValueError(
-            f"tmin={tmin} and tmax={tmax} select no sample: the data run from "
-            f"{times[0]:.4g} to {times[-1]:.4g} s. Give them in seconds, tmin first."
+            f"{ends[0]}={tmin} and {ends[1]}={tmax} select no sample: the data run "
+            f"from {times[0]:.4g} to {times[-1]:.4g} s. Give them in seconds, "
+            f"{ends[0]} first."
         )
     if first < times[0] - 3 * half or last > times[-1] + 3 * half:
         warn(
             f"The data run only from {times[0]:.4g} to {times[-1]:.4g} s, so the "
-            f"window from {first:.4g} to {last:.4g} s is cut to them."
+            f"{name} from {first:.4g} to {last:.4g} s is cut to them."
         )
+    return window
+
+
+def _spans(
+    times: Array, sfreq: float, tmin: float | None, tmax: float | None
+) -> tuple[Array, Array | None]:
+    """Return masks of the window, and of the baseline if there is one."""
+    window = window_of(times, sfreq, tmin, tmax)
+    first, last = (
+        times[0] if tmin is None else tmin,
+        times[-1] if tmax is None else tmax,
+    )
     # A window that starts before time 0 on purpose holds a response there.
     end = 0 if window[0] and last > 0 else min(first, 0)
-    before = times < end - half
+    before = times < end - 0.5 / sfreq
     return window, before if before.sum() >= constants.FEWEST_BASELINE else None

@@ -105,8 +105,8 @@ def search(
     """Return the sources, and the whitened data that they explain, if there are any."""
     selection = selection_for(inv.rank, max_sources, n_sources)
     if not measured.data.any():
-        return SplineSources.none(inv, measured), None
+        return SplineSources.none(inv, measured.times, measured.comment), None
     explanation = Explanation.of(measured, inv, selection, exact_head)
     courses = explanation.courses
     explained = inv.solver.vectors @ courses.unwhitened(courses.explained)
-    return SplineSources.of(explanation), explained
+    return SplineSources.of(explanation, measured.times, measured.comment), explained

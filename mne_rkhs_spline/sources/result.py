@@ -15,7 +15,7 @@ from mne.transforms import apply_trans
 from ..ball.arrays import Array, lengths
 from ..base.log import warn
 from ..drawing.canvas import AxesLike
-from ..drawing.sources import Backdrop, Mark, plot_sources
+from ..drawing.sources import Backdrop, Curves, Mark, plot_sources
 from ..head.atlas import AtlasLike, as_atlas
 from ..head.mni import head_to_mni, subject_folder
 from ..head.region_map import Atlas
@@ -29,7 +29,6 @@ from ..search.constants import ANYWHERE, TO_MNI_ERROR
 from ..search.focus import Focus
 from .dipoles import Track
 from .explanation import Explanation
-from .measured import Measured
 from .names import NOT_LOCALISED, Name
 
 if TYPE_CHECKING:
@@ -105,9 +104,9 @@ class SplineSources:
         vars(self).update(state)
 
     @classmethod
-    def none(cls, inv: SplineInverse, measured: Measured) -> SplineSources:
+    def none(cls, inv: SplineInverse, times: Array, comment: str) -> SplineSources:
         """Return the result with no source."""
-        times, n_times = measured.times, len(measured.times)
+        n_times = len(times)
         shapes = (3,), (3, 3), (3, n_times), (), ()
         pos, covariance, moment, share, extent = (np.empty((0, *s)) for s in shapes)
         return cls(
@@ -115,15 +114,15 @@ class SplineSources:
             np.empty((0, n_times, 3, 3)),
             np.zeros(n_times),
             inv.physics.head,
-            measured.comment,
+            comment,
             inv.info,
             inv.sources,
         )
 
     @classmethod
-    def of(cls, explanation: Explanation) -> SplineSources:
+    def of(cls, explanation: Explanation, times: Array, comment: str) -> SplineSources:
         """Return the result of a search, with its verdict."""
-        sources = cls.none(explanation.head.inv, explanation.measured)
+        sources = cls.none(explanation.head.inv, times, comment)
         if foci := explanation.foci():
             sources = sources._with(foci, explanation)
         if not explanation.signal.is_significant:
@@ -179,25 +178,30 @@ class SplineSources:
         return len(self.pos)
 
     def __repr__(self) -> str:
-        span = f"{1e3 * self.times[0]:z.0f} to {1e3 * self.times[-1]:z.0f} ms"
+        name, span = type(self).__name__, self.span
         if not len(self):
             what = self.where_strongest() or "no source stands out"
-            return f"<SplineSources | {self.verdict}: {what}, {span}>"
+            return f"<{name} | {self.verdict}: {what}, {span}>"
         to_mni = self.to_mni() if self._on_template or self._own_mri else None
         places = 1e3 * (self.pos if to_mni is None else apply_trans(to_mni, self.pos))
+        frame = "head" if to_mni is None else "MNI152"
         lines = [
-            f"<SplineSources | {self.verdict}: {len(self)} "
+            f"<{name} | {self.verdict}: {len(self)} "
             f"source{'s' * (len(self) > 1)}, {100 * self.share.sum():.0f} % of the "
-            f"data, {span}, {'head' if to_mni is None else 'MNI152'} coordinates"
+            f"{self._WHOLE}, {span}, {frame} coordinates"
         ]
+        measures = self._measures()
         rows = zip(
-            places, self.labels(to_mni), self.p, *self._measures().values(), strict=True
+            *(places, self.labels(to_mni), self.p, self._sizes_in_words()),
+            *(measures["error_mm"], measures["extent_mm"], self.share),
+            strict=True,
         )
-        for k, ((x, y, z), (label, _), p, *measures) in enumerate(rows, 1):
-            error, extent, time, moment, share, _ = measures
+        for k, ((x, y, z), (label, _), p, size, error, extent, share) in enumerate(
+            rows, 1
+        ):
             lines.append(
                 f"{k:3}: ({x:z4.0f}, {y:z4.0f}, {z:z4.0f}) ± {error:4.1f} mm, "
-                f"{moment:5.1f} nAm at {1e3 * time:z.0f} ms, {100 * share:.1f} %"
+                f"{size}, {100 * share:.1f} %"
                 + f", p = {p:.2g}" * bool(np.isfinite(p))
                 + f", radius {extent:.0f} mm" * bool(extent)
                 + f", {label}" * bool(label)
@@ -321,9 +325,20 @@ class SplineSources:
         if mri is not None and self._sources is not None:
             to_mri = np.linalg.inv(self._sources.mri_head_t["trans"])
             backdrop = Backdrop(self._head, to_mri, mri)
-        return plot_sources(marks, known, self.times, backdrop, title, axes, show)
+        curves = self._curves()
+        return plot_sources(
+            marks, known, self.times, curves, backdrop, title, axes, show
+        )
 
     # The rest is internal.
+
+    # What the sources are of, and what their shares are of.
+    _SUBJECT, _WHOLE = "response", "data"
+
+    @property
+    def span(self) -> str:
+        """The window, in words."""
+        return f"{1e3 * self.times[0]:z.0f} to {1e3 * self.times[-1]:z.0f} ms"
 
     def to_mni(self, *mri: Any) -> Array | None:
         """Return the matrix to MNI152, for a subject and its folder; else warn."""
@@ -359,9 +374,8 @@ class SplineSources:
 
     def where_strongest(self) -> str:
         """Name the lobes of a response that is not focal."""
-        return f"the response is strongest in {', '.join(self.lobes)} areas" * bool(
-            self.lobes
-        )
+        lobes = ", ".join(self.lobes)
+        return f"the {self._SUBJECT} is strongest in {lobes} areas" * bool(lobes)
 
     @property
     def _are_localised(self) -> Array:
@@ -385,14 +399,25 @@ class SplineSources:
             names.append(name)
         return names
 
+    def _peaks(self) -> Array:
+        return lengths(self.moment.mT).argmax(axis=1)
+
+    def _sizes_in_words(self) -> list[str]:
+        measures = self._measures()
+        peaks = zip(measures["peak_nAm"], measures["peak_time_s"], strict=True)
+        return [f"{size:5.1f} nAm at {1e3 * time:z.0f} ms" for size, time in peaks]
+
+    def _curves(self) -> Curves | None:
+        return None
+
     def _measures(self) -> dict[str, Array]:
-        sizes = lengths(self.moment.mT)
+        peaks = self._peaks()
         longest = np.linalg.eigvalsh(self.covariance)[:, -1]
         return dict(
             error_mm=1e3 * np.sqrt(CHI2_95 * longest),
             extent_mm=1e3 * self.extent,
-            peak_time_s=self.times[sizes.argmax(axis=1)],
-            peak_nAm=1e9 * sizes.max(axis=1),
+            peak_time_s=self.times[peaks],
+            peak_nAm=1e9 * lengths(self.moment[np.arange(len(self)), :, peaks]),
             share=self.share,
             in_brain=self.in_brain,
         )

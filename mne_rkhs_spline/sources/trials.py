@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from math import comb
 
 import mne
 import numpy as np
@@ -16,10 +15,8 @@ from ..model.operator import SplineInverse
 from ..recording.checks import has_offsets
 from ..recording.streams import EpochStream
 from ..search import constants
+from ..search.signal import are_too_few, least_noise
 from .baseline import baseline_span
-
-# The least noise in any direction, as a share of the trials' mean power.
-_LEAST_NOISE = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,14 +65,13 @@ def read_trials(
     if not counts.all():
         raise ValueError("No epoch is left. Reject fewer of them.")
     means, total = list(sums / counts[:, None, None]), int(counts.sum())
-    orders = comb(total, counts[0]) if sides[1:] else 2**total
-    if orders < 2**constants.FEWEST_TRIALS:
+    if are_too_few(counts):
         warn(
             f"{' and '.join(map(str, counts))} trials are too few to test, so only "
             "their average is used, with the operator's noise covariance. Use at least "
             f"{constants.FEWEST_TRIALS} trials in each condition."
         )
-    if orders < 2**constants.FEWEST_TRIALS or not moment.any():
+    if are_too_few(counts) or not moment.any():
         return means, None
     covariance = moment - sum(n * m @ m.T for n, m in zip(counts, means, strict=True))
     data = data[:total]
@@ -83,9 +79,8 @@ def read_trials(
         common = sums.sum(axis=0) / total
         data -= common[:, window]
         moment = moment - total * common @ common.T
-    # Few independent samples leave directions that only seem quiet.
     independent = total * np.sqrt(spectrum).sum() ** 2 / spectrum.sum()
-    share = max((inv.rank / independent) ** 2, _LEAST_NOISE)
+    share = least_noise(inv.rank, independent)
     floor = (share * np.trace(moment) / inv.rank + 1e-200) * np.eye(inv.rank)
     groups, size = np.arange(total) >= counts[0], total * len(window)
     return means, Trials(

@@ -95,13 +95,19 @@ def search(number, *case, average=False, names=False, **options):
     inv = ours.make_spline_inverse(epochs.info, forward, cov)
     data, start = epochs.average() if average else epochs, perf_counter()
     sources = ours.find_spline_sources(data, inv, tmin=0)
-    seconds, brain = perf_counter() - start, sources.kind == "brain"
+    seconds = perf_counter() - start
     # The template's ellipsoids are for MNI; the others' for the head itself.
     to_mni = person(number).to_mni
     if options.get("head") not in ("sphere", "forward"):
         to_mni = head_to_mni(inv.info, inv.sources)
+    run, found = judged(sources, to_mni, truth, names)
+    return run | dict(seconds=seconds), found
+
+
+def judged(sources, to_mni, truth, names=False):
+    brain = sources.kind == "brain"
     places = apply_trans(to_mni, sources.pos[brain])
-    run = dict(distance=distance(places, truth), seconds=seconds, any=len(sources) > 0)
+    run = dict(distance=distance(places, truth), any=len(sources) > 0)
     run |= dict(right=brain.sum() == len(truth), response=sources.verdict != "nothing")
     spreads = to_mni[:3, :3] @ sources.covariance[brain] @ to_mni[:3, :3].T
     table, found = sources.to_data_frame()[brain] if names else None, []
@@ -123,7 +129,6 @@ def search(number, *case, average=False, names=False, **options):
     return run, found
 
 
-@kept
 @cache
 @kept
 def template_bem(number, sensors):
@@ -165,7 +170,7 @@ def in_all_heads(function, setting, repeats, **options):
     return joblib.Parallel(int(os.environ.get("JOBS", 2)))(jobs)
 
 
-def searched(settings, repeats, **options):
+def searched(settings, repeats, search=search, **options):
     """A table of the runs, and one of their sources."""
     results = [
         each for s in settings for each in in_all_heads(search, s, repeats, **options)

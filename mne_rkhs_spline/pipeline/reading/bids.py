@@ -12,7 +12,7 @@ import numpy as np
 
 from ...base.log import calling_mne, warn
 from ...base.messages import listed
-from ..trials.breaks import is_break
+from ...recording.breaks import is_bad, is_break
 from ..trials.conditions import count, find_events
 from .coordsystem import Frame
 from .montage import set_montage
@@ -79,7 +79,7 @@ def _add_own_marks(
     """Put back the breaks and bad spans, which the table of events has replaced."""
     names = count(raw.annotations.description)
     kept = np.array(
-        [is_break(name) or name.lower().startswith("bad") for name in own.description],
+        [is_break(name) or is_bad(name) for name in own.description],
         dtype=bool,
     )
     if not _has_all(raw, wanted):

@@ -83,7 +83,8 @@ class Answer:
         inv, refusal = inv.unadapted(), ""
         measured = Measured.of(evoked if data is None else data, inv, **window)
         evoked = evoked.copy().crop(*measured.times[[0, -1]])
-        sources, explained = SplineSources.none(inv, measured), None
+        sources = SplineSources.none(inv, measured.times, measured.comment)
+        explained = None
         if n_sources is None and inv.rank < RANK_PER_SOURCE:  # maps can still be had
             refusal = too_few_channels(inv.rank)
         else:

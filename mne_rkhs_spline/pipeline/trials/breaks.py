@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from pathlib import Path
 
 import mne
@@ -10,17 +9,11 @@ import numpy as np
 
 from ...ball.arrays import Array
 from ...base.mne_private import raw_sfreq
+from ...recording.breaks import TAG, break_samples, break_times
 from .triggers import fresh_starts
 
 #: The reason that a trial gets in the drop log.
 BREAK = "boundary"
-# EEGLAB's and ERPLAB's, MNE's, BrainVision's, Nihon Kohden's and GDF's.
-_TAG = re.compile(r"(^|/)(boundary|-99)($|/)", re.I)
-_MARK = re.compile(
-    rf"{_TAG.pattern}|^(edge|bad)[ _]boundary|^edge$|new segment|dc correction"
-    r"|^segment: rec start|^32766$",
-    re.I,
-)
 
 
 def mark_breaks(raw: mne.io.BaseRaw, path: Path | None = None) -> None:
@@ -37,8 +30,7 @@ def mark_breaks(raw: mne.io.BaseRaw, path: Path | None = None) -> None:
 def room_around(raw: mne.io.BaseRaw, samples: Array) -> tuple[float, float]:
     """Return the unbroken time in s that half of some events have before, and after."""
     sfreq = raw.info["sfreq"]
-    starts = np.ceil(break_times(raw.annotations) * sfreq - 0.25)
-    starts = np.sort(np.r_[raw.first_samp, starts, raw.last_samp + 1])
+    starts = np.sort(np.r_[raw.first_samp, break_samples(raw), raw.last_samp + 1])
     following = np.searchsorted(starts, samples, "right").clip(1, len(starts) - 1)
     room = samples - starts[following - 1], starts[following] - 1 - samples
     before, after = np.quantile(room, 0.5, axis=1, method="higher") / sfreq
@@ -49,7 +41,7 @@ def crossing_a_break(epochs: mne.BaseEpochs) -> Array:
     """Return a mask of the epochs that have samples on both sides of one."""
     # EEGLAB's epochs are named after all the events in them.
     named = [
-        k for name, k in epochs.event_id.items() if "/" in name and _TAG.search(name)
+        k for name, k in epochs.event_id.items() if "/" in name and TAG.search(name)
     ]
     crossing = np.isin(epochs.events[:, 2], named)
     if epochs.annotations is not None:
@@ -58,17 +50,6 @@ def crossing_a_break(epochs: mne.BaseEpochs) -> Array:
         first, last = np.searchsorted(break_times(epochs.annotations), spans)
         crossing |= first < last
     return crossing
-
-
-def is_break(name: str) -> bool:
-    """Tell whether an annotation of this name marks one."""
-    return bool(_MARK.search(name))
-
-
-def break_times(annotations: mne.Annotations) -> Array:
-    """Return the onsets alone. EEGLAB's durations are of the data that were cut out."""
-    chosen = np.array([is_break(name) for name in annotations.description], dtype=bool)
-    return np.sort(annotations.onset[chosen])
 
 
 def _close_gaps(raw: mne.io.BaseRaw, path: Path) -> None:

@@ -12,7 +12,7 @@ import numpy as np
 
 from ...base.limits import MAX_EPOCHED, check_size
 from ...base.messages import listed
-from .breaks import break_times
+from ...recording.breaks import break_times
 
 
 def apply_filter(inst: Any, band: Sequence[float]) -> str:

@@ -1,0 +1,99 @@
+"""The sources of a rhythm: of a change in its power, or of its peak at rest."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import mne
+
+from ..base.log import Verbose, log, log_level
+from ..model.operator import SplineInverse, as_operator
+from .band_power import BandPower
+from .explanation import Explanation, selection_for
+from .rhythm_result import SplineRhythms
+
+
+def find_spline_rhythms(
+    inst: mne.BaseEpochs | mne.io.BaseRaw,
+    inverse_operator: SplineInverse,
+    band: Sequence[float],
+    *,
+    tmin: float | None = None,
+    tmax: float | None = None,
+    baseline: Sequence[float | None] | None = None,
+    versus: mne.BaseEpochs | mne.io.BaseRaw | None = None,
+    subtract_evoked: bool = False,
+    n_sources: int | None = None,
+    max_sources: int | None = None,
+    exact_head: bool = False,
+    verbose: Verbose = None,
+) -> SplineRhythms:
+    """Find where the power in a band changes: how many sources, where, and how surely.
+
+    The power is held against a ``baseline``, or against another condition. At rest
+    there is neither, and the sources are those of a peak over the bands beside it.
+
+    Parameters
+    ----------
+    inst : mne.Epochs | mne.io.Raw
+        The data, preloaded or not. Do not filter them to the band. Continuous data are
+        read a stretch at a time, without their breaks and the spans marked bad.
+    inverse_operator : SplineInverse
+        It gives the head model. It needs no noise covariance: the data show theirs.
+    band : tuple of float
+        The lower and the higher edge in Hz.
+    tmin, tmax : float | None
+        The window in s, of at least three cycles of the lower edge. By default it runs
+        from the baseline's end, or else from the first sample, to the last.
+    baseline : tuple of float | None
+        Its start and end in s, where None is that of the epochs. With neither this nor
+        ``versus``, epochs that span time 0 have all before it as their baseline, and
+        other data are taken to be at rest.
+    versus : mne.Epochs | mne.io.Raw | None
+        Another condition of the same type; epochs must have the same times. With a
+        ``baseline`` too, the two conditions' changes from it are compared.
+    subtract_evoked : bool
+        Whether to take each condition's average from its trials first. That leaves
+        the induced power, which is not locked to the event.
+    n_sources, max_sources, exact_head : object
+        As in :func:`find_spline_sources`.
+    verbose : bool | str | int | None
+        MNE's log level during the call.
+
+    Returns
+    -------
+    sources : SplineRhythms
+        The strongest first, each with its ``change`` in dB. There may be none.
+
+    See Also
+    --------
+    find_spline_sources : The sources of a response that is locked to an event.
+    apply_spline_inverse_cov : A map of power.
+
+    Notes
+    -----
+    The test's draws are seeded, so the same data give the same result. See
+    :doc:`/rhythms` for how to read it, and when to trust it.
+
+    Examples
+    --------
+    >>> import mne_rkhs_spline as spline
+    >>> from mne_rkhs_spline.studies import simulate_hand_movements
+    >>> epochs = simulate_hand_movements()["right"]
+    >>> inv = spline.make_spline_inverse(epochs.info, None, verbose=False)
+    >>> sources = spline.find_spline_rhythms(epochs, inv, (8, 13), verbose=False)
+    >>> list(sources.to_data_frame()["lobe"])
+    ['left frontal']
+    >>> bool(sources.change[0] < -3)
+    True
+    """
+    inv = as_operator(inverse_operator).unadapted()
+    with log_level(verbose):
+        selection = selection_for(inv.rank, max_sources, n_sources)
+        measured = BandPower.of(
+            inst, inv, band, tmin, tmax, baseline, versus, subtract_evoked
+        )
+        explanation = Explanation.of(measured, inv, selection, exact_head)
+        sources = SplineRhythms.of_power(measured, explanation)
+        log(f"Found {sources}")
+    return sources

@@ -1,0 +1,85 @@
+"""Each source's power in a band, through a filter that passes it and not the rest."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..ball.arrays import Array, lengths
+from ..recording.streams import StretchStream
+from ..search.courses import Courses
+from ..search.focus import Focus
+from .band_power import BandPower
+
+# Points of a time course within the length of one segment.
+_POINTS = 10
+# Two sources whose fields are nearly the same share their power, and do not cancel.
+_RIDGE = 1e-3
+
+
+@dataclass(frozen=True, eq=False)
+class SourcePower:
+    """The arrays of :class:`SplineRhythms` that have these names."""
+
+    times: Array
+    power: Array
+    reference: Array
+    change: Array
+
+    @classmethod
+    def of(cls, measured: BandPower, filters: Array) -> SourcePower:
+        """Read the data again, through filters of shape (n_sources, rank)."""
+        means = np.einsum("ki,spij,kj->spk", filters, measured.means, filters)
+        ratio = measured.ratio(means)
+        times, power = _over_time(measured, 0, filters)
+        reference = (means[0, 0] / ratio)[:, None] + 0 * power
+        if measured.sides[1:] and measured.sides[1].stream.times is not None:
+            # The other condition's own course, at this one's level of the baseline.
+            level = means[0, 0] / ratio / np.maximum(means[1, 0], 1e-300)
+            reference = level[:, None] * _over_time(measured, 1, filters)[1]
+        return cls(times, power, reference, 10 * np.log10(ratio))
+
+
+def filters_for(
+    foci: list[Focus], courses: Courses, measured: BandPower
+) -> tuple[Array, Array]:
+    """Return each one's direction, and a filter from the data to its moment in A·m.
+
+    Of all filters that pass it and stop the others, that has the least power. It would
+    suppress a source whose field it was told wrongly. So what the head model leaves
+    unexplained of the measured fields is shared out among the sources.
+    """
+    directions = np.array([np.linalg.svd(focus.moment)[0][:, 0] for focus in foci])
+    moments = np.array([d @ f.moment for d, f in zip(directions, foci, strict=True)])
+    sizes = np.maximum(lengths(moments), 1e-30)[:, None]
+    moments = moments / sizes
+    fields = np.array(
+        [f.fields @ (f.courses @ m) for f, m in zip(foci, moments, strict=True)]
+    ).T
+    fields += (courses.data - courses.explained) @ np.linalg.pinv(moments, 0.1)
+    fields = courses.unwhitened(fields)
+    pooled = measured.means.sum(axis=(0, 1))
+    pooled += measured.floor * pooled.diagonal().mean() * np.eye(len(pooled))
+    solved = np.linalg.solve(pooled, fields)
+    gram = fields.T @ solved
+    filters = np.linalg.pinv(gram + _RIDGE * np.diag(gram.diagonal())) @ solved.T
+    return directions, sizes * filters
+
+
+def _over_time(measured: BandPower, k: int, filters: Array) -> tuple[Array, Array]:
+    """Return times, and one side's power: the mean of epochs, or each stretch's."""
+    side, tapers = measured.sides[k], measured.comparison.target.tapers
+    stream, rows = side.stream, filters @ measured.inv.rotation
+    starts = tapers.starts(stream.n_times, _POINTS)
+    each = (
+        (tapers.products(rows @ trial, starts) ** 2).sum(axis=2).T
+        for trial in (side if len(filters) else ())
+    )
+    if isinstance(stream, StretchStream):
+        shape = stream.n_epochs, len(filters)
+        power = np.reshape([one.mean(axis=1) for one in each], shape)
+        return stream.middles, power.T
+    total = sum(each, np.zeros((len(filters), len(starts))))
+    times = stream.times[starts] + (len(tapers) - 1) / (2 * stream.sfreq)
+    return times, total / measured.counts[k]

@@ -1,0 +1,152 @@
+"""Rhythms in real heads: python tests/benchmarks/rhythms.py [case ...].
+
+The heads, and the use of HEADS, are those of real_heads.py.
+"""
+
+import sys
+from itertools import product
+from time import perf_counter
+
+import mne
+import numpy as np
+import pandas as pd
+import real_heads
+from mne.transforms import apply_trans
+from real_heads import HEADS, distance, forward_of, in_all_heads, person, report
+
+import mne_rkhs_spline as ours
+from mne_rkhs_spline.head.mni import head_to_mni
+
+import people  # isort: skip  (real_heads puts it on the path)
+
+BAND = 8, 13
+#: The factors of the amplitudes, and their larger level's peak in µV.
+RHYTHMS = {
+    ((0.4,), 6): "A fall, 6 µV",
+    ((2.5,), 10): "A rise, 10 µV",
+    ((0.4, 0.4), 8): "Two falls, 8 µV",
+    ((0.4, 2.5), 8): "A fall and a rise, 8 µV",
+}
+SETTINGS = [(sensors, *each) for each in RHYTHMS for sensors in (30, 64)]
+
+
+def trial(number, seed, sensors, changes, size):
+    """Epochs, their truth in MNI152, and the template's forward."""
+    mne.set_log_level("error")
+    rng = people.generator("rhythms", number, seed, sensors, changes, size)
+    epochs, truth = people.simulate_rhythms(person(number), sensors, changes, size, rng)
+    return epochs, truth, forward_of(1, sensors, "standard cap")
+
+
+def search(*case, versus=False):
+    """A row for the run, and one for each source that it found in the brain."""
+    epochs, truth, forward = trial(*case)
+    inv, options = ours.make_spline_inverse(epochs.info, forward), {}
+    if versus:  # each trial gives one half, and the conditions differ in size
+        first = epochs[:40].crop(0)
+        second = epochs[40:].crop(None, 0).shift_time(0, relative=False)
+        epochs, options = first, dict(versus=second)
+    start = perf_counter()
+    sources = ours.find_spline_rhythms(epochs, inv, BAND, **options)
+    seconds, to_mni = perf_counter() - start, head_to_mni(inv.info, inv.sources)
+    run, found = real_heads.judged(sources, to_mni, truth)
+    places = apply_trans(to_mni, sources.pos[sources.kind == "brain"])
+    gaps = np.linalg.norm(places[:, None] - truth, axis=2)
+    split = bool(
+        ((gaps < 0.03) & (gaps == gaps.min(1, initial=1)[:, None]))
+        .sum(0)
+        .max(initial=0)
+        > 1
+    )
+    return run | dict(
+        seconds=seconds, split=split, extra=len(places) > len(truth)
+    ), found
+
+
+def rivals(*case):
+    """The distances of MNE's beamformers, which are told the count and the signs."""
+    epochs, truth, forward = trial(*case)
+    epochs.set_eeg_reference(projection=True)
+    spans, info = (dict(tmin=0), dict(tmax=0)), epochs.info
+    shared = dict(reg=0.05, pick_ori="max-power", weight_norm="unit-noise-gain")
+    narrow = epochs.copy().filter(*BAND)
+    covs = [mne.compute_covariance(narrow, **span) for span in spans]
+    lcmv = mne.beamformer.make_lcmv(info, forward, covs[0] + covs[1], **shared)
+    csds = [
+        mne.time_frequency.csd_multitaper(epochs, *BAND, bandwidth=3, **span).mean()
+        for span in ({}, *spans)
+    ]
+    dics = mne.beamformer.make_dics(info, forward, csds[0], depth=None, **shared)
+    maps = dict(
+        LCMV=[mne.beamformer.apply_lcmv_cov(each, lcmv) for each in covs],
+        DICS=[mne.beamformer.apply_dics_csd(each, dics)[0] for each in csds[1:]],
+    )
+    inv = ours.make_spline_inverse(info, forward)
+    points = apply_trans(head_to_mni(inv.info, inv.sources), forward["source_rr"])
+    return {
+        name: distance(_peaks(np.log(a.data / b.data)[:, 0], points, case[3]), truth)
+        for name, (a, b) in maps.items()
+    }
+
+
+def _peaks(values, points, changes):
+    """For each change the map's best local extreme of its sign, 30 mm from others."""
+    near = real_heads.scipy.spatial.KDTree(points).query(points, 19)[1]
+    found = []
+    for change in changes:
+        signed = np.sign(change - 1) * values
+        score = signed + 1e3 * (signed == signed[near].max(axis=1))
+        for place in found:
+            score[np.linalg.norm(points - place, axis=1) < 0.03] = -np.inf
+        found.append(points[score.argmax()])
+    return np.array(found)
+
+
+def searched(settings, repeats, **options):
+    return real_heads.searched(settings, repeats, search, **options)
+
+
+def changes():
+    """The mean distance in mm, for us and for the beamformers; and our errors."""
+    rows, runs, sources = [], [], []
+    for setting in SETTINGS:
+        own, found = searched([setting], 6)
+        row = {"Rhythms": RHYTHMS[setting[1:]], "Channels": setting[0]}
+        row |= {"Spline": own["distance"].mean()}
+        rows.append(row | dict(pd.DataFrame(in_all_heads(rivals, setting, 6)).mean()))
+        runs.append(own), sources.append(found)
+    means = dict(pd.DataFrame(rows).iloc[:, 2:].mean())
+    rows.append({"Rhythms": "Mean", "Channels": ""} | means)
+    report("rhythms", pd.DataFrame(rows).round(1).to_dict("records"))
+    results = {
+        "A baseline": (pd.concat(runs), pd.concat(sources)),
+        "A condition": searched(SETTINGS, 3, versus=True),
+    }
+    rows = [
+        {"Against": name, "Split": f"{runs['split'].mean():.0%}"}
+        | real_heads.summary(runs, sources)
+        for name, (runs, sources) in results.items()
+    ]
+    report("rhythm_errors", rows)
+
+
+def noise():
+    """Of 100 runs in which nothing changes, those with a source."""
+    rows, rhythms = [], {(): "None", (1.0,): "A steady one, 10 µV"}
+    for sensors, changes in product((30, 64), rhythms):
+        row = {"Channels": sensors, "Added rhythm": rhythms[changes]}
+        for name, versus in ("Against a baseline", False), ("A condition", True):
+            runs, _ = searched(
+                [(sensors, changes, 10)], 100 // len(HEADS), versus=versus
+            )
+            row[name] = runs["any"].sum()
+        rows.append(row)
+    report("rhythm_noise", rows)
+
+
+if __name__ == "__main__":
+    import rhythms  # by its name, so that workers can import the trials
+
+    for name in sys.argv[1:] or ["changes", "noise"]:
+        print(getattr(rhythms, name).__doc__)
+        getattr(rhythms, name)()
