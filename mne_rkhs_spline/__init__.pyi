@@ -24,6 +24,7 @@ from .pipeline.analysis import SplineAnalysis
 from .pipeline.group import SplineGroupAnalysis
 from .pipeline.report.pages import add_spline_report
 from .pipeline.run import run_spline_analysis
+from .sources.components import locate_spline_components, plot_spline_components
 from .sources.responses import find_spline_sources
 from .sources.result import SplineSources
 from .sources.rhythm_result import SplineRhythms
@@ -62,6 +63,7 @@ __all__ = [
     "find_spline_sources",
     "fit_spline",
     "locate_points",
+    "locate_spline_components",
     "make_spline_inverse",
     "make_template_forward",
     "plot_gram",
@@ -69,6 +71,7 @@ __all__ = [
     "plot_kernel_shape",
     "plot_l_curve",
     "plot_sphere_sensors",
+    "plot_spline_components",
     "plot_spline_estimate",
     "plot_template_fit",
     "read_spline_inverse",

@@ -292,3 +292,26 @@ def simulate_rhythms(person, sensors, changes, microvolts, rng, count=60, span=(
             + (rng.lognormal(0, 0.25, (count, 1)) * course)[:, None] * field[:, None]
         )
     return mne.EpochsArray(data, info, tmin=span[0], verbose="error"), places
+
+
+def simulate_components(person, sensors, rng):
+    """Real EEG with more added, the fields of that, and their places in MNI152 (m).
+
+    They are four dipoles, a mirrored pair and a loose electrode. Each comes in bursts
+    of its own frequency, with 8 to 20 µV on the scalp.
+    """
+    raw = recording(sensors).copy()
+    fields, places = scalp_fields(person, sensors, 4, 1, rng)
+    cortex, gain = apply_trans(person.to_mni, person.cortex), person.gains[sensors]
+    aim = rng.permutation(cortex[np.abs(cortex[:, 0]) > 0.035])[0]
+    rows = scipy.spatial.KDTree(cortex).query([aim, aim * [-1, 1, 1]])[1]
+    halves = (gain - gain.mean(axis=0))[:, rows]
+    pair = halves @ (np.sign(halves[:, 0] @ halves) / np.linalg.norm(halves, axis=0))
+    others = np.array([pair / np.abs(pair).max(), rng.permutation(np.eye(sensors))[0]])
+    fields = np.r_[fields, 1e-6 * others] * rng.uniform(8, 20, (6, 1))
+    noise = rng.normal(size=(len(fields), raw.n_times))
+    slow = scipy.ndimage.gaussian_filter1d(noise, 0.2 * raw.info["sfreq"])
+    bursts = np.maximum(slow / slow.std(), 0)
+    waves = np.sin(2 * np.pi * rng.uniform(5, 25, (len(fields), 1)) * raw.times)
+    raw[:] = raw.get_data() + fields.T @ (bursts * waves)
+    return raw, fields, [*places[:, None], cortex[rows], np.empty((0, 3))]

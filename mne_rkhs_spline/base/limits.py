@@ -14,6 +14,8 @@ MAX_GAIN = 2**28
 MAX_EPOCHED = 2**30
 #: Numbers in the trials' covariances in a band: 1 GiB, or a rank of 720.
 MAX_BAND_POWER = 2**28
+#: Components in one figure.
+MAX_DRAWN_COMPONENTS = 400
 #: Samples of an analysis's map, as many as NIfTI-1 holds.
 MAX_IMAGES = 2**15 - 1
 #: Bytes of a table of electrodes' positions.

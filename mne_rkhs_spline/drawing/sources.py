@@ -139,7 +139,7 @@ def plot_sources(
         for mark in truth:
             ax.plot(*page @ mark.pos, "ko", mfc="none", ms=11, zorder=4)
         for k in row:
-            draw_mark(ax, page, marks[k], k, backdrop.pointer)
+            draw_mark(ax, page, marks[k], backdrop.pointer, _COLOURS[k], str(k + 1))
     if curves is None:
         _draw_moments(below, marks, truth, times)
     else:
@@ -147,11 +147,13 @@ def plot_sources(
     return finish(fig, show)
 
 
-def draw_mark(ax: Axes, page: Array, mark: Mark, k: int, length: float) -> None:
+def draw_mark(
+    ax: Axes, page: Array, mark: Mark, length: float, colour: str, number: str = ""
+) -> None:
     """Draw a source, the shadow of its 95 % ellipsoid, and its direction."""
     from matplotlib.patheffects import withStroke
 
-    spot, colour, scale = page @ mark.pos, _COLOURS[k], lengths(page[0])
+    spot, scale = page @ mark.pos, lengths(page[0])
     edge = withStroke(linewidth=3, foreground="w")  # so that it shows on a T1
     look: dict[str, Any] = dict(color=colour, zorder=5, path_effects=[edge])
     variances, axes = np.linalg.eigh(CHI2_95 * page @ mark.covariance @ page.T)
@@ -165,7 +167,7 @@ def draw_mark(ax: Axes, page: Array, mark: Mark, k: int, length: float) -> None:
     ax.plot(*spot, "o", ms=5, **look)
     away = -13 * pointer / (lengths(pointer) or 1)  # the number keeps off the line
     ax.annotate(
-        str(k + 1),
+        number,
         tuple(spot),
         (-away[0] if ax.xaxis_inverted() else away[0], away[1]),
         textcoords="offset points",

@@ -68,6 +68,19 @@ FLANK = 3 / 8
 LEAST_PEAK = 1.25
 WP, QSTEPS = 1, 3
 
+# Components --------------------------------------------------------------------------
+
+#: The error of an ICA's pattern, as a share of it.
+ICA_ERROR = 0.05
+KNOWN_IN_A_PATTERN = 20.0
+#: About so many dipoles are scanned for a start.
+SINGLE_SCAN = 1000
+#: A source leaves at most this share of its pattern's variance, as is usual for DIPFIT.
+DIPOLAR = 0.15
+#: One dipole must leave this many times what a pair does, whose weaker half has at
+#: least this share of the other's field.
+PAIR_GAIN, WEAKER_HALF = 2.0, 0.33
+
 # The head's error --------------------------------------------------------------------
 
 

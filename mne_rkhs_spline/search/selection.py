@@ -112,7 +112,7 @@ class Selection:
         started: list[Term] = []
         fits = []
         for base in bases:
-            for term in _starts(tables, base):
+            for term in starts(tables, base):
                 if not any(_is_same_start(term, other) for other in started):
                     started.append(term)
                     fits.append(base.with_terms(*base.terms, term).refined())
@@ -149,7 +149,7 @@ def _with_turn(fit: Fit) -> list[Fit]:
     return [] if turned is None else [fit.with_terms(*turned).refined()]
 
 
-def _starts(tables: list[Table], fit: Fit) -> Iterator[Term]:
+def starts(tables: list[Table], fit: Fit) -> Iterator[Term]:
     """Yield each table's best term to add. Pairs and eyes must show some promise."""
     bar = 0.0
     for table in tables:

@@ -40,6 +40,30 @@ class Solution:
     margin: float
     is_rather_smooth: bool = False
 
+    @classmethod
+    def of(
+        cls, fit: Fit, p: Array, margin: float = np.inf, is_rather_smooth: bool = False
+    ) -> Solution:
+        """Return that of a final fit, whose terms have these ``p``."""
+        fit = with_patches_blended(fit)
+        terms, chances, spreads = [], [], []
+        for term, chance, spread in zip(fit.terms, p, covariances(fit), strict=True):
+            parts, each = [term], [spread]
+            if term.table.mirror is not None:
+                mirror = term.table.mirror[:3, :3]
+                spread = spread + constants.ASYMMETRY**2 * np.eye(3)
+                parts, each = halves(term, fit), [spread, mirror @ spread @ mirror.T]
+            terms += parts
+            spreads += each
+            chances += [chance] * len(parts)
+        return cls(
+            fit.with_terms(*terms),
+            np.array(chances),
+            np.reshape(spreads, (-1, 3, 3)),
+            margin,
+            is_rather_smooth,
+        )
+
     @property
     def may_be_smooth(self) -> bool:
         """Whether terms could gain as much by imitating a smooth current."""
@@ -90,24 +114,7 @@ def solve(
         suits = suits or fit.smooth_share.sum() > fit.explained.sum()
         if suits and any(term.table.count for term in fit.terms):
             margin = (best - fit.cost) / fit.n_directions
-    fit = with_patches_blended(fit)
-    terms, chances, spreads = [], [], []
-    for term, chance, spread in zip(fit.terms, p, covariances(fit), strict=True):
-        parts, each = [term], [spread]
-        if term.table.mirror is not None:
-            mirror = term.table.mirror[:3, :3]
-            spread = spread + constants.ASYMMETRY**2 * np.eye(3)
-            parts, each = halves(term, fit), [spread, mirror @ spread @ mirror.T]
-        terms += parts
-        spreads += each
-        chances += [chance] * len(parts)
-    return Solution(
-        fit.with_terms(*terms),
-        np.array(chances),
-        np.reshape(spreads, (-1, 3, 3)),
-        margin,
-        is_rather_smooth,
-    )
+    return Solution.of(fit, p, margin, is_rather_smooth)
 
 
 def smooth_fit(dataset: Dataset) -> Fit:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from numbers import Integral
@@ -26,6 +26,7 @@ from ..search.errors import extent
 from ..search.evidence import Term
 from ..search.focus import Focus, as_eyes, joined_up, without_false_eyes
 from ..search.noise import NoiseModel
+from ..search.places import SearchSpace
 from ..search.selection import Selection
 from ..search.signal import Signal
 from ..search.solution import Solution, smooth_fit, solve
@@ -98,13 +99,7 @@ class Explanation:
         head = HeadModel.of(inv, exact)
         space = search_space(head)
         signal = measured.signal(head, space.lead)
-        covariance = signal.covariance + head.covariance(signal)
-        noise = NoiseModel.of(covariance, np.diag(inv.solver.values))
-        space = space.behind(noise.whitener)
-        candidates = candidates_in(space, head)
-        usual = candidates.tables[0].usual_lead()
-        tables = candidates.tables + head.eye_tables(signal, noise.whitener, usual)
-        dataset = Dataset.of(signal, noise, tables)
+        dataset, candidates = dataset_for(signal, space, head)
         with counting("Scans for sources") as tick:
             further = _further_price(head, signal)
             selection = replace(
@@ -123,27 +118,14 @@ class Explanation:
 
     def foci(self) -> list[Focus]:
         """Return the sources to report, the strongest first."""
-        solution, head, foci = self.solution, self.head, []
-        each = self.courses.terms, solution.fit.by_term(self.courses.factors)
-        for term, factors, covariance, p in zip(
-            *each, solution.covariances, solution.p, strict=True
-        ):
-            covariance = covariance + head.place_variance * np.eye(3)
-            moment = self._net_moments(term) @ factors
-            focus = Focus(
-                term.place, covariance, extent(term), moment, term.fields, factors, p
-            )
-            foci.append(focus if term.table.count else as_eyes(focus, head.eyes))
+        head, courses = self.head, self.courses
+        factors = self.solution.fit.by_term(courses.factors)
+        foci = foci_of(self.solution, courses.terms, factors, self.candidates, head)
         if not self.count_is_given:
             if head.inv.channels.are_placed:
                 foci = without_false_eyes(foci, head.eyes)
             foci = joined_up(foci)
         return sorted(foci, key=lambda focus: -focus.power)
-
-    def _net_moments(self, term: Term) -> Array:
-        if term.table.to_moment is None:
-            return self.candidates.net_moments(term)
-        return term.table.to_moment @ term.moments
 
     def lead_and_slopes(self, places: Array, is_eye: Array) -> tuple[Array, Array]:
         """Return those of foci, behind the whitener of the ``courses``."""
@@ -172,6 +154,40 @@ class Explanation:
         peak = table.points[power >= _PEAK * power.max()]
         counts = Counter(lobes_at(apply_trans(self.head.to_mni, peak))).most_common(3)
         return [lobe for lobe, count in counts if count >= _MAIN_LOBE * len(peak)]
+
+
+def dataset_for(
+    signal: Signal, space: SearchSpace, head: HeadModel
+) -> tuple[Dataset, Candidates]:
+    """Return a signal and its candidates, behind its noise and the head's error."""
+    covariance = signal.covariance + head.covariance(signal)
+    noise = NoiseModel.of(covariance, np.diag(head.inv.solver.values))
+    candidates = candidates_in(space.behind(noise.whitener), head)
+    usual = candidates.tables[0].usual_lead()
+    tables = candidates.tables + head.eye_tables(signal, noise.whitener, usual)
+    return Dataset.of(signal, noise, tables), candidates
+
+
+def foci_of(
+    solution: Solution,
+    terms: Sequence[Term],
+    factors: Sequence[Array],
+    candidates: Candidates,
+    head: HeadModel,
+) -> list[Focus]:
+    """Return one for each of a solution's terms, from its directions' courses."""
+    foci = []
+    for term, own, covariance, p in zip(
+        terms, factors, solution.covariances, solution.p, strict=True
+    ):
+        if (to_moment := term.table.to_moment) is None:
+            moment = candidates.net_moments(term) @ own
+        else:
+            moment = to_moment @ term.moments @ own
+        covariance = covariance + head.place_variance * np.eye(3)
+        focus = Focus(term.place, covariance, extent(term), moment, term.fields, own, p)
+        foci.append(focus if term.table.count else as_eyes(focus, head.eyes))
+    return foci
 
 
 def _further_price(head: HeadModel, signal: Signal) -> float:

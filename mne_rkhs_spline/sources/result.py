@@ -29,6 +29,7 @@ from ..search.constants import ANYWHERE, TO_MNI_ERROR
 from ..search.focus import Focus
 from .dipoles import Track
 from .explanation import Explanation
+from .head_model import HeadModel
 from .names import NOT_LOCALISED, Name
 
 if TYPE_CHECKING:
@@ -124,7 +125,9 @@ class SplineSources:
         """Return the result of a search, with its verdict."""
         sources = cls.none(explanation.head.inv, times, comment)
         if foci := explanation.foci():
-            sources = sources._with(foci, explanation)
+            powers = np.array([focus.power for focus in foci])
+            sources = sources.placed(foci, explanation.head)
+            sources = sources._explaining(explanation, powers)
         if not explanation.signal.is_significant:
             return sources
         if sources._are_localised.any() and not explanation.is_widespread:
@@ -133,45 +136,44 @@ class SplineSources:
             sources, verdict="not focal", lobes=explanation.strongest_lobes()
         )
 
-    def _with(self, foci: list[Focus], explanation: Explanation) -> SplineSources:
-        courses, head = explanation.courses, explanation.head
-        places, covariance, moment, extent, powers, p, is_eye = (
-            np.array([getattr(focus, name) for focus in foci])
-            for name in [
-                "place",
-                "covariance",
-                "moment",
-                "extent",
-                "power",
-                "p",
-                "is_eye",
-            ]
+    def placed(self, foci: list[Focus], head: HeadModel) -> SplineSources:
+        """Return these foci, of which nothing is said yet as to what they explain."""
+        names = "place", "covariance", "moment", "extent", "p", "is_eye"
+        places, covariance, moment, extent, p, is_eye = (
+            np.array([getattr(focus, name) for focus in foci]) for name in names
         )
-        lead, slopes = explanation.lead_and_slopes(places, is_eye)
-        noise = np.array([courses.balance.noise])
-        errors = moment_covariances(
-            lead[None], slopes[None], moment.transpose(2, 0, 1), covariance, noise
-        )
-        whole = (courses.data**2).sum(axis=0)
-        left = ((courses.data - courses.explained) ** 2).sum(axis=0)
-        missed = np.divide(left, whole, out=np.ones_like(left), where=whole > 0)
-        pos = self._head.centre + places
+        pos, is_carried = self._head.centre + places, not self._on_template
         return replace(
             self,
             pos=pos,
             covariance=covariance,
             moment=moment,
-            # Fields overlap, so what they explain together is shared out by power.
-            share=max(1 - left.sum() / whole.sum(), 0) * powers / powers.sum(),
+            share=np.full(len(foci), np.nan),
             extent=extent,
             in_brain=head.inv.physics.in_brain(pos) & ~is_eye,
-            may_be_smooth=explanation.solution.may_be_smooth,
             p=p,
             kind=np.where(is_eye, "eye", "brain"),
+            _mni_variance=TO_MNI_ERROR**2 * (bool(head.errors) and is_carried),
+        )
+
+    def _explaining(self, explanation: Explanation, powers: Array) -> SplineSources:
+        courses, places = explanation.courses, self.pos - self._head.centre
+        lead, slopes = explanation.lead_and_slopes(places, self.kind == "eye")
+        moments = self.moment.transpose(2, 0, 1)
+        noise = np.array([courses.balance.noise])
+        errors = moment_covariances(
+            lead[None], slopes[None], moments, self.covariance, noise
+        )
+        whole = (courses.data**2).sum(axis=0)
+        left = ((courses.data - courses.explained) ** 2).sum(axis=0)
+        missed = np.divide(left, whole, out=np.ones_like(left), where=whole > 0)
+        return replace(
+            self,
+            # Fields overlap, so what they explain together is shared out by power.
+            share=max(1 - left.sum() / whole.sum(), 0) * powers / powers.sum(),
+            may_be_smooth=explanation.solution.may_be_smooth,
             _moment_covariance=errors.swapaxes(0, 1),
             _gof=100 * np.maximum(1 - missed, 0),
-            _mni_variance=TO_MNI_ERROR**2
-            * (bool(head.errors) and not self._on_template),
         )
 
     def __len__(self) -> int:
@@ -310,21 +312,14 @@ class SplineSources:
         fig : matplotlib.figure.Figure
             The figure.
         """
-        mri = self._own_mri if on_brain is None else None
-        on_brain = bool(self._on_template or mri) if on_brain is None else on_brain
-        to_mni = self.to_mni() if on_brain else None
+        backdrop, to_mni = self.backdrop(on_brain)
         notes = [
             f"{label}, " * bool(label) + f"{100 * share:.1f} %"
             for (label, _), share in zip(self.labels(to_mni), self.share, strict=True)
         ]
-        places = self.pos, self.covariance, self.extent
-        marks = list(map(Mark, *places, self.moment, notes))
+        marks = self.marks(notes)
         known = [_as_mark(dipole, self.times) for dipole in truth]
         title = self._comment if title is None else title
-        backdrop = Backdrop(self._head, to_mni)
-        if mri is not None and self._sources is not None:
-            to_mri = np.linalg.inv(self._sources.mri_head_t["trans"])
-            backdrop = Backdrop(self._head, to_mri, mri)
         curves = self._curves()
         return plot_sources(
             marks, known, self.times, curves, backdrop, title, axes, show
@@ -339,6 +334,21 @@ class SplineSources:
     def span(self) -> str:
         """The window, in words."""
         return f"{1e3 * self.times[0]:z.0f} to {1e3 * self.times[-1]:z.0f} ms"
+
+    def marks(self, notes: list[str]) -> list[Mark]:
+        """Return them as they are drawn."""
+        places = self.pos, self.covariance, self.extent
+        return list(map(Mark, *places, self.moment, notes))
+
+    def backdrop(self, on_brain: bool | None) -> tuple[Backdrop, Array | None]:
+        """Return what to draw them on, and the matrix to MNI152 if that is a brain."""
+        mri = self._own_mri if on_brain is None else None
+        on_brain = bool(self._on_template or mri) if on_brain is None else on_brain
+        to_mni = self.to_mni() if on_brain else None
+        if mri is None or self._sources is None:
+            return Backdrop(self._head, to_mni), to_mni
+        to_mri = np.linalg.inv(self._sources.mri_head_t["trans"])
+        return Backdrop(self._head, to_mri, mri), to_mni
 
     def to_mni(self, *mri: Any) -> Array | None:
         """Return the matrix to MNI152, for a subject and its folder; else warn."""

@@ -1,0 +1,197 @@
+"""The places of independent components."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from os import PathLike
+from typing import TYPE_CHECKING, Any
+
+import mne
+import numpy as np
+
+from ..ball.arrays import Array
+from ..base.limits import MAX_DRAWN_COMPONENTS, check_size
+from ..base.log import Verbose, log_level
+from ..drawing.components import Panel, plot_components
+from ..head.atlas import AtlasLike
+from ..model.operator import SplineInverse, as_operator
+from ..recording.checks import RANK_PER_SOURCE
+from ..recording.ica import checked_picks, patterns_of
+from .explanation import too_few_channels
+from .head_model import HeadModel
+from .patterns import Located, locate_patterns
+from .result import SplineSources
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+#: A figure has the first so many components, unless others are picked.
+USUALLY_DRAWN = 60
+_NAMES = "region", "nearby", "lobe"
+_CHANCES = "region_probability", "lobe_probability"
+_COLUMNS = (
+    *("kind", *"xyz", "error_mm", "unexplained", *_NAMES, *_CHANCES),
+    *(f"head_{axis}_mm" for axis in "xyz"),
+)
+
+
+def locate_spline_components(
+    ica: mne.preprocessing.ICA,
+    inverse_operator: SplineInverse,
+    atlas: AtlasLike = "AAL",
+    *,
+    subject: str | None = None,
+    subjects_dir: str | PathLike | None = None,
+    verbose: Verbose = None,
+) -> pd.DataFrame:
+    """Find what gives each independent component, where that is, and how surely.
+
+    Parameters
+    ----------
+    ica : mne.preprocessing.ICA
+        MNE's own, once it is fitted, or one from
+        :func:`mne.preprocessing.read_ica_eeglab`. It must have all the operator's
+        channels, and may have more, such as EOG.
+    inverse_operator : SplineInverse
+        It gives the head model. It needs no noise covariance.
+    atlas, subject, subjects_dir : object
+        As in :func:`locate_points`.
+    verbose : bool | str | int | None
+        MNE's log level during the call.
+
+    Returns
+    -------
+    table : pandas.DataFrame
+        A row for each component, numbered from 0 as in MNE. Its ``kind`` is
+        ``"brain"``, ``"pair"`` for two mirrored sources, ``"eye"``, or ``"other"`` for
+        a muscle, a loose sensor or a mixture. ``unexplained`` is the share of its
+        pattern's variance that the fit leaves, from 0 to 1. The other columns are as in
+        :meth:`SplineSources.to_data_frame`. A pair has the place of its stronger half.
+        An "other" has that of the best fit, which means little, and no names.
+
+    See Also
+    --------
+    plot_spline_components : Each topography beside its place.
+
+    Notes
+    -----
+    See :doc:`/components` for the rules of each kind, and for when to trust them.
+
+    Examples
+    --------
+    >>> import mne
+    >>> import mne_rkhs_spline as spline
+    >>> from mne_rkhs_spline.studies import simulate_hand_movements
+    >>> raw = simulate_hand_movements()
+    >>> ica = mne.preprocessing.ICA(4, random_state=0).fit(raw, verbose=False)
+    >>> inv = spline.make_spline_inverse(raw.info, None, verbose=False)
+    >>> table = spline.locate_spline_components(ica, inv)
+    >>> sorted(table["kind"])
+    ['brain', 'brain', 'brain', 'eye']
+    """
+    with log_level(verbose):
+        components = Components.of(ica, as_operator(inverse_operator))
+        return components.table(atlas, subject=subject, subjects_dir=subjects_dir)
+
+
+def plot_spline_components(
+    ica: mne.preprocessing.ICA,
+    inverse_operator: SplineInverse,
+    picks: int | Sequence[int] | None = None,
+    *,
+    on_brain: bool | None = None,
+    show: bool = True,
+) -> Figure:
+    """Plot each component's topography beside its place and its 95 % ellipsoid.
+
+    Parameters
+    ----------
+    ica, inverse_operator : object
+        As in :func:`locate_spline_components`.
+    picks : int | sequence of int | None
+        The components' numbers, from 0. None takes the first 60.
+    on_brain : bool | None
+        As in :meth:`SplineSources.plot`.
+    show : bool
+        Whether to show the figure.
+
+    Returns
+    -------
+    fig : matplotlib.figure.Figure
+        The figure. Its topographies are of one type of channel: EEG if there is any,
+        and else magnetometers.
+    """
+    numbers = checked_picks(ica, picks)[: USUALLY_DRAWN if picks is None else None]
+    check_size(len(numbers), MAX_DRAWN_COMPONENTS, "components to draw", "Pick fewer.")
+    components = Components.of(ica, as_operator(inverse_operator), numbers)
+    return components.plot(len(numbers), on_brain, show)
+
+
+@dataclass(frozen=True, eq=False)
+class Components:
+    """Some components' ``patterns`` on an operator's channels, and what gives each.
+
+    The ``sources`` have all their foci in one row, of which a pair has two.
+    """
+
+    inv: SplineInverse
+    numbers: Array
+    patterns: Array
+    located: list[Located]
+    sources: SplineSources
+
+    @classmethod
+    def of(
+        cls, ica: mne.preprocessing.ICA, inv: SplineInverse, picks: Array | None = None
+    ) -> Components:
+        """Fit some, or all."""
+        inv, numbers = inv.unadapted(), checked_picks(ica, picks)
+        patterns = patterns_of(ica, inv.info)[:, numbers]
+        if inv.rank < RANK_PER_SOURCE:
+            raise ValueError(too_few_channels(inv.rank))
+        head = HeadModel.of(inv, exact=False)
+        located = locate_patterns(patterns, head)
+        foci = [focus for each in located for focus in each.foci]
+        sources = SplineSources.none(inv, np.zeros(1), "").placed(foci, head)
+        return cls(inv, numbers, patterns, located, sources)
+
+    @property
+    def _firsts(self) -> Array:
+        return np.cumsum([0, *(len(each.foci) for each in self.located[:-1])])
+
+    def table(self, atlas: AtlasLike = None, **mri: Any) -> pd.DataFrame:
+        """Return that of :func:`locate_spline_components`."""
+        table = self.sources.to_data_frame(atlas, **mri).iloc[self._firsts]
+        table = table.assign(
+            kind=[each.kind for each in self.located],
+            unexplained=[each.unexplained for each in self.located],
+        )
+        is_other = table["kind"] == "other"
+        table.loc[is_other, list(_NAMES)] = ""
+        table.loc[is_other, list(_CHANCES)] = np.nan
+        return table[list(_COLUMNS)].set_axis(self.numbers).rename_axis("component")
+
+    def labels(self, to_mni: Array | None) -> list[tuple[str, float]]:
+        """Return each one's finest likely name and its chance, if it is the brain's."""
+        labels = self.sources.labels(to_mni)
+        return [
+            labels[k] if each.kind in ("brain", "pair") else ("", np.nan)
+            for k, each in zip(self._firsts, self.located, strict=True)
+        ]
+
+    def plot(self, count: int, on_brain: bool | None, show: bool) -> Figure:
+        """Draw the first so many."""
+        backdrop, to_mni = self.sources.backdrop(on_brain)
+        marks, panels = self.sources.marks([""] * len(self.sources)), []
+        for number, pattern, first, each, (label, _) in zip(
+            *(self.numbers, self.patterns.T, self._firsts, self.located),
+            self.labels(to_mni),
+            strict=True,
+        ):
+            own = marks[first : first + len(each.foci)] * (each.kind != "other")
+            title = f"{number}: {each.kind}" + f", {label}" * bool(label)
+            title += f" ({100 * each.unexplained:.0f} % left)"
+            panels.append(Panel(pattern, own, each.kind, title))
+        return plot_components(panels[:count], self.inv.info, backdrop, show)

@@ -1,0 +1,109 @@
+"""Independent components in real heads: python tests/benchmarks/components.py.
+
+The heads, and the use of HEADS, are those of real_heads.py.
+"""
+
+from time import perf_counter
+
+import mne
+import numpy as np
+import pandas as pd
+from mne.transforms import apply_trans
+from real_heads import distance, forward_of, in_all_heads, person, report, template_bem
+from worlds import kept
+
+import mne_rkhs_spline as ours
+from mne_rkhs_spline.head.mni import head_to_mni
+from mne_rkhs_spline.search.confidence import CHI2_95
+from mne_rkhs_spline.sources.components import Components
+
+import people  # isort: skip  (real_heads puts it on the path)
+
+MIXED = {1: "A dipole", 2: "A mirrored pair", 0: "A loose electrode"}
+KINDS = "brain", "pair", "eye", "other"
+
+
+@kept
+def decomposed(number, seed, sensors):
+    """MNE's ICA, and for each added source its component's number and true places."""
+    mne.set_log_level("error")
+    rng = people.generator("components", number, seed, sensors)
+    raw, fields, places = people.simulate_components(person(number), sensors, rng)
+    ica = mne.preprocessing.ICA(min(sensors - 1, 40), random_state=0).fit(raw, decim=2)
+    alike = np.abs(np.corrcoef(fields, ica.get_components().T))
+    return ica, alike[: len(fields), len(fields) :].argmax(axis=1), places
+
+
+@kept
+def fit_dipole(number, seed, sensors):
+    """MNE's places in head coordinates, on the same template."""
+    ica, numbers, _ = decomposed(number, seed, sensors)
+    evoked = mne.EvokedArray(1e-5 * ica.get_components()[:, numbers[:4]], ica.info)
+    evoked.set_eeg_reference(projection=True)
+    cov, identity = mne.make_ad_hoc_cov(ica.info), mne.Transform("head", "mri")
+    return mne.fit_dipole(evoked, cov, template_bem(1, sensors), identity)[0].pos
+
+
+def located(number, seed, sensors):
+    """A row for each added source."""
+    mne.set_log_level("error")
+    ica, numbers, places = decomposed(number, seed, sensors)
+    inv = ours.make_spline_inverse(ica.info, forward_of(1, sensors, "standard cap"))
+    to_mni, rows = head_to_mni(inv.info, inv.sources), []
+    theirs = apply_trans(to_mni, fit_dipole(number, seed, sensors))
+    for k, (component, truth) in enumerate(zip(numbers, places, strict=True)):
+        found = Components.of(ica, inv, component)
+        own = apply_trans(to_mni, found.sources.pos)
+        row = dict(mixed=len(truth), kind=found.located[0].kind)
+        row["Spline"] = distance(own, truth)
+        if len(truth) == 1:
+            offset = np.linalg.solve(to_mni[:3, :3], own[0] - truth[0])
+            spread = offset @ np.linalg.solve(found.sources.covariance[0], offset)
+            row |= dict(fit_dipole=distance(theirs[[k]], truth))
+            row |= dict(covered=float(spread < CHI2_95))
+        rows.append(row)
+    return rows
+
+
+def places(repeats=6):
+    """The median distance in mm, and the kinds that the components are given."""
+    rows, tables = [], []
+    for sensors in 30, 64:
+        runs = in_all_heads(located, [sensors], repeats)
+        tables.append(pd.DataFrame([row for run in runs for row in run]))
+    tables.append(both := pd.concat(tables))
+    for name, table in zip((30, 64, "Both"), tables, strict=True):
+        dipoles = table[table["mixed"] == 1]
+        row = {"Channels": name} | dict(
+            dipoles[["Spline", "fit_dipole"]].median().round(1)
+        )
+        rows.append(row | {"Covered": f"{dipoles['covered'].mean():.0%}"})
+    report("components", rows)
+    rows = [
+        {"Mixed in": name}
+        | {
+            kind: f"{(both['kind'][both['mixed'] == count] == kind).mean():.0%}"
+            for kind in KINDS
+        }
+        for count, name in MIXED.items()
+    ]
+    report("component_kinds", rows)
+
+
+def seconds():
+    """The time for all components of a real recording."""
+    for sensors in 30, 64:
+        raw = people.recording(sensors)
+        ica = mne.preprocessing.ICA(sensors - 1, random_state=0).fit(raw, decim=2)
+        inv = ours.make_spline_inverse(raw.info, forward_of(1, sensors, "standard cap"))
+        start = perf_counter()
+        table = ours.locate_spline_components(ica, inv)
+        print(f"{len(table)} components: {perf_counter() - start:.1f} s")
+
+
+if __name__ == "__main__":
+    import components  # by its name, so that workers can import the trials
+
+    for case in components.places, components.seconds:
+        print(case.__doc__)
+        case()
