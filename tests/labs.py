@@ -12,7 +12,7 @@ from heads import cap, head_at
 
 from mne_rkhs_spline import make_template_forward
 from mne_rkhs_spline.pipeline.options import Options
-from mne_rkhs_spline.pipeline.response import read_response
+from mne_rkhs_spline.pipeline.preparation import prepare
 
 # In MNI152 (mm): a tone drives the left auditory cortex, and a flash the right visual.
 PLACES = dict(tone=(-49, -21, 7), flash=(21, -84, 14))
@@ -52,7 +52,7 @@ def make_epochs(seed=0):
 
 
 def read(file, **flags):
-    return read_response(Options.of(file, **flags))
+    return prepare(Options.of(file, **flags))
 
 
 def repeated(report):

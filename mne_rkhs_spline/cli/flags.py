@@ -114,6 +114,29 @@ def _parser() -> argparse.ArgumentParser:
         help="leave out trials whose EEG spans more than this (default: keep all)",
     )
     invert(
+        "--band",
+        type=float,
+        nargs=2,
+        metavar=("LOW", "HIGH"),
+        help="find where the power in this band (Hz) changes, in place of the "
+        "response; continuous data with no --event are at rest",
+    )
+    invert(
+        "--subtract-evoked",
+        action="store_true",
+        help="with --band, take each condition's average from its trials first",
+    )
+    invert(
+        "--ica",
+        type=Path,
+        nargs="?",
+        const=True,
+        action="append",
+        metavar="FILE",
+        help="also locate the components of this ICA; with no FILE, of the one in "
+        "EEGLAB's file, or else of one that is fitted",
+    )
+    invert(
         "--montage",
         action="append",
         metavar="NAME|FILE",
@@ -162,8 +185,8 @@ def _parser() -> argparse.ArgumentParser:
         action="append",
         metavar="FILE",
         help="noise covariance (default: of the trials' baseline, or else ad hoc). "
-        "Like --montage, --forward, --subject and --trans, give it once, or once for "
-        "each FILE",
+        "Like --montage, --ica, --forward, --subject and --trans, give it once, or "
+        "once for each FILE",
     )
     invert(
         "--jobs",

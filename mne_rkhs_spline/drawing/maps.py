@@ -113,10 +113,11 @@ def plot_spline_estimate(
         scene = BallScene(src, stc.vertices, values[:, index], arrows)
     views = [views] if isinstance(views, str) else list(views or scene.default_views)
     views = [scene.view(view) for view in views]
-    style = _colours(values[:, index], colormap, clim, scene.colormaps)
-    style = scene.styled(style, isinstance(clim, str))
     unknown = "unit as saved" if getattr(stc, "src", None) is None else "No unit"
     label = unit or getattr(stc, "unit", "") or unknown
+    signed = label == "dB" or bool((values[:, index] < 0).any())
+    style = _colours(values[:, index], signed, colormap, clim, scene.colormaps)
+    style = scene.styled(style, isinstance(clim, str))
     label = f"Current ({label})" if label.startswith("A/m") else label
 
     own = axes is None
@@ -182,9 +183,9 @@ def _check_on(stc: mne.VolSourceEstimate, src: mne.SourceSpaces) -> None:
 
 
 def _colours(
-    values: Array, colormap: str, clim: Any, usual: tuple[str, str]
+    values: Array, signed: bool, colormap: str, clim: Any, usual: tuple[str, str]
 ) -> dict[str, Any]:
-    signed, top = bool((values < 0).any()), np.abs(values).max() or 1.0
+    top = np.abs(values).max() or 1.0
     if isinstance(clim, dict):
         signed = "pos_lims" in clim
         limits = clim["pos_lims" if signed else "lims"]

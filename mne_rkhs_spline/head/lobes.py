@@ -34,16 +34,19 @@ def lobes_at(points: Array) -> list[str]:
     return _with_sides(points, as_atlas("AAL").nearest(points, np.inf))
 
 
-def lobe_chances(place: Array, covariance: Array) -> dict[str, float]:
-    """Return each lobe's probability for a place in MNI152, the likeliest first."""
-    return _shares(_with_sides(*_drawn(as_atlas("AAL"), place, covariance)))
+def chances(
+    atlas: Atlas, place: Array, covariance: Array
+) -> tuple[dict[str, float], dict[str, float]]:
+    """Return each lobe's probability for a place in MNI152, and each region's.
 
-
-def region_chances(atlas: Atlas, place: Array, covariance: Array) -> dict[str, float]:
-    """Likewise for an atlas's regions, which need not cover the brain."""
-    points, _ = _drawn(as_atlas("AAL"), place, covariance)
-    regions = atlas.nearest(points, _GREY)
-    return _shares([atlas.names[k] if k >= 0 else "" for k in regions])
+    The likeliest come first. The atlas's regions need not cover the brain.
+    """
+    aal = as_atlas("AAL")
+    points, regions = _drawn(aal, place, covariance)
+    lobes = _shares(_with_sides(points, regions))
+    if atlas is not aal:
+        regions = atlas.nearest(points, _GREY)
+    return lobes, _shares([atlas.names[k] if k >= 0 else "" for k in regions])
 
 
 def _drawn(atlas: Atlas, place: Array, covariance: Array) -> tuple[Array, Array]:

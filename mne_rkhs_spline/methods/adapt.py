@@ -121,11 +121,7 @@ def _adapted_parts(
     fields = inv.solver.vectors @ courses.unwhitened(courses.fields)
     if smooth is not inv:
         turn = smooth.solver.vectors.T
-        data = (
-            turn
-            @ inv.solver.vectors
-            @ explanation.measured.samples(explanation.signal)[0]
-        )
+        data = turn @ inv.solver.vectors @ explanation.samples[0]
         balance = Balance.of(data, smooth.solver.values, turn @ fields, True)
     # The prior's variance is 1/(lambda2·nave) times the kernel.
     sizes = np.sqrt(DEFAULT_LAMBDA2 * nave * balance.local)

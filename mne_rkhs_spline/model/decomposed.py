@@ -69,6 +69,11 @@ class Decomposed:
         """The number of independent whitened channels."""
         return self.channels.rank
 
+    @property
+    def to_channels(self) -> Array:
+        """The way back from rotated data, shape (n_channels, rank)."""
+        return self.channels.colourer @ self.solver.vectors
+
     def rotated(self, covariance: Array) -> Array:
         """Return a covariance of channels, whitened and along the eigenvectors of G."""
         return self.rotation @ covariance @ self.rotation.T

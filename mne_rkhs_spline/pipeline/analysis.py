@@ -4,31 +4,27 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import mne
-import numpy as np
 
-from ..base.log import Verbose, calling_mne, log_level, warn, warnings_to
-from ..drawing.canvas import save
-from ..drawing.maps import plot_spline_estimate
+from ..base.log import Verbose, log_level, warnings_to
 from ..head.atlas import AtlasLike, as_atlas
 from ..head.freesurfer_atlases import with_freesurfers_names
-from ..methods.apply import apply_spline_inverse
-from ..methods.regions import extract_spline_regions
 from ..model.operator import SplineInverse
-from ..recording.checks import check_enough_channels
 from ..sources.result import SplineSources
 from .brain_map import BrainMap
+from .findings.components import ComponentFinding
+from .findings.finding import Account, Finding
+from .findings.response import ResponseFinding
+from .findings.rhythm import RhythmFinding
 from .heads import mri_folder, operators
 from .options import Options
-from .report.answer import Answer, first_time, lambda_doubts
+from .preparation import Response, prepare
 from .report.pages import Pages, new_report
-from .response import Response, read_response
-from .saving import Layout, write_table
+from .saving import Layout, write_tables
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -48,27 +44,29 @@ _FIRST_COLUMNS = (
 class SplineAnalysis:
     """What :func:`run_spline_analysis` gives for one recording. It prints the answer.
 
+    Continuous data with ``ica``, and with no event or ``band``, have only their
+    ``components``. Their sources, table, estimate and regions are then None.
+
     Attributes
     ----------
-    evoked : mne.Evoked
-        The response, as it was prepared.
-    estimate : VectorSplineEstimate | mne.VolVectorSourceEstimate
-        The current, or the values of another ``method``. On a cortex it is MNE's class.
+    evoked : mne.Evoked | None
+        The response, as it was prepared; None for continuous data with no events.
+    inverse_operator : SplineInverse
+        The operator of the sources, the regions and the components.
     warnings : list of str
         All that the analysis warned of.
     files : list of pathlib.Path
         Those that were written last.
     """
 
-    evoked: mne.Evoked
-    estimate: Any
+    evoked: mne.Evoked | None
+    inverse_operator: SplineInverse
     warnings: list[str]
     # The rest is internal, but for the files.
     options: Options
     layout: Layout
-    answer: Answer
-    brain_map: BrainMap | None
-    estimator: SplineInverse
+    finding: Finding | None
+    located: ComponentFinding | None
     tally: str
     steps: list[str]
     remarks: list[str]
@@ -80,77 +78,91 @@ class SplineAnalysis:
     def of(cls, options: Options, layout: Layout) -> SplineAnalysis:
         """Do the work, and keep its warnings."""
         messages: list[str] = []
+        finding: Finding | None = None
+        kept = replace(options, source=options.path)  # a result outlives its recording
         with warnings_to(messages.append):
             mri, atlas = mri_folder(options), _atlas(options)
             as_atlas(atlas, mri)  # a fault of it need not wait for the rest
-            response = read_response(options)
-            evoked = response.evoked
-            inv, for_sources = operators(response, options, mri)
-            lambda2, method = options.lambda2, options.method
-            stc = apply_spline_inverse(evoked, inv, lambda2, method, "vector")
-            check_enough_channels(inv.rank)
-            answer = _search(response, for_sources, options).named_by(atlas)
-            brain_map = _brain_map(evoked, answer, options, atlas)
-            peak = _peak(evoked, inv, stc, method)
-            messages += [*answer.doubts(), *lambda_doubts(evoked, inv, stc.lambda2)]
-        cleaning = [*response.cleaning, "The program did no other cleaning."]
-        if not response.cleaning:
+            prepared = prepare(options)
+            _, inv = both = operators(prepared, options, mri)
+            located = ComponentFinding.of(options, inv, atlas) if options.ica else None
+            if options.band:
+                finding = RhythmFinding.of(prepared, inv, kept, atlas)
+            elif isinstance(prepared, Response):
+                finding = ResponseFinding.of(prepared, both, kept, atlas)
+        cleaning = [*prepared.cleaning, "The program did no other cleaning."]
+        if not prepared.cleaning:
+            last = "no component removed" if located else "no ICA"
             cleaning = [
-                "Nothing was cleaned: no filter, no rejection of trials, no ICA."
+                f"Nothing was cleaned: no filter, no rejection of trials, {last}."
             ]
-        kept = replace(options, source=options.path)  # a result outlives its recording
         return cls(
-            *(evoked, stc, messages, kept, layout, answer, brain_map, inv),
-            response.tally,
-            [*cleaning, response.tally, *response.steps],
-            [peak, *cleaning],
+            prepared.evoked if isinstance(prepared, Response) else None,
+            inv,
+            messages + (finding.doubts if finding else []),
+            *(kept, layout, finding, located, prepared.tally),
+            [*cleaning, prepared.tally, *prepared.steps],
+            [*filter(None, [finding.remark]), *cleaning] if finding else [],
             options.call(),
         )
 
     @property
-    def sources(self) -> SplineSources:
-        """The sources, as from :func:`find_spline_sources`."""
-        return self.answer.sources
+    def sources(self) -> SplineSources | None:
+        """:class:`SplineSources`, or with ``band`` :class:`SplineRhythms`."""
+        return self.finding.answer.sources if self.finding else None
 
     @property
-    def table(self) -> pd.DataFrame:
+    def table(self) -> pd.DataFrame | None:
         """The rows of ``sources.csv``."""
-        table = self.answer.table.rename(columns=dict(peak_nAm="moment_nAm"))
+        if self.finding is None:
+            return None
+        answer = self.finding.answer
+        table = answer.table.rename(columns=dict(peak_nAm="moment_nAm"))
         table = table[[*dict.fromkeys([*_FIRST_COLUMNS, *table])]]
-        lengths = [name for name in table if name in [*"xyz"] or name.endswith("_mm")]
-        return table.round(dict.fromkeys(lengths, 1)).assign(
-            condition=self.evoked.comment or "",
-            file=self.options.name if self.options.path else "",
-        )
+        return self._as_saved(table.assign(condition=answer.name))
+
+    @property
+    def estimate(self) -> Any:
+        """The current, or the values of another ``method``; with ``band``, the dB."""
+        return self.finding.estimate if self.finding else None
 
     @property
     def regions(self) -> mne.Evoked | None:
-        """As from :func:`extract_spline_regions`; None if there is no way to MNI."""
-        return None if self.brain_map is None else self.brain_map.regions
+        """As from :func:`extract_spline_regions`; None if there is no way to MNI.
 
-    @cached_property
-    def leakage(self) -> pd.DataFrame | None:
-        """How much each of the ``regions`` picks up from the others: the cross-talk."""
-        if self.regions is None:
-            return None
-        lambda2, method = self.options.lambda2, self.options.method
-        with log_level("error"):  # the regions have given its warnings
-            return extract_spline_regions(
-                *(self.evoked, self.answer.inv, lambda2, self.sources.atlas),
-                method=method,
-                return_cross_talk=True,
-            )[1]
+        With ``band`` it has one sample, which is each region's mean change in dB.
+        """
+        return self.brain_map.regions if self.brain_map else None
 
     @property
-    def inverse_operator(self) -> SplineInverse:
-        """The operator of the sources and the regions."""
-        return self.answer.inv
+    def leakage(self) -> pd.DataFrame | None:
+        """How much each of a response's ``regions`` picks up from the others."""
+        return self.finding.leakage if self.finding else None
+
+    @property
+    def components(self) -> pd.DataFrame | None:
+        """With ``ica``, the rows of ``components.csv``."""
+        return self._as_saved(self.located.table) if self.located else None
+
+    @property
+    def ica(self) -> mne.preprocessing.ICA | None:
+        """The ICA of those, as it was read or fitted."""
+        return self.located.ica if self.located else None
+
+    @property
+    def brain_map(self) -> BrainMap | None:
+        """Internal: the results in MNI."""
+        return self.finding.brain_map if self.finding else None
 
     def __str__(self) -> str:
-        return "\n".join([self.answer.text(self.tally), "", *self.remarks])
+        parts = [self.finding.answer.text(self.tally)] if self.finding else []
+        parts += [self.located.text()] if self.located else []
+        return "\n\n".join(filter(None, [*parts, "\n".join(self.remarks)]))
 
     def __repr__(self) -> str:
-        return f"<SplineAnalysis | {self.answer.headline()} {self.tally}>"
+        parts = [self.finding.answer.headline(), self.tally] if self.finding else []
+        parts += [self.located.headline()] if self.located else []
+        return f"<SplineAnalysis | {' '.join(parts)}>"
 
     def save(
         self, out: str | PathLike, *, report: bool = True, verbose: Verbose = None
@@ -174,82 +186,33 @@ class SplineAnalysis:
         """Write the files into a folder that is ours alone."""
         # Its warnings would only repeat.
         with warnings_to(lambda _: None), log_level("warning"):
-            with calling_mne():
-                self.estimate.save(folder / "estimate-stc.h5")
-            self.estimator.save(folder / "operator-spline.h5")
-            write_table(self.table, folder / "sources.csv")
-            if self.brain_map is not None:
-                self.brain_map.write(folder)
-            if self.options.atlas is not None and self.leakage is not None:
-                write_table(self.leakage.rename_axis("region"), folder / "leakage.csv")
+            write_tables(folder, self.table, self.components)
+            if self.finding:
+                self.finding.write(folder)
+            if self.located:
+                self.located.write(folder)
             if report:
                 self._write_report(folder)
 
     def _write_report(self, folder: Path) -> None:
-        evoked, stc, inv = self.evoked, self.estimate, self.estimator
-        sources, current = folder / "sources.png", folder / "estimate.png"
-        save(self.answer.plot(truth=self.truth), sources)
-        save(
-            plot_spline_estimate(stc, inv.src, title=evoked.comment, show=False),
-            current,
-        )
         report = new_report()
-        pages = Pages(report, "The answer")
-        pages.add_answer(self.answer, self.tally, self.warnings, sources)
-        pages.add_methods(self.answer, inv, stc.lambda2, self.steps)
-        pages = Pages(report, "Diagnostics")
-        pages.add_map(evoked, self.answer.inv, stc.lambda2)
-        pages.add_estimate(current, self.options.method)
-        pages.add_sensors(self.answer.inv)
-        pages.add_choices(evoked, inv, stc.lambda2)
-        pages.add_script(self.script)
-        pages.save(folder / "report.html")
+        last = Pages(report, "Diagnostics")
+        if self.finding:
+            account = Account(self.tally, self.steps, self.warnings, self.truth)
+            self.finding.add_pages(report, folder, account)
+        if self.located:
+            self.located.add_pages(report, folder)
+        if not self.finding:
+            last.add_warnings(self.warnings)
+            last.add_sensors(self.inverse_operator)
+        last.add_script(self.script)
+        last.save(folder / "report.html")
+
+    def _as_saved(self, table: pd.DataFrame) -> pd.DataFrame:
+        lengths = [name for name in table if name in [*"xyz"] or name.endswith("_mm")]
+        file = self.options.name if self.options.path else ""
+        return table.round(dict.fromkeys(lengths, 1)).assign(file=file)
 
 
 def _atlas(options: Options) -> AtlasLike:
     return "AAL" if options.atlas is None else with_freesurfers_names(options.atlas)
-
-
-def _search(response: Response, inv: SplineInverse, options: Options) -> Answer:
-    """Find the sources, by default from where the baseline ends."""
-    (data, *versus), times, tmin = response.sides, response.evoked.times, options.tmin
-    if tmin is None:
-        end = options.baseline_window[1] if options.baseline_window else 0
-        tmin = end if end < min(0, times[-1]) else first_time(times)
-    return Answer.of(
-        *(response.evoked, inv, data),
-        tmin=tmin,
-        tmax=options.tmax,
-        versus=versus[0] if versus else None,
-        n_sources=options.n_sources,
-        exact_head=options.exact_head,
-    )
-
-
-def _brain_map(
-    evoked: mne.Evoked, answer: Answer, options: Options, atlas: AtlasLike
-) -> BrainMap | None:
-    """Return the results in MNI, if there can be any; the others do without them."""
-    if answer.to_mni is None:
-        return None
-    try:
-        return BrainMap.of(evoked, answer.inv, answer.to_mni, options, atlas)
-    except ValueError as error:
-        warn(f"There is no map and no table of regions. {error}")
-        return None
-
-
-def _peak(evoked: mne.Evoked, inv: SplineInverse, stc: Any, method: str) -> str:
-    """Describe the largest value of the estimate."""
-    if method in ("sLORETA", "eLORETA"):  # a shell would hide their depth
-        inv = inv.in_depth()
-        stc = apply_spline_inverse(evoked, inv, stc.lambda2, method, "vector")
-    size = stc.magnitude().data
-    row, sample = np.unravel_index(size.argmax(), size.shape)
-    x, y, z = 1e3 * inv.sources.points[row]
-    return (
-        f"{evoked.comment}: peak at {1e3 * stc.times[sample]:z.1f} ms, "
-        f"({x:z.1f}, {y:z.1f}, {z:z.1f}) mm, "
-        f"{size.max():.3g} {stc.unit}, with lambda2 = {stc.lambda2:.3g}\n"
-        "That is the estimate's peak. Its place is in head coordinates, not in MNI."
-    )

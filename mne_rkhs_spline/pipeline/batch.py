@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import gc
 import multiprocessing
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field
 from functools import cache, lru_cache
@@ -31,11 +31,12 @@ Callback = Callable[[str, str, bool], object]
 
 @dataclass(frozen=True)
 class _Outcome:
-    """What a group needs of one recording. With no ``table``, the text is an error."""
+    """What a group needs of one recording. If that ``failed``, the text says why."""
 
     text: str
+    failed: bool
     warnings: list[str] = field(default_factory=list)
-    table: pd.DataFrame | None = None
+    tables: Sequence[pd.DataFrame | None] = ()
     brain_map: BrainMap | None = None
     analysis: SplineAnalysis | None = None
 
@@ -74,7 +75,7 @@ class Batch:
             for task, outcome in zip(tasks, outcomes, strict=True):
                 for message in outcome.warnings:
                     warn(f"{task.name}: {message}")
-                if failed := outcome.table is None:
+                if failed := outcome.failed:
                     failures[task.name] = outcome.text
                     task.layout.warn_of_old_files(self.out)
                 else:
@@ -87,12 +88,17 @@ class Batch:
             layout.warn_of_old_files(self.out)
             check_all_gave_results(failures, 0)
         maps = [each.brain_map for each in done.values() if each.brain_map]
+        sources, components = (
+            None if own[0] is None else pd.concat(own)
+            for own in zip(*(each.tables for each in done.values()), strict=True)
+        )
         group = SplineGroupAnalysis(
-            pd.concat([each.table for each in done.values()]),
+            sources,
+            components,
             {name: each.analysis for name, each in done.items() if each.analysis},
             failures,
             layout,
-            BrainMap.mean(maps) if maps[1:] else None,
+            maps[0].mean(maps) if maps[1:] else None,
             len(done),
         )
         if self.out is not None:
@@ -122,13 +128,17 @@ class Batch:
                 analysis = self.run_one(task)
                 return _Outcome(
                     with_files(analysis, analysis.files),
+                    False,
                     analysis.warnings,
-                    analysis.table.assign(file=task.name),
+                    [
+                        None if table is None else table.assign(file=task.name)
+                        for table in (analysis.table, analysis.components)
+                    ],
                     analysis.brain_map,
                     analysis if self.out is None else None,
                 )
         except Exception as error:  # one must not lose the others, however it fails
-            return _Outcome(describe(error))
+            return _Outcome(describe(error), failed=True)
 
 
 @cache

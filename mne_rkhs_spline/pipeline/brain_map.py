@@ -6,6 +6,7 @@ import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import mne
 import numpy as np
@@ -16,6 +17,7 @@ from ..ball.arrays import Array
 from ..base.limits import MAX_IMAGES, check_size
 from ..base.log import calling_mne, warn
 from ..head.atlas import AtlasLike
+from ..head.regions import Regions
 from ..head.template.spaces import mni_points, template_spaces
 from ..methods.apply import apply_spline_inverse
 from ..methods.regions import extract_spline_regions
@@ -23,6 +25,9 @@ from ..model.estimate import SplineEstimate, timing_of
 from ..model.operator import SplineInverse
 from .options import Options
 from .saving import write_table
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 # The map's voxels in mm, which are the template's own.
 _VOXEL_MM = 7.0
@@ -38,28 +43,25 @@ class BrainMap:
     values: Array
     regions: mne.Evoked
 
+    unit: ClassVar[str | None] = None
+
     @classmethod
     def of(
         cls,
         evoked: mne.Evoked,
         inv: SplineInverse,
-        to_mni: Array,
         options: Options,
         atlas: AtlasLike,
+        to_mni: Array,
     ) -> BrainMap:
-        """Give each voxel the value of its nearest source."""
+        """Return that of a response."""
         check_size(len(evoked.times), MAX_IMAGES, "samples for NIfTI", "Pass --tmax.")
         deep, lambda2, method = inv.in_depth(), options.lambda2, options.method
         regions = extract_spline_regions(evoked, inv, lambda2, atlas, method=method)
         # The plain current shows no depth, and so makes no map of a volume.
         method = "sLORETA" if method in ("spline", "MNE") else method
         values = np.abs(apply_spline_inverse(evoked, deep, lambda2, method).data)
-        tree = scipy.spatial.KDTree(apply_trans(to_mni, deep.sources.points))
-        spacing = np.median(tree.query(tree.data, 2)[0][:, 1])
-        reach = min(max(spacing, _VOXEL_MM / 1e3), 0.03)
-        _, rows = tree.query(voxel_places(), distance_upper_bound=reach)
-        values = np.r_[values, np.nan * values[:1]][rows].astype(np.float32)
-        return cls(values, regions)
+        return cls(_on_voxels(values, deep, to_mni), regions)
 
     @classmethod
     def mean(cls, maps: Sequence[BrainMap]) -> BrainMap | None:
@@ -94,17 +96,64 @@ class BrainMap:
 
     def write(self, folder: Path) -> None:
         """Write the image and the table."""
-        import pandas as pd
-
-        image, regions = self.estimate().as_volume(volume()), self.regions
+        image = self.estimate().as_volume(volume())
         image.set_data_dtype(np.float32)
         # Only its runs of zeros can shrink, and looking for more takes thrice as long.
         gzip = zlib.compressobj(wbits=31, strategy=zlib.Z_RLE)
         (folder / "map.nii.gz").write_bytes(
             gzip.compress(image.to_bytes()) + gzip.flush()
         )
+        write_table(self.table(), folder / "regions.csv")
+
+    def table(self) -> pd.DataFrame:
+        """Return a row for each time, and a column for each region."""
+        import pandas as pd
+
+        regions = self.regions
         table = pd.DataFrame(regions.data.T, regions.times, regions.ch_names)
-        write_table(table.rename_axis("time_s"), folder / "regions.csv")
+        return table.rename_axis("time_s")
+
+    def peak(self) -> tuple[Array, str]:
+        """Return where it is largest in MNI152 (m), and words for when."""
+        values = np.abs(np.nan_to_num(self.values))
+        voxel, sample = np.unravel_index(values.argmax(), values.shape)
+        return voxel_places()[voxel], self._at(voxel, sample)
+
+    def _at(self, voxel: Any, sample: Any) -> str:
+        return f"{1e3 * self.regions.times[sample]:z.0f} ms"
+
+
+class ChangeMap(BrainMap):
+    """One sample of a change in power, in dB. Each region has its mean."""
+
+    unit = "dB"
+
+    @classmethod
+    def of_estimate(
+        cls, stc: Any, inv: SplineInverse, atlas: AtlasLike, to_mni: Array
+    ) -> ChangeMap:
+        """Return that of an operator's estimate."""
+        regions = Regions.of(atlas, inv.sources, inv.info, (None, None))
+        with calling_mne():
+            info = mne.create_info(regions.names, 1.0)
+            means = mne.EvokedArray(regions.shares @ stc.data, info)
+        return cls(_on_voxels(stc.data, inv, to_mni), means)
+
+    def table(self) -> pd.DataFrame:
+        """Return a row for each region."""
+        return super().table().T.set_axis(["change_dB"], axis=1).rename_axis("region")
+
+    def _at(self, voxel: Any, sample: Any) -> str:
+        return f"{self.values[voxel, sample]:+.1f} dB"
+
+
+def _on_voxels(values: Array, inv: SplineInverse, to_mni: Array) -> Array:
+    """Give each voxel the values of its nearest source."""
+    tree = scipy.spatial.KDTree(apply_trans(to_mni, inv.sources.points))
+    spacing = np.median(tree.query(tree.data, 2)[0][:, 1])
+    reach = min(max(spacing, _VOXEL_MM / 1e3), 0.03)
+    _, rows = tree.query(voxel_places(), distance_upper_bound=reach)
+    return np.r_[values, np.nan * values[:1]][rows].astype(np.float32)
 
 
 def volume() -> mne.SourceSpaces:

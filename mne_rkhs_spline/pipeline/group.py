@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 import mne
-import numpy as np
 
 from ..base.log import Verbose, log_level
 from ..drawing.canvas import save
@@ -17,8 +16,8 @@ from ..head.atlas import as_atlas
 from ..head.sources import Sources
 from ..model.estimate import SplineEstimate, make_estimate
 from .analysis import SplineAnalysis
-from .brain_map import BrainMap, volume, voxel_places
-from .saving import Layout, write_table
+from .brain_map import BrainMap, volume
+from .saving import Layout, write_tables
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -30,8 +29,8 @@ class SplineGroupAnalysis:
 
     Attributes
     ----------
-    table : pandas.DataFrame
-        The sources of all, as in each one's ``table``.
+    table, components : pandas.DataFrame | None
+        The rows of all, as in each one's.
     analyses : dict of str to SplineAnalysis
         By each recording's name. With ``out`` there are none: each is let go once it
         is saved, so that a large group fits in memory.
@@ -41,7 +40,8 @@ class SplineGroupAnalysis:
         Those of the group itself that were written last.
     """
 
-    table: pd.DataFrame
+    table: pd.DataFrame | None
+    components: pd.DataFrame | None
     analyses: dict[str, SplineAnalysis]
     failures: dict[str, str]
     # The rest is internal, but for the files.
@@ -52,7 +52,7 @@ class SplineGroupAnalysis:
 
     @property
     def estimate(self) -> SplineEstimate | None:
-        """The mean standardised map in MNI152; None with fewer than two to average."""
+        """The mean of the maps in MNI152; None with fewer than two to average."""
         if self.mean is None:
             return None
         stc, grid = (
@@ -60,7 +60,9 @@ class SplineGroupAnalysis:
             Sources(volume(), mne.Transform("mri", "head")),
         )
         timing = stc.tmin, stc.tstep
-        return make_estimate(grid, stc.data, stc.vertices, timing, "Mean map", None)
+        return make_estimate(
+            grid, stc.data, stc.vertices, timing, self.mean.unit or "Mean map", None
+        )
 
     @property
     def regions(self) -> mne.Evoked | None:
@@ -68,20 +70,19 @@ class SplineGroupAnalysis:
         return None if self.mean is None else self.mean.regions
 
     def __str__(self) -> str:
+        if self.table is None:
+            return f"Group: the table has the components of {self.n_results} files."
         if self.mean is None:
             return (
                 "Group: there is no mean, which needs two results in MNI that share "
                 "some times."
             )
-        values, regions = np.nan_to_num(self.mean.values), self.mean.regions
-        voxel, sample = np.unravel_index(values.argmax(), values.shape)
-        place = voxel_places()[voxel]
+        place, when = self.mean.peak()
         where = ", ".join(f"{1e3 * each:z.0f}" for each in place)
         region = [*next(as_atlas("AAL").near(place[None])), "no region"][0]
         return (
-            f"Group: the mean map of {regions.nave} files peaks at "
-            f"{1e3 * regions.times[sample]:z.0f} ms in {region}, at ({where}) mm in "
-            "MNI152."
+            f"Group: the mean map of {self.mean.regions.nave} files peaks at {when} in "
+            f"{region}, at ({where}) mm in MNI152."
         )
 
     def __repr__(self) -> str:
@@ -103,7 +104,7 @@ class SplineGroupAnalysis:
         for analysis in self.analyses.values():
             analysis.save(out, report=report, verbose=verbose)
         with log_level(verbose), self.layout.writing(Path(out).expanduser()) as draft:
-            write_table(self.table, draft.folder / "sources.csv")
+            write_tables(draft.folder, self.table, self.components)
             if self.mean is not None:
                 self.mean.write(draft.folder)
             if self.mean is not None and report:

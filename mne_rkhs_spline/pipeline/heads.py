@@ -14,8 +14,8 @@ from ..head.subject_forward import subject_forward
 from ..methods.make import make_spline_inverse
 from ..model.operator import SplineInverse
 from .options import Options
+from .preparation import Prepared, Response
 from .reading.files import read_file
-from .response import Response
 
 
 def mri_folder(options: Options) -> Path | None:
@@ -27,7 +27,7 @@ def mri_folder(options: Options) -> Path | None:
 
 
 def operators(
-    response: Response, options: Options, mri: Path | None
+    prepared: Prepared, options: Options, mri: Path | None
 ) -> tuple[SplineInverse, SplineInverse]:
     """Return the operator of the estimate, and the one that looks for sources.
 
@@ -35,7 +35,7 @@ def operators(
     """
 
     def make(head: Any) -> SplineInverse:
-        parts = response.evoked.info, head, response.cov
+        parts = prepared.info, head, prepared.cov
         return make_spline_inverse(*parts, sphere=options.sphere, kernel=options.kernel)
 
     def template() -> SplineInverse | None:
@@ -58,13 +58,14 @@ def operators(
             if isinstance(trans, Path)
             else trans
         )
-        forward = subject_forward(response.evoked.info, mri, mri_to_head(trans))
+        forward = subject_forward(prepared.info, mri, mri_to_head(trans))
         return (make(forward),) * 2
     if options.head == "template" and (inv := template()) is not None:
         return inv, inv
     sphere = make(None)
     if options.head or not isinstance(options.sphere, str):
         return sphere, sphere
-    sphere.channels.data_of(response.evoked)  # a fault of theirs need not wait for it
+    if isinstance(prepared, Response):  # a fault of its data need not wait
+        sphere.channels.data_of(prepared.evoked)
     fitted = template()
     return sphere, sphere if fitted is None else fitted

@@ -18,12 +18,14 @@ from ..head.atlas import AtlasLike
 from ..head.sphere import SphereLike
 from ..model.filter import checked_method
 from ..model.operator import DEFAULT_LAMBDA2, check_lambda2
+from ..sources.comparison import checked_band
 from .data_set import is_root
 
 # What may stand in place of a file.
 _OBJECTS = dict(
     cov=mne.Covariance,
     forward=mne.Forward,
+    ica=mne.preprocessing.ICA,
     montage=mne.channels.DigMontage,
     subjects_dir=Path,
     trans=mne.Transform,
@@ -49,6 +51,9 @@ class Options:
     baseline_window: Sequence[float] = ()
     tmin: float | None = None
     tmax: float | None = None
+    band: Sequence[float] = ()
+    subtract_evoked: bool = False
+    ica: Any = False
     n_sources: int | None = None
     head: str | None = None
     sphere: SphereLike = "auto"
@@ -70,6 +75,10 @@ class Options:
             is_named = name == "montage" or (name, value) == ("trans", "fsaverage")
             if name in _OBJECTS and isinstance(value, str | PathLike):
                 given[name] = fspath(value) if is_named else Path(value).expanduser()
+            elif name == "ica" and isinstance(value, bool | np.bool_):
+                given[name] = bool(value)
+            elif name == "band":
+                given[name] = checked_band(value)
             elif name in _OBJECTS:
                 check_type(value, _OBJECTS[name], name, "Or give its file.")
             elif name in ("event", "contrast"):
@@ -121,6 +130,8 @@ class Options:
             raise ValueError("--tmin and --tmax must be times in s.")
 
     def _check_cleaning(self) -> None:
+        if self.subtract_evoked and not self.band:
+            raise ValueError("--subtract-evoked leaves only rhythms. Give --band too.")
         band = self.filter or (0, 1)
         if not (
             len(band) == 2 and _are_finite(band) and min(band) >= 0 < max(band)

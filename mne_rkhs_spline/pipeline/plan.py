@@ -17,7 +17,7 @@ from .options import Options
 from .saving import Layout
 
 # These are given once for all recordings, or once for each.
-_PER_RECORDING = "cov", "montage", "forward", "subject", "trans"
+_PER_RECORDING = "cov", "ica", "montage", "forward", "subject", "trans"
 _GROUP = "group"
 
 

@@ -33,6 +33,9 @@ def run_spline_analysis(
     baseline_window: Sequence[float] | None = None,
     tmin: float | None = None,
     tmax: float | None = None,
+    band: Sequence[float] | None = None,
+    subtract_evoked: bool = False,
+    ica: Any = False,
     n_sources: int | None = None,
     head: str | None = None,
     sphere: SphereLike = "auto",
@@ -88,6 +91,15 @@ def run_spline_analysis(
         Another start and end for that, in s.
     tmin, tmax : float | None
         The window in s. By default, the search starts where the baseline ends.
+    band : tuple of float | None
+        A lower and a higher edge in Hz, to find a rhythm's sources in place of the
+        response's, as :func:`find_spline_rhythms` does. The baseline is then one of
+        power. Continuous data with no ``event`` are taken to be at rest.
+    subtract_evoked : bool
+        With ``band``, whether to take each condition's average from its trials first.
+    ica : bool | path-like | mne.preprocessing.ICA
+        An ICA whose components to locate too. True takes the one in EEGLAB's file, and
+        else fits one. No component is removed, and continuous data need no ``event``.
     n_sources : int | None
         As in :func:`find_spline_sources`.
     head : "sphere" | "template" | None
@@ -127,8 +139,8 @@ def run_spline_analysis(
 
     Notes
     -----
-    In a group, ``montage``, ``cov``, ``forward``, ``subject`` and ``trans`` may be
-    lists, with an entry for each recording.
+    In a group, ``montage``, ``cov``, ``ica``, ``forward``, ``subject`` and ``trans``
+    may be lists, with an entry for each recording.
 
     Examples
     --------

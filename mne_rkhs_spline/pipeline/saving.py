@@ -34,6 +34,9 @@ _RESULTS = (
     "leakage.csv",
     "sources.png",
     "estimate.png",
+    "power.csv",
+    "components.csv",
+    "components.png",
 )
 _NOT_WRITABLE = (
     *(errno.ENOSPC, errno.EDQUOT, errno.EFBIG),
@@ -83,7 +86,7 @@ class Layout:
                 "there, or give another folder."
             ) from error
         draft.files += [folder / f"{self.prefix}{name}" for name in names]
-        if "sources.csv" in names:
+        if {"sources.csv", "components.csv"} & {*names}:
             self.warn_of_old_files(out, names)
 
     def check(self, out: Path | None) -> None:
@@ -125,6 +128,15 @@ def with_files(result: object, files: Sequence[Path]) -> str:
     if not files:
         return str(result)
     return f"{result}\nWrote to {files[0].parent}: {', '.join(f.name for f in files)}"
+
+
+def write_tables(
+    folder: Path, sources: pd.DataFrame | None, components: pd.DataFrame | None
+) -> None:
+    """Write those of the two main tables that there are."""
+    for name, table in dict(sources=sources, components=components).items():
+        if table is not None:
+            write_table(table, folder / f"{name}.csv")
 
 
 def write_table(table: pd.DataFrame, path: Path) -> None:

@@ -15,6 +15,7 @@ from .detector import Detector, p_value
 from .noise import NoiseModel
 from .signal import Signal, most_columns, shuffles
 
+# Rounds in which weights and covariances settle.
 _STEPS = 3
 
 
@@ -79,7 +80,7 @@ def _quietness(powers: Array, floor: float) -> tuple[Array, Array]:
     for _ in range(_STEPS):
         pooled = _floored(np.tensordot(weights / weights.sum(), powers, 1), floor)
         loudness = np.tensordot(powers, np.linalg.inv(pooled).astype(np.float32), 2)
-        weights = 1 / np.maximum(loudness / loudness.mean(), 1e-6) ** constants.WP
+        weights = 1 / np.maximum(loudness / loudness.mean(), 1e-6) ** 2
     return weights, pooled
 
 
@@ -90,7 +91,7 @@ def _scatter(changes: Array, pooled: Array) -> Array:
     bursts, and real rhythms wax and wane, so their directions scatter far more.
     """
     scatter, inverse = pooled, np.linalg.inv(pooled)
-    for _ in range(constants.QSTEPS):
+    for _ in range(_STEPS):
         halves = inverse_root(scatter).astype(np.float32) @ changes
         moment = np.tensordot(halves, halves, ((0, 1), (0, 1))).astype(float)
         moment *= len(moment) / np.vdot(inverse, moment)

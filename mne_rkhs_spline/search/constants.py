@@ -60,13 +60,12 @@ DRIFT = dict(eeg=2.0, meg=0.2)
 #: Power is measured in segments of this many seconds, with at least so many cycles.
 SEGMENT, FEWEST_CYCLES = 0.5, 3
 #: The covariance's share in the noise of a change; the rest is the changes' scatter.
-POOLED_SHARE = 0.3
+POOLED_SHARE = 0.6
 #: The width of the bands beside a peak, as a share of its lower edge.
 FLANK = 3 / 8
 #: A peak has this many times their power. No spectrum is an exact power law, and a long
 #: recording would show that.
 LEAST_PEAK = 1.25
-WP, QSTEPS = 1, 3
 
 # Components --------------------------------------------------------------------------
 

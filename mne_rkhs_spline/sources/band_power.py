@@ -110,7 +110,7 @@ class BandPower:
         if kind is mne.BaseEpochs:
             comparison, streams = _of_epochs(insts, inv, band, tmin, tmax, baseline)
             window = inst.times[comparison.target.span][[0, -1]]
-        elif baseline is not None or subtract_evoked:
+        elif np.ndim(baseline) or baseline or subtract_evoked:
             raise ValueError(
                 "Continuous data have no baseline and no evoked response. Cut them "
                 "into epochs, or leave baseline and subtract_evoked out."
@@ -145,9 +145,14 @@ class BandPower:
         each /= self.comparison.share_of_the_target(stream.n_times)
         return least_noise(self.inv.rank, max(each, 2) * self.counts.sum())
 
-    def samples(self, signal: Signal) -> tuple[Array, Array]:
+    @property
+    def pieces(self) -> str:
+        """What the ``counts`` are of."""
+        return _pieces(self.sides[0])
+
+    def samples(self, signal: Signal, head: HeadModel) -> tuple[Array, Array]:
         """Return the signal's own columns: a rhythm's samples have no mean."""
-        return signal.columns, signal.covariance
+        return signal.columns, signal.covariance + head.covariance(signal)
 
     def signal(self, head: HeadModel, lead: Array) -> Signal:
         """Return the fields whose power changes, as dipoles of these lead fields."""
@@ -165,6 +170,12 @@ class BandPower:
         )
 
 
+def _pieces(side: Side) -> str:
+    if isinstance(stream := side.stream, StretchStream):
+        return f"good stretches of {stream.n_times / stream.sfreq:.3g} s"
+    return "trials"
+
+
 def _of_epochs(
     insts: list[Any],
     inv: SplineInverse,
@@ -177,6 +188,8 @@ def _of_epochs(
     check_alike(epochs, insts[-1])
     if baseline is None and is_alone and epochs.times[0] < 0 < epochs.times[-1]:
         baseline = None, 0
+    elif isinstance(baseline, bool | np.bool_):
+        baseline = (None, 0) if baseline else None
     window, before = spans_in(epochs, tmin, tmax, baseline)
     comparison = Comparison.in_time(band, epochs, window, before)
     if is_alone and before is None:
@@ -229,21 +242,14 @@ def _summed(
             counts[k] += 1
         ends.append(ends[-1] - (-counts[k] // size))
     if are_too_few(np.diff(ends)):
-        stream = sides[0].stream
-        what = "trials"
-        if isinstance(stream, StretchStream):
-            what = f"good stretches of {stream.n_times / stream.sfreq:.3g} s"
         raise ValueError(
-            f"{' and '.join(map(str, counts))} {what} are too few to test a rhythm. "
-            f"Use at least {constants.FEWEST_TRIALS} in each condition."
+            f"{' and '.join(map(str, counts))} {_pieces(sides[0])} are too few to test "
+            f"a rhythm. Use at least {constants.FEWEST_TRIALS} in each condition."
         )
     sums = sums[: ends[-1]]
     power = sums[:, 0].sum(axis=0, dtype=float) / counts.sum()
     if not power.any():
         raise ValueError("The data are flat in this band. Check their channels.")
-    to_channels = inv.channels.colourer @ inv.solver.vectors
-    check_amplitudes(
-        np.sqrt(np.abs((to_channels @ power * to_channels).sum(axis=1)))[:, None],
-        inv.info,
-    )
+    variances = (inv.to_channels @ power * inv.to_channels).sum(axis=1, keepdims=True)
+    check_amplitudes(np.sqrt(np.abs(variances)), inv.info)
     return sums, np.arange(ends[-1]) >= ends[1], counts

@@ -76,7 +76,7 @@ class Observed(Protocol):
     def signal(self, head: HeadModel, lead: Array) -> Signal:
         """Return what stands out from the noise, as dipoles of these lead fields."""
 
-    def samples(self, signal: Signal) -> tuple[Array, Array]:
+    def samples(self, signal: Signal, head: HeadModel) -> tuple[Array, Array]:
         """Return the fields to share out among sources, and their noise's pattern."""
 
 
@@ -108,10 +108,15 @@ class Explanation:
             solution = solve(dataset, signal, selection, _smoother_grams(inv))
         return cls(measured, head, candidates, signal, solution, selection.fewest > 0)
 
+    @property
+    def samples(self) -> tuple[Array, Array]:
+        """Those of :meth:`Observed.samples`."""
+        return self.measured.samples(self.signal, self.head)
+
     @cached_property
     def courses(self) -> Courses:
         """What the terms do at each sample."""
-        inv, (data, covariance) = self.head.inv, self.measured.samples(self.signal)
+        inv, (data, covariance) = self.head.inv, self.samples
         noise = NoiseModel.of(covariance, np.diag(inv.solver.values))
         faint = constants.FAINT["eeg" if is_eeg(inv.info).any() else "meg"]
         return Courses.of(self.solution, data, noise, faint)
@@ -157,15 +162,15 @@ class Explanation:
 
 
 def dataset_for(
-    signal: Signal, space: SearchSpace, head: HeadModel
+    signal: Signal, space: SearchSpace, head: HeadModel, learns_eyes: bool = True
 ) -> tuple[Dataset, Candidates]:
     """Return a signal and its candidates, behind its noise and the head's error."""
     covariance = signal.covariance + head.covariance(signal)
     noise = NoiseModel.of(covariance, np.diag(head.inv.solver.values))
     candidates = candidates_in(space.behind(noise.whitener), head)
     usual = candidates.tables[0].usual_lead()
-    tables = candidates.tables + head.eye_tables(signal, noise.whitener, usual)
-    return Dataset.of(signal, noise, tables), candidates
+    eyes = head.eye_tables(signal if learns_eyes else None, noise.whitener, usual)
+    return Dataset.of(signal, noise, candidates.tables + eyes), candidates
 
 
 def foci_of(

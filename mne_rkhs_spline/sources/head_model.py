@@ -76,7 +76,7 @@ class HeadModel:
         """Return that of the error in a signal along the eigenvectors of G."""
         columns, covariance = signal.columns, signal.covariance
         inv, eeg = self.inv, is_eeg(self.inv.info)
-        fields = inv.channels.colourer @ (inv.solver.vectors @ columns)
+        fields = inv.to_channels @ columns
         sensors = np.nan_to_num(head_positions(inv.info))
         kinds = np.array(inv.info.get_channel_types())
         smooth = max((size.smooth for size in self.errors.values()), default=0.0)
@@ -90,17 +90,23 @@ class HeadModel:
             total += inv.rotation[:, own] @ error @ inv.rotation[:, own].T
         return total
 
-    def eye_tables(self, signal: Signal, whitener: Array, usual: float) -> list[Table]:
-        """Return the eyes as a candidate, if the sensors' places are known."""
+    def eye_tables(
+        self, signal: Signal | None, whitener: Array, usual: float
+    ) -> list[Table]:
+        """Return the eyes as a candidate, if the sensors' places are known.
+
+        They get their own patterns too, from any ``signal`` in which those show.
+        """
         inv, centre = self.inv, self.inv.physics.head.centre
         if not inv.channels.are_placed:
             return []
-        # Where the eyes move, they are among the loudest patterns of the noise.
-        to_channels = inv.channels.colourer @ inv.solver.vectors
-        root = to_channels @ np.linalg.cholesky(signal.covariance)
-        loudest = root @ np.linalg.svd(root, full_matrices=False)[2][:3].T
-        seen = np.c_[loudest, to_channels @ signal.columns]
-        bars = np.repeat(LIKE_THE_EYES, [3, signal.columns.shape[1]])
+        seen, bars = np.empty((len(inv.ch_names), 0)), np.empty(0)
+        if signal is not None:
+            # Where the eyes move, they are among the loudest patterns of the noise.
+            root = inv.to_channels @ np.linalg.cholesky(signal.covariance)
+            loudest = root @ np.linalg.svd(root, full_matrices=False)[2][:3].T
+            seen = np.c_[loudest, inv.to_channels @ signal.columns]
+            bars = np.repeat(LIKE_THE_EYES, [3, signal.columns.shape[1]])
         lead, moments, is_model = eye_lead(
             inv.info, centre + self.eyes, centre, seen, bars
         )

@@ -71,7 +71,7 @@ class Measured:
         else:
             means, trials = read_trials(sides, inv, window, before)
         data = means[0] - sum(means[1:])
-        check_amplitudes(inv.channels.colourer @ (inv.solver.vectors @ data), inv.info)
+        check_amplitudes(inv.to_channels @ data, inv.info)
         if trials is None and span is None:  # then it serves as the noise
             span = before
         if span is not None:
@@ -85,7 +85,7 @@ class Measured:
             trials,
         )
 
-    def samples(self, signal: Signal) -> tuple[Array, Array]:
+    def samples(self, signal: Signal, head: HeadModel) -> tuple[Array, Array]:
         """Return the data, and the pattern of a single sample's noise."""
         trials = self.trials
         return self.data, np.eye(

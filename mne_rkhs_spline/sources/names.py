@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..ball.arrays import Array
-from ..head.lobes import lobe_chances, region_chances
+from ..head.lobes import chances
 from ..head.region_map import Atlas
 from ..search.constants import LIKELY
 
@@ -31,9 +31,10 @@ class Name(NamedTuple):
     @classmethod
     def of(cls, place: Array, covariance: Array, atlas: Atlas) -> Name:
         """Return that of a place in MNI152 (m)."""
-        nearby, lobes = next(atlas.near(place[None])), lobe_chances(place, covariance)
+        nearby = next(atlas.near(place[None]))
+        lobes, regions = chances(atlas, place, covariance)
         region, (lobe, sureness) = [*nearby, ""][0], next(iter(lobes.items()))
-        chance = region_chances(atlas, place, covariance).get(region, 0.0)
+        chance = regions.get(region, 0.0)
         label = (region, chance) if region and chance >= LIKELY else _coarser(lobes)
         chance = chance if region else np.nan
         return cls(*label, region, ", ".join(nearby), chance, lobe, sureness)

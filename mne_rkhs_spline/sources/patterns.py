@@ -35,7 +35,7 @@ def locate_patterns(patterns: Array, head: HeadModel) -> list[Located]:
         space = replace(space, points=space.points[rows], lead=space.lead[rows])
     columns = inv.rotation @ patterns
     # Channels of one type count alike, and each type as much as it has channels.
-    to_channels = inv.channels.colourer @ inv.solver.vectors
+    to_channels = inv.to_channels
     kinds = np.array(inv.info.get_channel_types())
     alike, squares = kinds[:, None] == kinds, ((to_channels @ columns) ** 2).sum(axis=1)
     to_channels /= np.sqrt(alike @ squares / alike.sum(axis=1))[:, None] + 1e-300
@@ -57,7 +57,7 @@ def _located(
         constants.KNOWN_IN_A_PATTERN,
         True,
     )
-    dataset, candidates = dataset_for(signal, space, head)
+    dataset, candidates = dataset_for(signal, space, head, learns_eyes=False)
     solution = Solution.of(single_term(dataset), np.full(1, np.nan))
     fit = solution.fit
     foci = foci_of(solution, fit.terms, fit.courses(dataset.columns), candidates, head)

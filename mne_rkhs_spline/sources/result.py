@@ -190,7 +190,7 @@ class SplineSources:
         lines = [
             f"<{name} | {self.verdict}: {len(self)} "
             f"source{'s' * (len(self) > 1)}, {100 * self.share.sum():.0f} % of the "
-            f"{self._WHOLE}, {span}, {frame} coordinates"
+            f"{self.whole}, {span}, {frame} coordinates"
         ]
         measures = self._measures()
         rows = zip(
@@ -327,8 +327,15 @@ class SplineSources:
 
     # The rest is internal.
 
-    # What the sources are of, and what their shares are of.
-    _SUBJECT, _WHOLE = "response", "data"
+    @property
+    def subject(self) -> str:
+        """What they are the sources of."""
+        return "response"
+
+    @property
+    def whole(self) -> str:
+        """What their shares are of."""
+        return "data"
 
     @property
     def span(self) -> str:
@@ -339,6 +346,10 @@ class SplineSources:
         """Return them as they are drawn."""
         places = self.pos, self.covariance, self.extent
         return list(map(Mark, *places, self.moment, notes))
+
+    def is_on_a_brain(self, to_mni: Array | None) -> bool | None:
+        """Return the ``on_brain`` that takes a brain wherever there is a way to one."""
+        return None if self._own_mri else to_mni is not None
 
     def backdrop(self, on_brain: bool | None) -> tuple[Backdrop, Array | None]:
         """Return what to draw them on, and the matrix to MNI152 if that is a brain."""
@@ -385,7 +396,7 @@ class SplineSources:
     def where_strongest(self) -> str:
         """Name the lobes of a response that is not focal."""
         lobes = ", ".join(self.lobes)
-        return f"the {self._SUBJECT} is strongest in {lobes} areas" * bool(lobes)
+        return f"the {self.subject} is strongest in {lobes} areas" * bool(lobes)
 
     @property
     def _are_localised(self) -> Array:

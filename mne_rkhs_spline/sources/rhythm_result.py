@@ -48,6 +48,7 @@ class SplineRhythms(SplineSources):
     reference: Array
     band: tuple[float, float]
     window: tuple[float, float]
+    _is_a_peak: bool
 
     @classmethod
     def of_power(cls, measured: BandPower, explanation: Explanation) -> SplineRhythms:
@@ -70,6 +71,7 @@ class SplineRhythms(SplineSources):
             _gof=np.full(len(own.times), 100 * found.share.sum()),
             band=measured.comparison.band,
             window=measured.window,
+            _is_a_peak=bool(measured.comparison.flanks),
         )
         return cls(**{f.name: getattr(found, f.name) for f in fields(found)} | changed)
 
@@ -90,7 +92,15 @@ class SplineRhythms(SplineSources):
 
     # The rest is internal.
 
-    _SUBJECT = _WHOLE = "change"
+    @property
+    def subject(self) -> str:
+        """What they are the sources of."""
+        return "peak" if self._is_a_peak else "change"
+
+    @property
+    def whole(self) -> str:
+        """What their shares are of."""
+        return self.subject
 
     @property
     def span(self) -> str:
@@ -98,17 +108,18 @@ class SplineRhythms(SplineSources):
         return "{:g} to {:g} Hz, {:z.3g} to {:z.4g} s".format(*self.band, *self.window)
 
     @property
-    def _decibels(self) -> Array:
+    def decibels(self) -> Array:
+        """The power over its reference, at each time."""
         tiny = np.finfo(float).tiny
         return 10 * np.log10((self.power + tiny) / (self.reference + tiny))
 
     def _peaks(self) -> Array:
         inside = (self.window[0] <= self.times) & (self.times <= self.window[1])
-        change = np.sign(self.change)[:, None] * self._decibels
+        change = np.sign(self.change)[:, None] * self.decibels
         return np.where(inside, change, -np.inf).argmax(axis=1)
 
     def _sizes_in_words(self) -> list[str]:
         return [f"{change:+5.1f} dB" for change in self.change]
 
     def _curves(self) -> Curves:
-        return Curves(self.times, self._decibels, self.window)
+        return Curves(self.times, self.decibels, self.window)

@@ -20,7 +20,7 @@ def find_spline_rhythms(
     *,
     tmin: float | None = None,
     tmax: float | None = None,
-    baseline: Sequence[float | None] | None = None,
+    baseline: Sequence[float | None] | bool | None = None,
     versus: mne.BaseEpochs | mne.io.BaseRaw | None = None,
     subtract_evoked: bool = False,
     n_sources: int | None = None,
@@ -45,10 +45,10 @@ def find_spline_rhythms(
     tmin, tmax : float | None
         The window in s, of at least three cycles of the lower edge. By default it runs
         from the baseline's end, or else from the first sample, to the last.
-    baseline : tuple of float | None
-        Its start and end in s, where None is that of the epochs. With neither this nor
-        ``versus``, epochs that span time 0 have all before it as their baseline, and
-        other data are taken to be at rest.
+    baseline : tuple of float | bool | None
+        Its start and end in s, where None is that of the epochs. True is all before
+        time 0, and False is none. By default it is True for epochs that span time 0,
+        unless there is a ``versus``.
     versus : mne.Epochs | mne.io.Raw | None
         Another condition of the same type; epochs must have the same times. With a
         ``baseline`` too, the two conditions' changes from it are compared.
@@ -77,15 +77,15 @@ def find_spline_rhythms(
 
     Examples
     --------
+    >>> import mne
     >>> import mne_rkhs_spline as spline
     >>> from mne_rkhs_spline.studies import simulate_hand_movements
-    >>> epochs = simulate_hand_movements()["right"]
-    >>> inv = spline.make_spline_inverse(epochs.info, None, verbose=False)
+    >>> raw = simulate_hand_movements()
+    >>> epochs = mne.Epochs(raw, None, "right", -1.5, 1.5, verbose=False)
+    >>> inv = spline.make_spline_inverse(raw.info, None, verbose=False)
     >>> sources = spline.find_spline_rhythms(epochs, inv, (8, 13), verbose=False)
-    >>> list(sources.to_data_frame()["lobe"])
-    ['left frontal']
-    >>> bool(sources.change[0] < -3)
-    True
+    >>> len(sources), bool(sources.pos[0, 0] < 0), bool(sources.change[0] < -3)
+    (1, True, True)
     """
     inv = as_operator(inverse_operator).unadapted()
     with log_level(verbose):

@@ -14,8 +14,6 @@ from .band_power import BandPower
 
 # Points of a time course within the length of one segment.
 _POINTS = 10
-# Two sources whose fields are nearly the same share their power, and do not cancel.
-_RIDGE = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,8 +60,9 @@ def filters_for(
     pooled = measured.means.sum(axis=(0, 1))
     pooled += measured.floor * pooled.diagonal().mean() * np.eye(len(pooled))
     solved = np.linalg.solve(pooled, fields)
-    gram = fields.T @ solved
-    filters = np.linalg.pinv(gram + _RIDGE * np.diag(gram.diagonal())) @ solved.T
+    scale = np.sqrt((fields * solved).sum(axis=0)) + 1e-300
+    gram = (fields / scale).T @ (solved / scale)
+    filters = np.linalg.pinv(gram, 1e-9) @ (solved / scale).T / scale[:, None]
     return directions, sizes * filters
 
 

@@ -4,6 +4,7 @@ from .cases import Case, add_noise, nrmse, paper_cases
 from .comparison import compare_inverses
 from .demo import simulate_visual_response
 from .measures import resolution_metrics
+from .movements import simulate_hand_movements
 from .paper import paper_tables, plot_case
 from .summary import plot_comparison
 
@@ -17,5 +18,6 @@ __all__ = [
     "plot_case",
     "plot_comparison",
     "resolution_metrics",
+    "simulate_hand_movements",
     "simulate_visual_response",
 ]

@@ -3,13 +3,22 @@
 The heads, and the use of HEADS, are those of real_heads.py.
 """
 
+from itertools import product
 from time import perf_counter
 
 import mne
 import numpy as np
 import pandas as pd
 from mne.transforms import apply_trans
-from real_heads import distance, forward_of, in_all_heads, person, report, template_bem
+from real_heads import (
+    HEADS,
+    distance,
+    forward_of,
+    in_all_heads,
+    person,
+    report,
+    template_bem,
+)
 from worlds import kept
 
 import mne_rkhs_spline as ours
@@ -35,13 +44,21 @@ def decomposed(number, seed, sensors):
 
 
 @kept
-def fit_dipole(number, seed, sensors):
-    """MNE's places in head coordinates, on the same template."""
-    ica, numbers, _ = decomposed(number, seed, sensors)
-    evoked = mne.EvokedArray(1e-5 * ica.get_components()[:, numbers[:4]], ica.info)
+def fit_dipole(cases, sensors):
+    """MNE's distances on the same template. One call saves making its grid again."""
+    icas, numbers, places = zip(*(decomposed(*c, sensors) for c in cases), strict=True)
+    patterns = [
+        i.get_components()[:, n[:4]] for i, n in zip(icas, numbers, strict=True)
+    ]
+    info = icas[0].info
+    evoked = mne.EvokedArray(1e-5 * np.hstack(patterns), info)
     evoked.set_eeg_reference(projection=True)
-    cov, identity = mne.make_ad_hoc_cov(ica.info), mne.Transform("head", "mri")
-    return mne.fit_dipole(evoked, cov, template_bem(1, sensors), identity)[0].pos
+    cov, identity = mne.make_ad_hoc_cov(info), mne.Transform("head", "mri")
+    dipoles = mne.fit_dipole(evoked, cov, template_bem(1, sensors), identity)[0]
+    inv = ours.make_spline_inverse(info, forward_of(1, sensors, "standard cap"))
+    found = apply_trans(head_to_mni(inv.info, inv.sources), dipoles.pos)
+    truth = np.concatenate([place for each in places for place in each[:4]])
+    return 1e3 * np.linalg.norm(found - truth, axis=1)
 
 
 def located(number, seed, sensors):
@@ -50,8 +67,7 @@ def located(number, seed, sensors):
     ica, numbers, places = decomposed(number, seed, sensors)
     inv = ours.make_spline_inverse(ica.info, forward_of(1, sensors, "standard cap"))
     to_mni, rows = head_to_mni(inv.info, inv.sources), []
-    theirs = apply_trans(to_mni, fit_dipole(number, seed, sensors))
-    for k, (component, truth) in enumerate(zip(numbers, places, strict=True)):
+    for component, truth in zip(numbers, places, strict=True):
         found = Components.of(ica, inv, component)
         own = apply_trans(to_mni, found.sources.pos)
         row = dict(mixed=len(truth), kind=found.located[0].kind)
@@ -59,7 +75,6 @@ def located(number, seed, sensors):
         if len(truth) == 1:
             offset = np.linalg.solve(to_mni[:3, :3], own[0] - truth[0])
             spread = offset @ np.linalg.solve(found.sources.covariance[0], offset)
-            row |= dict(fit_dipole=distance(theirs[[k]], truth))
             row |= dict(covered=float(spread < CHI2_95))
         rows.append(row)
     return rows
@@ -70,7 +85,9 @@ def places(repeats=6):
     rows, tables = [], []
     for sensors in 30, 64:
         runs = in_all_heads(located, [sensors], repeats)
-        tables.append(pd.DataFrame([row for run in runs for row in run]))
+        tables.append(table := pd.DataFrame([row for run in runs for row in run]))
+        theirs = fit_dipole([*product(HEADS, range(repeats))], sensors)
+        table.loc[table["mixed"] == 1, "fit_dipole"] = theirs
     tables.append(both := pd.concat(tables))
     for name, table in zip((30, 64, "Both"), tables, strict=True):
         dipoles = table[table["mixed"] == 1]

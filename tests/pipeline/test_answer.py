@@ -2,7 +2,10 @@ import numpy as np
 import pytest
 
 from mne_rkhs_spline import make_spline_inverse
-from mne_rkhs_spline.pipeline.report.answer import Answer, lambda_doubts
+from mne_rkhs_spline.pipeline.report.response_answer import (
+    ResponseAnswer,
+    lambda_doubts,
+)
 
 
 @pytest.fixture
@@ -13,7 +16,9 @@ def response(simulation):
 @pytest.mark.parametrize("factor", [1, 3])
 def test_a_baseline_above_its_covariance_is_measured_and_told(response, cov, factor):
     cov["data"] /= factor**2
-    answer = Answer.of(response, make_spline_inverse(response.info, None, cov), tmin=0)
+    answer = ResponseAnswer.of(
+        response, make_spline_inverse(response.info, None, cov), tmin=0
+    )
     assert answer.loudness == pytest.approx(factor, rel=0.1)
     told = [doubt for doubt in answer.doubts() if "times as large" in doubt]
     assert len(list(answer.doubts())) == len(told) == (factor > 1)
@@ -25,12 +30,14 @@ def test_a_baseline_above_its_covariance_is_measured_and_told(response, cov, fac
 def test_a_real_response_is_not_called_loud_noise(recording, name, first):
     evoked, cov = recording(name)
     inv = make_spline_inverse(evoked.info, None, cov)
-    answer = Answer.of(evoked.apply_baseline().crop(first), inv, tmin=0)
+    answer = ResponseAnswer.of(evoked.apply_baseline().crop(first), inv, tmin=0)
     assert not any("times as large" in doubt for doubt in answer.doubts())
 
 
 def test_the_residual_is_the_noise(response, cov):
-    answer = Answer.of(response, make_spline_inverse(response.info, None, cov), tmin=0)
+    answer = ResponseAnswer.of(
+        response, make_spline_inverse(response.info, None, cov), tmin=0
+    )
     assert answer.evoked.times[0] == 0
     peak = answer.residual.copy().crop(0.08, 0.1).data
     assert peak.std() == pytest.approx(3e-6 / np.sqrt(60), rel=0.1)
@@ -38,7 +45,7 @@ def test_the_residual_is_the_noise(response, cov):
 
 
 def test_no_covariance_is_told(response):
-    answer = Answer.of(response, make_spline_inverse(response.info))
+    answer = ResponseAnswer.of(response, make_spline_inverse(response.info))
     (doubt,) = answer.doubts()
     assert "no noise covariance" in doubt
 
@@ -56,6 +63,8 @@ def test_only_a_far_lambda_is_told(response, cov):
 
 def test_a_real_response_that_is_not_focal_is_not_called_noise(recording):
     evoked, cov = recording("erpcore_p3")
-    answer = Answer.of(evoked, make_spline_inverse(evoked.info, None, cov), tmin=0)
+    answer = ResponseAnswer.of(
+        evoked, make_spline_inverse(evoked.info, None, cov), tmin=0
+    )
     assert answer.sources.verdict != "nothing"
     assert "No focal source" not in answer.headline()

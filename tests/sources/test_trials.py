@@ -16,7 +16,7 @@ import mne_rkhs_spline as ours
 from mne_rkhs_spline import find_spline_sources
 from mne_rkhs_spline.head.atlas import as_atlas
 from mne_rkhs_spline.head.eyes import EYES, eye_lead
-from mne_rkhs_spline.head.lobes import lobe_chances, region_chances
+from mne_rkhs_spline.head.lobes import chances as name_chances
 from mne_rkhs_spline.recording.montage import is_standard_cap
 from mne_rkhs_spline.sources import trials
 from mne_rkhs_spline.studies.layouts import SPHERE
@@ -203,12 +203,11 @@ def test_probabilities_of_names_are_those_of_the_atlas(rng):
     regions = np.repeat(np.arange(len(parts)), list(map(len, parts)))
     weights = np.exp(-((points - place) ** 2).sum(axis=1) / (2 * 0.006**2))
     expected = np.bincount(regions, weights) / weights.sum()
-    chances = region_chances(atlas, place, 0.006**2 * np.eye(3))
+    lobes, chances = name_chances(atlas, place, 0.006**2 * np.eye(3))
     for name in "Precentral_L", "Postcentral_L":
         assert chances[name] == pytest.approx(
             expected[atlas.names.index(name)], abs=0.05
         )
-    lobes = lobe_chances(place, 0.006**2 * np.eye(3))
     assert lobes["left frontal"] == pytest.approx(chances["Precentral_L"], abs=0.03)
 
 

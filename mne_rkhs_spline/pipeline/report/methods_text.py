@@ -18,10 +18,16 @@ from ...head.template.conductor import SKULL, SOFT_TISSUE
 from ...head.template.spaces import is_template
 from ...model.operator import SplineInverse
 from ...recording.info import is_eeg
-from ...search.constants import SIGNIFICANT
+from ...search.constants import ANYWHERE, DIPOLAR, SIGNIFICANT
 from .answer import Answer
+from .response_answer import ResponseAnswer
+from .rhythm_answer import RhythmAnswer
 
 _PACKAGE = "mne-rkhs-spline"
+_FOUND = (
+    "were found by adding local terms to the kernel while the marginal likelihood rose "
+    "enough"
+)
 # By the words with which the paragraph cites them.
 _WORKS = {
     "Gramfort et al., 2013": (
@@ -46,38 +52,92 @@ _WORKS = {
 }
 
 
-def methods_paragraph(
-    answer: Answer, inv: SplineInverse, lambda2: float, steps: Sequence[str]
+def response_methods(
+    answer: ResponseAnswer, inv: SplineInverse, lambda2: float, steps: Sequence[str]
 ) -> str:
     """Describe a run, whose current is of ``inv``; ``steps`` prepared the data."""
     used, times = answer.inv, 1e3 * answer.evoked.times
-    eeg = is_eeg(used.info)
-    counts = dict(MEG=(~eeg).sum(), EEG=eeg.sum())
-    channels = " and ".join(f"{n} {kind}" for kind, n in counts.items() if n)
     noise = "the noise" if used.channels.noise_is_known else "MNE's ad hoc"
+    null = "Gaussian noise with the average's own spectrum"
+    if answer.n_trials:
+        null = f"random signs or conditions for the {answer.n_trials} trials"
     sentences = [
-        f"Sources were estimated with {_PACKAGE} {version(_PACKAGE)}, MNE-Python "
-        f"{mne.__version__} (Gramfort et al., 2013), NumPy {np.__version__} and SciPy "
-        f"{scipy.__version__}.",
+        _programs(),
         *steps,
-        f"The data ({channels} channels, nave = {answer.evoked.nave:.4g}) "
-        f"were whitened by {noise} covariance (rank {used.rank}"
-        f"{', with an average EEG reference' * bool(eeg.any())}).",
+        f"The data ({_channels(used)}, nave = {answer.evoked.nave:.4g}) "
+        f"were whitened by {noise} covariance ({_rank(used)}).",
         f"The current was a vector spline (Leweke et al., 2022) in {_head(inv)}, "
         f"with the {inv.prior} and lambda2 = {lambda2:.3g}.",
         f"Focal sources from {times[0]:z.0f} to {times[-1]:z.0f} ms, and their number, "
-        "were found by adding local terms to the kernel while the marginal likelihood "
-        f"rose enough, in {'the same head' if used is inv else _head(used)}.",
-        _test(answer),
+        f"{_FOUND}, in {'the same head' if used is inv else _head(used)}.",
+        _test(answer, null),
         "Maps in that head were standardised as in sLORETA (Pascual-Marqui, 2002).",
     ]
     if answer.to_mni is not None:
-        way = "the MRI's Talairach transform" if own_folder(used.src) else "fsaverage"
-        sentences.append(
-            f"Places were taken to MNI152 through {way}, and named by "
-            f"{_atlas(answer.sources.atlas)}."
-        )
+        sentences.append(_naming(used, answer.sources.atlas))
     return " ".join(sentences)
+
+
+def rhythm_methods(answer: RhythmAnswer, lambda2: float, steps: Sequence[str]) -> str:
+    """Likewise for a rhythm, whose map is of the same operator."""
+    inv = answer.inv
+    seconds = len(answer.comparison.target.tapers) / inv.info["sfreq"]
+    sentences = [
+        _programs(),
+        *steps,
+        f"The covariance of the data ({_channels(inv)}, {_rank(inv)}) was measured in "
+        f"Hann windows of {seconds:.2g} s, {answer.span}.",
+        f"Focal sources of the {answer.sources.subject}, and their number, {_FOUND} "
+        f"(Leweke et al., 2022), in {_head(inv)}.",
+        _test(answer, answer.null),
+        "The map is the ratio of the powers that one spline filter gives, with the "
+        f"{inv.prior} and lambda2 = {lambda2:.3g}.",
+    ]
+    if answer.to_mni is not None:
+        sentences.append(_naming(inv, answer.sources.atlas))
+    return " ".join(sentences)
+
+
+def component_methods(inv: SplineInverse, origin: str, atlas: AtlasLike) -> str:
+    """Likewise for an ICA. With no ``atlas``, there was no way to MNI."""
+    sentences = [
+        _programs(),
+        origin,
+        f"Each component's pattern ({_channels(inv)}, {_rank(inv)}) was fitted with a "
+        f"dipole, a mirrored pair and a model of the eyes, in {_head(inv)}. The fit "
+        "and its error allowed for that of the head model. A component was "
+        'of the kind "other" '
+        f"if the best fit left over {100 * DIPOLAR:g} % of its variance, or more than "
+        "its two largest channels did, or if the error of its place was over "
+        f"{1e3 * ANYWHERE:g} mm.",
+    ]
+    if atlas is not None:
+        sentences.append(_naming(inv, atlas))
+    return " ".join(sentences)
+
+
+def _programs() -> str:
+    return (
+        f"Sources were estimated with {_PACKAGE} {version(_PACKAGE)}, MNE-Python "
+        f"{mne.__version__} (Gramfort et al., 2013), NumPy {np.__version__} and SciPy "
+        f"{scipy.__version__}."
+    )
+
+
+def _channels(inv: SplineInverse) -> str:
+    eeg = is_eeg(inv.info)
+    counts = dict(MEG=(~eeg).sum(), EEG=eeg.sum())
+    return " and ".join(f"{n} {kind}" for kind, n in counts.items() if n) + " channels"
+
+
+def _rank(inv: SplineInverse) -> str:
+    reference = ", with an average EEG reference" * bool(is_eeg(inv.info).any())
+    return f"rank {inv.rank}{reference}"
+
+
+def _naming(inv: SplineInverse, atlas: AtlasLike) -> str:
+    way = "the MRI's Talairach transform" if own_folder(inv.src) else "fsaverage"
+    return f"Places were taken to MNI152 through {way}, and named by {_atlas(atlas)}."
 
 
 def _atlas(atlas: AtlasLike) -> str:
@@ -91,10 +151,7 @@ def _atlas(atlas: AtlasLike) -> str:
     )
 
 
-def _test(answer: Answer) -> str:
-    null = "Gaussian noise with the average's own spectrum"
-    if answer.n_trials:
-        null = f"random signs or conditions for the {answer.n_trials} trials"
+def _test(answer: Answer, null: str) -> str:
     head = ", and its error includes that of the head model" * (not answer.exact_head)
     return f"Each was tested against {null} (p ≤ {SIGNIFICANT}, over all places){head}."
 

@@ -24,8 +24,10 @@ from ...recording.checks import time_index
 from ...recording.montage import REFERENCE_ASSUMPTION
 from ...viz.choices import plot_kernel_evidence, plot_l_curve
 from ...viz.sensors import plot_explained, plot_sphere_sensors
-from .answer import Answer, first_time, lambda_doubts
-from .methods_text import cited_in, methods_paragraph
+from .answer import Answer
+from .cells import as_html
+from .methods_text import cited_in, response_methods
+from .response_answer import ResponseAnswer, first_time, lambda_doubts
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -80,12 +82,14 @@ def add_spline_report(
     value = fit_spline(evoked, inv, lambda2).lambda2
     if time is not None:
         time_index(evoked.times, time)  # before the search, which takes a while
-    answer = Answer.of(evoked, inv, tmin=first_time(evoked.times))
+    answer = ResponseAnswer.of(evoked, inv, tmin=first_time(evoked.times))
     pages = Pages(report, section)
     doubts = [*answer.doubts(), *lambda_doubts(evoked, inv, value)]
     tally = f"The average is of {evoked.nave:.4g} trial{'s' * (evoked.nave != 1)}."
-    pages.add_answer(answer, tally, [*(warnings or ()), *doubts])
-    pages.add_methods(answer, inv, value)
+    pages.add_answer(answer, tally, warnings := [*(warnings or ()), *doubts])
+    pages.add_explained(answer)
+    pages.add_warnings(warnings)
+    pages.add_methods(response_methods(answer, inv, value, ()), inv)
     stc = apply_spline_inverse(evoked, inv, value)
     if time is None:
         time = evoked.times[np.abs(stc.data).max(axis=0).argmax()]
@@ -122,47 +126,42 @@ class Pages:
         warnings: Sequence[str],
         picture: Path | None = None,
     ) -> None:
-        """Add the sources, what they explain, the count of trials and the warnings."""
-        name, sources = answer.evoked.comment, answer.sources
+        """Add the sources and the count of trials, and point to any warnings."""
+        name, sources = answer.name, answer.sources
         summary = f"<b>{escape(name)}</b>: " if name else ""
         summary += escape(f"{answer.headline()} {tally}")
         if warnings:
             summary += f" Mind the {'warnings' if warnings[1:] else 'warning'} below."
-        self._text("Summary", f'<p class="lead">{summary}</p>')
+        self.add_text("Summary", f'<p class="lead">{summary}</p>')
         if len(sources):
-            self._figure(
-                "Sources",
-                picture or answer.plot(title=""),
-                "Each line points along a source's current, and each curve is its "
-                "moment along that line. A shadow is its 95 % ellipsoid.",
-            )
-            self._text("Table", _table(answer))
+            self.add_figure("Sources", picture or answer.plot(title=""), answer.caption)
+            self.add_text("Table", _table(answer))
+
+    def add_explained(self, answer: ResponseAnswer) -> None:
+        """Add what a response's sources explain at each time."""
         used = answer.inv.ch_names
         measured = answer.inv.channels.residual(answer.evoked).pick(used)
-        self._figure(
+        self.add_figure(
             "Measured and explained",
             plot_explained(measured, answer.residual.copy().pick(used), show=False),
             "The size of the data, and of the sources' fields. The residual should be "
             "level; where it rises, there is activity that they do not explain.",
         )
+
+    def add_warnings(self, warnings: Sequence[str]) -> None:
+        """Add them, or say that there were none."""
         box = f'<div class="alert alert-warning">{_items(warnings)}</div>'
-        self._text("Warnings", box if warnings else "<p>There were none.</p>")
+        self.add_text("Warnings", box if warnings else "<p>There were none.</p>")
 
     def add_methods(
-        self,
-        answer: Answer,
-        inv: SplineInverse,
-        lambda2: float,
-        steps: Sequence[str] = (),
+        self, paragraph: str, inv: SplineInverse, title: str = "Methods"
     ) -> None:
-        """Add a paragraph for a paper, whose ``steps`` prepared the data."""
-        paragraph = methods_paragraph(answer, inv, lambda2, steps)
+        """Add a paragraph for a paper, with its references."""
         notes = cited_in(paragraph)
         html = f"<p>{escape(paragraph)}</p><small>{_items(notes)}</small>"
-        custom = answer.evoked.info["custom_ref_applied"]
-        if custom and "eeg" in inv.info.get_channel_types():
+        if inv.info["custom_ref_applied"] and "eeg" in inv.info.get_channel_types():
             html += f"<p>{REFERENCE_ASSUMPTION}</p>"
-        self._text("Methods", html)
+        self.add_text(title, html)
 
     def add_map(
         self,
@@ -174,7 +173,7 @@ class Pages:
         """Add the standardised map at a time, or at its peak."""
         inv = inv.in_depth()
         stc = apply_spline_inverse(evoked, inv, lambda2, "sLORETA")
-        self._figure(
+        self.add_figure(
             "Standardised map",
             plot_spline_estimate(stc, inv.src, initial_time=time, show=False),
             "This map assumes no focal sources, so it is a check on them. It is wide "
@@ -184,9 +183,9 @@ class Pages:
     def add_estimate(self, picture: Figure | Path, method: str = "spline") -> None:
         """Add a picture of the current, or of another method's estimate."""
         if method not in ("spline", "MNE"):
-            self._figure("Estimate and time course", picture, f"By {method}.")
+            self.add_figure("Estimate and time course", picture, f"By {method}.")
             return
-        self._figure(
+        self.add_figure(
             "Current and time course",
             picture,
             "The part of the current that the sensors can see. The paper's is always "
@@ -200,7 +199,7 @@ class Pages:
         spread = fit_spline(evoked, inv, lambda2).std_estimate()
         views = "left", "front", "bottom", "top"
         clim = 0, spread.data.max()
-        self._figure(
+        self.add_figure(
             "Uncertainty",
             plot_spline_estimate(spread, inv.src, views=views, clim=clim, show=False),
             "The current's standard deviation. It is a little larger where there are "
@@ -209,7 +208,7 @@ class Pages:
 
     def add_script(self, script: str) -> None:
         """Add the code that repeats the run."""
-        self._text("Script", f"<pre>{escape(script)}</pre>")
+        self.add_text("Script", f"<pre>{escape(script)}</pre>")
 
     def save(self, path: Path) -> None:
         """Write the whole report."""
@@ -225,7 +224,7 @@ class Pages:
             caption = "Electrodes and the head shape should lie on the scalp."
         else:
             return
-        self._figure(
+        self.add_figure(
             f"Sensors and {title}", plot_sphere_sensors(inv, show=False), caption
         )
 
@@ -238,19 +237,20 @@ class Pages:
             nearest = int(np.abs(path.lambdas - lambda2).argmin())
             fig = plot_l_curve(path, index=nearest, show=False)
             fig.axes[0].set_title(f"lambda2 = {lambda2:.3g}")
-            self._figure(
+            self.add_figure(
                 "Choice of lambda2",
                 fig,
                 "The star is the value used; the other marks are the rules' choices.",
             )
         if inv.tuning is not None:
             fig = plot_kernel_evidence(inv, show=False)
-            self._figure("Choice of kernel", fig, "The star is the best.")
+            self.add_figure("Choice of kernel", fig, "The star is the best.")
 
-    def _text(self, title: str, html: str) -> None:
+    def add_text(self, title: str, html: str) -> None:
+        """Add some that is escaped already."""
         self.report.add_html(html, title, section=self.section, tags=("spline",))
 
-    def _figure(self, title: str, picture: Figure | Path, caption: str) -> None:
+    def add_figure(self, title: str, picture: Figure | Path, caption: str) -> None:
         """Add it as a file, which MNE neither draws again nor takes long to squeeze."""
         with TemporaryDirectory() as scratch:
             if not isinstance(picture, Path):
@@ -262,18 +262,9 @@ class Pages:
 
 
 def _table(answer: Answer) -> str:
-    cells = answer.cells()
-    head = "".join(f"<th>{title}</th>" for title in cells)
-    rows = "".join(
-        "<tr>" + "".join(f"<td>{escape(cell)}</td>" for cell in row) + "</tr>"
-        for row in zip(*cells.values(), strict=True)
-    )
     nearby = [f"{k}: {names}" for k, names in answer.table["nearby"].items() if names]
     near = f"Regions within 10 mm<small>{_items(nearby)}</small>" if nearby else ""
-    return (
-        '<div class="table-responsive"><table class="table table-sm text-nowrap">'
-        f"<tr>{head}</tr>{rows}</table></div><p>{answer.footnote()}</p>{near}"
-    )
+    return as_html(answer.cells(), answer.footnote()) + near
 
 
 def _items(lines: Iterable[str]) -> str:

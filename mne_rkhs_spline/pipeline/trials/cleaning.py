@@ -63,3 +63,16 @@ def reject_trials(epochs: mne.BaseEpochs, microvolts: float) -> Counter[str]:
             f"µV, most often in {worst}. Raise it, add --filter, or mark channels bad."
         )
     return Counter({f"over {microvolts:g} µV (most often in {worst})": len(gone)})
+
+
+def reject_stretches(raw: mne.io.BaseRaw, microvolts: float) -> str:
+    """Mark each second of continuous data bad whose EEG spans more than this."""
+    epochs = mne.make_fixed_length_epochs(raw, 1.0)
+    starts = epochs.events[:, 0] / raw.info["sfreq"]
+    kept = epochs.drop_bad().selection.copy()
+    reject_trials(epochs, microvolts)
+    raw.annotations.append(starts[np.setdiff1d(kept, epochs.selection)], 1.0, "bad")
+    return (
+        f"Each second in which any EEG channel spanned more than {microvolts:g} µV, "
+        "from peak to peak, was left out."
+    )

@@ -24,7 +24,9 @@ from .conditions import check_spelling, count, find_events, offer
 from .triggers import trigger_events
 
 # An epoch's span in s, as MNE's, where --tmin and --tmax do not say otherwise.
-_FIRST, _LAST = -0.2, 0.5
+_USUAL_SPAN = -0.2, 0.5
+# A rhythm needs several cycles on each side.
+_RHYTHM_SPAN = -1.0, 1.0
 # With fewer samples than this for each channel, MNE advises against a plain covariance.
 _SAMPLES_PER_CHANNEL = 5
 
@@ -165,7 +167,10 @@ def find(raw: mne.io.BaseRaw, options: Options) -> tuple[Array, dict[str, int]]:
         events, idle = trigger_events(raw)
     counts = count(events[:, 2]) | marked
     if not wanted:
-        raise ValueError(f"{options.name} holds continuous data. {offer(counts)}")
+        raise ValueError(
+            f"{options.name} holds continuous data. {offer(counts)} For a rhythm at "
+            "rest, give --band."
+        )
     on_the_port = {str(code): code | idle for code in events[:, 2]}
     names = find_events(wanted, counts, options.name, on_the_port)
     check_spelling(names, counts)
@@ -185,16 +190,17 @@ def find(raw: mne.io.BaseRaw, options: Options) -> tuple[Array, dict[str, int]]:
 
 def _span(raw: mne.io.BaseRaw, samples: Array, options: Options) -> tuple[float, float]:
     """Return an epoch's first and last time: what is asked for, and what is usual."""
-    if options.tmax is None and options.tmin is not None and options.tmin >= _LAST:
-        raise ValueError(f"Epochs end at {_LAST} s. Give --tmax too, in seconds.")
+    start, end = _RHYTHM_SPAN if options.band else _USUAL_SPAN
+    if options.tmax is None and options.tmin is not None and options.tmin >= end:
+        raise ValueError(f"Epochs end at {end:g} s. Give --tmax too, in seconds.")
     asked = [
         t
         for t in (options.tmin, options.tmax, *options.baseline_window)
         if t is not None
     ]
     step = 1 / raw.info["sfreq"]  # to spare, so that the later crop lies within them
-    first = min([_FIRST, *(time - step for time in asked)])
-    last = max([_LAST if options.tmax is None else 0, *(time + step for time in asked)])
+    first = min([start, *(time - step for time in asked)])
+    last = max([end if options.tmax is None else 0, *(time + step for time in asked)])
     # An average or segments that are stored as continuous data have less to give.
     before, after = room_around(raw, samples)
     if -before <= min(asked, default=0) + step / 2:

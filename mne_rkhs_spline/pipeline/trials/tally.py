@@ -6,7 +6,11 @@ from collections import Counter
 from collections.abc import Sequence
 
 import mne
+import numpy as np
 
+from ...base.log import warnings_to
+from ...recording.breaks import good_spans
+from ...sources.measured import window_of
 from .breaks import BREAK
 
 _AT_AN_END = "past an end of the recording"
@@ -49,6 +53,23 @@ def of_averages(parts: Sequence[mne.Evoked], holder: str) -> str:
     counted = _counted(parts, [each.comment for each in parts])
     unknown = "it does not say if any were left out"
     return f"{counted} went in, as the {holder} says; {unknown}."
+
+
+def of_continuous(raw: mne.io.BaseRaw, tmin: float | None, tmax: float | None) -> str:
+    """Describe how much of a recording is good, from one time to another."""
+    sfreq = raw.info["sfreq"]
+    with warnings_to(lambda _: None):  # the search gives these
+        window = np.flatnonzero(window_of(raw.times, sfreq, tmin, tmax))
+    spans = good_spans(raw, window[0], window[-1] + 1)
+    good = sum(stop - start for start, stop in spans)
+    bad = (
+        f"{(len(window) - good) / sfreq:.4g} s were"
+        if good < len(window)
+        else "none was"
+    )
+    return (
+        f"{good / sfreq:.4g} s of continuous data went in, and {bad} left out as bad."
+    )
 
 
 def _counted(parts: Sequence[mne.Evoked], names: Sequence[str]) -> str:

@@ -1,4 +1,4 @@
-"""From a user's recording to one averaged response and its noise."""
+"""From a user's recording to the data that are searched, and their noise."""
 
 from __future__ import annotations
 
@@ -13,43 +13,92 @@ from ..recording.checks import has_offsets
 from ..search.constants import FEWEST_BASELINE
 from ..sources.baseline import baseline_span
 from .options import Options
-from .reading.files import read_cov
+from .reading.files import Data, read_cov
 from .reading.montage import check_placed, set_montage
 from .reading.source import read_source
 from .trials import epochs as trials
 from .trials import tally
-from .trials.cleaning import apply_filter, reject_trials
+from .trials.cleaning import apply_filter, reject_stretches, reject_trials
 from .trials.conditions import find_average
 
 
-@dataclass
-class Response:
-    """The data to invert. ``cleaning`` and ``steps`` say in sentences what was done.
+@dataclass(kw_only=True)
+class Prepared:
+    """The data to search. ``cleaning`` and ``steps`` say in sentences what was done.
 
-    ``sides`` are what the search takes: the trials, of each side of a contrast, or else
-    the average before it was cropped. ``tally`` says how many trials there were.
+    The ``sides`` are continuous data, or the trials of each side of a contrast, or else
+    the average before it was cropped. ``tally`` says how much went in.
     """
 
-    evoked: mne.Evoked
     cov: mne.Covariance | None
     tally: str
     steps: list[str] = field(default_factory=list)
     sides: list[Any] = field(default_factory=list)
     cleaning: list[str] = field(default_factory=list)
 
+    @property
+    def info(self) -> mne.Info:
+        """That of the data."""
+        return self.sides[0].info
+
+    @property
+    def name(self) -> str:
+        """That of the conditions."""
+        return ""
+
+
+@dataclass(kw_only=True)
+class Response(Prepared):
+    """Data that have an average."""
+
+    evoked: mne.Evoked
+
+    @property
+    def info(self) -> mne.Info:
+        """That of the average."""
+        return self.evoked.info
+
+    @property
+    def name(self) -> str:
+        """Its comment."""
+        return self.evoked.comment or ""
+
 
 @calling_mne()
-def read_response(options: Options) -> Response:
-    """Read, average and crop as the options say."""
-    data = read_source(options)
-    of_data = _of_averages if isinstance(data, list) else _of_trials
-    response = of_data(data, read_cov(options.cov), options)
-    evoked, steps = response.evoked, response.steps
+def prepare(options: Options) -> Prepared:
+    """Read, clean, average and crop as the options say."""
+    data, cov = read_source(options), read_cov(options.cov)
+    needs_events = options.named or not (options.band or options.ica)
+    if isinstance(data, mne.io.BaseRaw) and not needs_events:
+        prepared = _of_continuous(data, cov, options)
+    else:
+        prepared = _response(data, cov, options)
     if options.filter and options.cov is not None:
         warn("--filter does not change --cov, which must be of data filtered alike.")
     if isinstance(options.montage, str):
-        steps.append(f"Electrodes were placed by the montage {options.montage}.")
-    if evoked.baseline is not None:
+        placed = f"Electrodes were placed by the montage {options.montage}."
+        prepared.steps.insert(0, placed)
+    return prepared
+
+
+def _of_continuous(
+    raw: mne.io.BaseRaw, cov: mne.Covariance | None, options: Options
+) -> Prepared:
+    cleaning = _place_and_filter(raw, options)
+    if options.reject is not None:
+        cleaning.append(reject_stretches(raw, options.reject))
+    _pick(raw, options)
+    counted = tally.of_continuous(raw, options.tmin, options.tmax)
+    return Prepared(cov=cov, tally=counted, sides=[raw], cleaning=cleaning)
+
+
+def _response(data: Data, cov: mne.Covariance | None, options: Options) -> Response:
+    of_data = _of_averages if isinstance(data, list) else _of_trials
+    response = of_data(data, cov, options)
+    evoked, steps = response.evoked, response.steps
+    if options.subtract_evoked:
+        steps.append("Each condition's average was taken from its trials.")
+    if evoked.baseline is not None and not options.band:
         first, last = (1e3 * time for time in evoked.baseline)
         steps.append(f"The baseline was {first:z.0f} to {last:z.0f} ms.")
     response.sides = response.sides or [evoked.copy()]
@@ -61,10 +110,11 @@ def read_response(options: Options) -> Response:
 def _of_averages(
     evokeds: list[mne.Evoked], cov: mne.Covariance | None, options: Options
 ) -> Response:
-    if options.reject is not None:
+    if options.reject is not None or options.band:
         raise ValueError(
-            f"--reject needs single trials, and {options.name} holds averages. Give "
-            "the epochs or the continuous data, or leave it out."
+            f"--{'band' if options.band else 'reject'} needs single trials, and "
+            f"{options.name} holds averages. Give the epochs or the continuous data, "
+            "or leave it out."
         )
     names: list[Any] = list(options.named) or [None]
     by_number = bool(options.contrast) or not options.event  # a code is no entry's
@@ -77,7 +127,7 @@ def _of_averages(
     cleaning = _place_and_filter(evoked, options)
     _subtract_baseline(evoked, options)
     _pick(evoked, options)
-    return Response(evoked, cov, counted, cleaning=cleaning)
+    return Response(evoked=evoked, cov=cov, tally=counted, cleaning=cleaning)
 
 
 def _of_trials(
@@ -103,17 +153,19 @@ def _of_trials(
         )
     sides = trials.choose(epochs, options)  # of those that are left
     _pick(epochs, options)
-    _subtract_baseline(epochs, options)
+    if not options.band:  # whose baseline is one of power
+        _subtract_baseline(epochs, options)
     chosen = trials.split(epochs, sides)
     parts = [side.average(_used(epochs)) for side in chosen]
     names = list(options.contrast) or [" + ".join(options.choices[0] or sides[0])]
     names = [f"Event {name}" if name.isdigit() else name for name in names]
     counted = tally.of_trials(parts, names, lost, earlier.total())
-    response = Response(_combined(parts, names, options), cov, counted)
-    response.cleaning = cleaning
-    if len(epochs) > 1:  # a single one is mostly an average, as CTF stores them
+    evoked = _combined(parts, names, options)
+    response = Response(evoked=evoked, cov=cov, tally=counted, cleaning=cleaning)
+    # A single one is mostly an average, as CTF stores them.
+    if len(epochs) > 1 or options.band:
         response.sides = chosen
-    if cov is None:
+    if cov is None and not options.band:
         response.cov = trials.baseline_covariance(epochs, options.baseline_window)
     if cov is None and response.cov is not None:
         span = "in the baseline" if options.baseline_window else "up to time 0"

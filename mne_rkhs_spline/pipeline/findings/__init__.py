@@ -1,0 +1,1 @@
+"""What an analysis finds, with its files and its pages."""

@@ -1,0 +1,96 @@
+"""The ICA of an analysis: one that is given, EEGLAB's own, or one that is fitted."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import mne
+
+from ...base.limits import MAX_EPOCHED, check_size
+from ...base.log import calling_mne, warnings_to
+from ..options import Options
+from ..trials.cleaning import apply_filter
+from .files import entrance, read_file
+from .montage import set_montage
+from .source import read_source
+
+# The most components to fit, and the filter in Hz that MNE advises before an ICA.
+_MOST_COMPONENTS, _HIGHPASS = 60, 1.0
+# An ICA of n components needs some 20 n² samples.
+_SAMPLES_PER_WEIGHT = 20
+
+
+def read_ica(options: Options) -> tuple[mne.preprocessing.ICA, str] | None:
+    """Return one that there is already, and a sentence on its origin."""
+    if isinstance(options.ica, mne.preprocessing.ICA):
+        return options.ica, "The ICA was given."
+    if isinstance(options.ica, Path):
+        return _from_file(options.ica), f"The ICA was that of {options.ica.name}."
+    if options.path and (ica := _eeglabs(entrance(options.path))):
+        return ica, "The ICA was the one that EEGLAB saved with the data."
+    return None
+
+
+def _from_file(path: Path) -> mne.preprocessing.ICA:
+    if not (path.suffix.lower() == ".set" and path.exists()):
+        return read_file(path, "an ICA", mne.preprocessing.read_ica)
+    if (ica := _eeglabs(path)) is None:
+        raise ValueError(
+            f"{path} holds no ICA that MNE can read. Save one in it with EEGLAB, or "
+            "give --ica alone to have one fitted."
+        )
+    return ica
+
+
+def _eeglabs(path: Path) -> mne.preprocessing.ICA | None:
+    if path.suffix.lower() != ".set":
+        return None
+    try:  # its warnings are of the electrodes' places, which the operator has already
+        with warnings_to(lambda _: None), calling_mne():
+            ica = mne.preprocessing.read_ica_eeglab(path)
+    except (AttributeError, IndexError, TypeError, ValueError):  # its fields are empty
+        return None
+    return ica if ica.n_components_ else None
+
+
+@calling_mne()
+def fit_ica(
+    options: Options, names: Sequence[str]
+) -> tuple[mne.preprocessing.ICA, str]:
+    """Return one of these channels of the whole recording, and a sentence on it."""
+    with warnings_to(lambda _: None):  # the analysis has read it, and given these
+        data = read_source(options)
+    if isinstance(data, list):
+        raise ValueError(
+            f"{options.name} holds averages, to which no ICA can be fitted. Give --ica "
+            "the file of one, or give the epochs or the continuous data."
+        )
+    length = len(data.times) * (1 if isinstance(data, mne.io.BaseRaw) else len(data))
+    fix = "Fit it to a part of them in MNE, and give --ica its file."
+    check_size(float(length) * len(names), MAX_EPOCHED, "numbers for an ICA", fix)
+    data = data.copy()
+    if options.montage is not None:
+        set_montage(data, options.montage)
+    data.load_data().pick(list(names))
+    low, high = options.filter or (0, 0)
+    if isinstance(data, mne.io.BaseRaw) and data.info["highpass"] < _HIGHPASS:
+        low = max(low, _HIGHPASS)
+    filtered = apply_filter(data, (low, high)) if low or high else ""
+    count = min(
+        sum(mne.compute_rank(data).values()),
+        int((length / _SAMPLES_PER_WEIGHT) ** 0.5),
+        _MOST_COMPONENTS,
+    )
+    if count < 2:
+        raise ValueError(
+            f"{options.name} is too short or too flat for an ICA. Give more data."
+        )
+    ica = mne.preprocessing.ICA(count, method="fastica", random_state=0)
+    ica.fit(data)
+    origin = (
+        f"An ICA of {count} components was fitted to the whole recording, by FastICA."
+    )
+    return ica, origin + f" For that, {filtered[:1].lower()}{filtered[1:]}" * bool(
+        filtered
+    )

@@ -1,0 +1,146 @@
+"""The answer for one response, and the doubts that are its own."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import mne
+import numpy as np
+
+from ...ball.arrays import Array
+from ...model.operator import DEFAULT_LAMBDA2, SplineInverse
+from ...recording.checks import RANK_PER_SOURCE
+from ...search.constants import FEWEST_BASELINE
+from ...sources.explanation import too_few_channels
+from ...sources.measured import Measured, Recording
+from ...sources.responses import search
+from ...sources.result import SplineSources
+from .answer import Answer
+from .cells import Cells, rounded
+
+# The factors that are worth a word: in the noise's amplitude, and in lambda2.
+_LOUD, _FAR = 2.5, 10.0
+
+
+@dataclass(frozen=True, eq=False)
+class ResponseAnswer(Answer):
+    """That of some samples.
+
+    Attributes
+    ----------
+    evoked : mne.Evoked
+        The samples that were searched.
+    residual : mne.Evoked
+        The data less the sources' fields.
+    n_trials : int
+        How many were tested; 0 for an average.
+    loudness : float
+        An average's baseline over its covariance's noise, in amplitude; else NaN.
+    refusal : str
+        Why there was no search, if there was none.
+    """
+
+    evoked: mne.Evoked
+    residual: mne.Evoked
+    n_trials: int
+    loudness: float
+    refusal: str
+
+    caption = (
+        "Each line points along a source's current, and each curve is its moment along "
+        "that line. A shadow is its 95 % ellipsoid."
+    )
+    remedy = "Look at the maps, or at times closer around one peak."
+
+    @classmethod
+    def of(
+        cls,
+        evoked: mne.Evoked,
+        inv: SplineInverse,
+        data: Recording | None = None,
+        *,
+        n_sources: int | None = None,
+        exact_head: bool = False,
+        **window: Any,
+    ) -> ResponseAnswer:
+        """Search the ``data`` that an evoked was made from, or else the evoked itself.
+
+        The keywords are those of :func:`find_spline_sources`.
+        """
+        inv, refusal = inv.unadapted(), ""
+        measured = Measured.of(evoked if data is None else data, inv, **window)
+        evoked = evoked.copy().crop(*measured.times[[0, -1]])
+        sources = SplineSources.none(inv, measured.times, measured.comment)
+        explained = None
+        if n_sources is None and inv.rank < RANK_PER_SOURCE:  # maps can still be had
+            refusal = too_few_channels(inv.rank)
+        else:
+            sources, explained = search(measured, inv, None, n_sources, exact_head)
+        n_trials = 0 if measured.trials is None else len(measured.trials.data)
+        # The residual would not do: it holds all of a response that is not focal.
+        loudness, expected = np.nan, inv.channels.noise_variance(evoked.nave)
+        if expected and measured.baseline is not None and not n_trials:
+            loudness = float(np.sqrt(np.mean(measured.baseline**2) / expected))
+        residual = inv.channels.residual(evoked, explained)
+        shared = evoked.comment or "", inv, sources, exact_head
+        return cls(*shared, evoked, residual, n_trials, loudness, refusal)
+
+    @property
+    def span(self) -> str:
+        """The window."""
+        first, last = (f"{1e3 * time:z.0f}" for time in self.evoked.times[[0, -1]])
+        return f"at {first} ms" if first == last else f"from {first} to {last} ms"
+
+    def headline(self) -> str:
+        """Say how many sources there are, or why none were looked for."""
+        if self.refusal:
+            return f"No sources were looked for. {self.refusal}"
+        return super().headline()
+
+    def sizes(self) -> Cells:
+        """Return the time of each peak, and the moment then."""
+        return {
+            "Peak (ms)": rounded(1e3 * self.table["peak_time_s"]),
+            "Moment (nAm)": rounded(self.table["peak_nAm"], 1),
+        }
+
+    def doubts(self) -> Iterator[str]:
+        """Yield those about the noise first."""
+        if not (self.n_trials or self.inv.channels.noise_is_known):
+            yield (
+                "There is no noise covariance, so all channels are taken to be equally "
+                "noisy. Weak sources may be only the noise's own pattern. Give a "
+                "covariance, or trials with a baseline."
+            )
+        if self.loudness > _LOUD:
+            yield (
+                f"The baseline's noise is {self.loudness:.1f} times as large as its "
+                "covariance says, so standardised maps look too strong. Give the "
+                "covariance of single trials that were cleaned and filtered like "
+                f"these, and check that the average is of {self.evoked.nave:g} (nave)."
+            )
+        yield from super().doubts()
+
+
+def first_time(times: Array) -> float | None:
+    """Return where a search starts by default: at 0, if a baseline comes before."""
+    return 0.0 if (times < 0).sum() >= FEWEST_BASELINE and times[-1] > 0 else None
+
+
+def lambda_doubts(
+    evoked: mne.Evoked, inv: SplineInverse, lambda2: float
+) -> Iterator[str]:
+    """Yield a sentence if a ``lambda2`` of the user's is far from the evidence's."""
+    if lambda2 == DEFAULT_LAMBDA2:  # the report's L-curve shows how it compares
+        return
+    path = inv.lambda_path(evoked)
+    best = path.lambdas[path.score("auto").argmin()]
+    if path.power.any() and not best / _FAR <= lambda2 <= best * _FAR:
+        effect = "more blurred" if lambda2 > best else "noisier"
+        yield (
+            f"lambda2 = {lambda2:.3g} is far from the {best:.2g} that the evidence "
+            f"would choose, so the maps may be {effect} than they need be. Try the "
+            "rule 'auto'. The sources do not depend on lambda2."
+        )

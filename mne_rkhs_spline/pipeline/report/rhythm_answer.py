@@ -1,0 +1,59 @@
+"""The answer for one rhythm."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from ...sources.band_power import BandPower
+from ...sources.comparison import Comparison
+from ...sources.explanation import Explanation, selection_for
+from ...sources.rhythm_result import SplineRhythms
+from ..options import Options
+from .answer import Answer
+from .cells import Cells, rounded
+
+
+@dataclass(frozen=True, eq=False)
+class RhythmAnswer(Answer):
+    """Its words say what the power was held ``against``, and the test's ``null``."""
+
+    sources: SplineRhythms
+    comparison: Comparison
+    against: str
+    null: str
+
+    caption = (
+        "Each line points along a source's current, and each curve is the change of "
+        "its power over time. A shadow is its 95 % ellipsoid."
+    )
+    remedy = "Look at the map, or at a narrower band."
+
+    @classmethod
+    def of(cls, measured: BandPower, name: str, options: Options) -> RhythmAnswer:
+        """Search some power, of the conditions of this name."""
+        inv, comparison, exact = measured.inv, measured.comparison, options.exact_head
+        selection = selection_for(inv.rank, None, options.n_sources)
+        explanation = Explanation.of(measured, inv, selection, exact)
+        sources = SplineRhythms.of_power(measured, explanation)
+        references = ["the other condition"] * bool(measured.sides[1:])
+        if comparison.baseline is not None:
+            span = "the baseline from {:z.3g} to {:z.3g} s".format(*comparison.baseline)
+            references.insert(0, span)
+        if comparison.flanks:
+            beside = " and ".join(f"{a:.3g} to {b:.3g}" for a, b in comparison.flanks)
+            references.append(f"the bands beside it, {beside} Hz")
+        against = "against " + ", and then against ".join(references)
+        draws = "conditions" if measured.sides[1:] else "signs"
+        null = f"random {draws} for the {measured.counts.sum()} {measured.pieces}"
+        return cls(name, inv, sources, exact, comparison, against, null)
+
+    @property
+    def span(self) -> str:
+        """The band, the window and what they are held against."""
+        (low, high), (first, last) = self.sources.band, self.sources.window
+        window = f"from {first:z.3g} to {last:z.4g} s"
+        return f"in {low:g} to {high:g} Hz, {window}, {self.against}"
+
+    def sizes(self) -> Cells:
+        """Return the change."""
+        return {"Change (dB)": rounded(self.table["change_dB"], 1)}
