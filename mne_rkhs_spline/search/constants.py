@@ -66,6 +66,10 @@ FLANK = 3 / 8
 #: A peak has this many times their power. No spectrum is an exact power law, and a long
 #: recording would show that.
 LEAST_PEAK = 1.25
+#: A pair is uneven if one half has less than this share of the other's field. For a
+#: rhythm it is dearer by ``UNEVEN_PRICE``: a strong one shows the head's error, which a
+#: weak image would take up.
+WEAKER_HALF, UNEVEN_PRICE = 0.5, 8.0
 
 # Components --------------------------------------------------------------------------
 
@@ -76,9 +80,8 @@ KNOWN_IN_A_PATTERN = 20.0
 SINGLE_SCAN = 1000
 #: A source leaves at most this share of its pattern's variance, as is usual for DIPFIT.
 DIPOLAR = 0.15
-#: One dipole must leave this many times what a pair does, whose weaker half has at
-#: least this share of the other's field.
-PAIR_GAIN, WEAKER_HALF = 2.0, 0.33
+#: One dipole must leave this many times what an even pair does.
+PAIR_GAIN = 2.0
 
 # The head's error --------------------------------------------------------------------
 

@@ -16,6 +16,7 @@ from .constants import (
     PROMISE,
     SAME_START,
     TURN_PRICE,
+    WEAKER_HALF,
 )
 from .dataset import Table
 from .evidence import Fit, Term
@@ -30,13 +31,14 @@ class Selection:
     """Finds from ``fewest`` to ``most`` sources.
 
     The ``first`` term and each ``further`` one cost so much more than their table's
-    price. ``tick`` is called at each scan, for progress.
+    price, and so does an ``uneven`` pair. ``tick`` is called at each scan.
     """
 
     most: int
     fewest: int = 0
     first: float = 0.0
     further: float = 0.0
+    uneven: float = 0.0
     tick: Callable[[], object] = lambda: None
 
     def run(self, start: Fit) -> Fit:
@@ -60,6 +62,7 @@ class Selection:
         turns = fit.n_directions - len(fit.terms)
         price = sum(term.table.price for term in fit.terms) + TURN_PRICE * turns
         price += self.first * bool(fit.terms) + self.further * len(fit.terms[1:])
+        price += self.uneven and self.uneven * sum(map(is_uneven, fit.terms))
         return fit.cost + price + _MISSING * max(self.fewest - _count(fit), 0)
 
     def _better(self, options: list[Fit], old: Fit) -> Fit | None:
@@ -129,6 +132,15 @@ def halves(pair: Term, fit: Fit) -> list[Term]:
     leads, slopes = table.region.lead_and_slopes(places)
     each = zip(places, leads, np.split(pair.moments, 2), slopes, strict=True)
     return [Term(table, 0, *parts) for parts in each]
+
+
+def is_uneven(term: Term) -> bool:
+    """Tell whether it is a pair whose weaker half may be only the head's error."""
+    if term.table.count < 2:
+        return False
+    halves = zip(np.split(term.lead, 2), np.split(term.moments, 2), strict=True)
+    weaker, stronger = sorted(np.linalg.norm(lead.T @ own) for lead, own in halves)
+    return bool(weaker < WEAKER_HALF * stronger)
 
 
 def _count(fit: Fit) -> int:

@@ -2,13 +2,10 @@
 
 from __future__ import annotations
 
-import numpy as np
-
-from ..ball.arrays import lengths
 from . import constants
 from .dataset import Dataset
-from .evidence import Fit, Term
-from .selection import starts
+from .evidence import Fit
+from .selection import is_uneven, starts
 
 
 def single_term(dataset: Dataset) -> Fit:
@@ -24,15 +21,10 @@ def single_term(dataset: Dataset) -> Fit:
     for pair in pairs:
         gain = (1 - best.explained[0]) / max(1 - pair.explained[0], 1e-12)
         is_better = _score(pair) < _score(best)
-        if is_better and gain > constants.PAIR_GAIN and _is_even(pair.terms[0]):
+        if is_better and gain > constants.PAIR_GAIN and not is_uneven(pair.terms[0]):
             best = pair
     return best.refined(1e-3)
 
 
 def _score(fit: Fit) -> float:
     return fit.cost + fit.terms[0].table.price
-
-
-def _is_even(pair: Term) -> bool:
-    sizes = lengths((pair.moments * pair.lead).reshape(2, 3, -1).sum(axis=1))
-    return bool(np.min(sizes) > constants.WEAKER_HALF * np.max(sizes))

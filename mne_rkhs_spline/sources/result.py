@@ -209,7 +209,7 @@ class SplineSources:
                 + f", {label}" * bool(label)
             )
         if self.lobes:
-            lines.append(f"  They leave much unexplained: {self.where_strongest()}.")
+            lines.append(f"  They may be only a part: {self.where_strongest()}.")
         if self.may_be_smooth:
             lines.append("  A smooth current explains the data about as well.")
         return "\n".join(lines) + ">"

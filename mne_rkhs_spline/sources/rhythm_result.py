@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ..ball.arrays import Array, lengths
 from ..drawing.sources import Curves
+from ..search.constants import UNEVEN_PRICE
+from ..search.selection import Selection
 from .band_power import BandPower
 from .explanation import Explanation
 from .result import SplineSources
@@ -51,8 +53,12 @@ class SplineRhythms(SplineSources):
     _is_a_peak: bool
 
     @classmethod
-    def of_power(cls, measured: BandPower, explanation: Explanation) -> SplineRhythms:
-        """Return the result of a search, whose samples were the signal's columns."""
+    def of_power(
+        cls, measured: BandPower, selection: Selection, exact_head: bool
+    ) -> SplineRhythms:
+        """Search some power. The search's samples are its signal's columns."""
+        selection = replace(selection, uneven=UNEVEN_PRICE)
+        explanation = Explanation.of(measured, measured.inv, selection, exact_head)
         found = SplineSources.of(
             explanation, np.arange(len(explanation.signal.p)), measured.comment
         )

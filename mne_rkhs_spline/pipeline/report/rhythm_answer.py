@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from ...sources.band_power import BandPower
 from ...sources.comparison import Comparison
-from ...sources.explanation import Explanation, selection_for
+from ...sources.explanation import selection_for
 from ...sources.rhythm_result import SplineRhythms
 from ..options import Options
 from .answer import Answer
@@ -33,8 +33,7 @@ class RhythmAnswer(Answer):
         """Search some power, of the conditions of this name."""
         inv, comparison, exact = measured.inv, measured.comparison, options.exact_head
         selection = selection_for(inv.rank, None, options.n_sources)
-        explanation = Explanation.of(measured, inv, selection, exact)
-        sources = SplineRhythms.of_power(measured, explanation)
+        sources = SplineRhythms.of_power(measured, selection, exact)
         references = ["the other condition"] * bool(measured.sides[1:])
         if comparison.baseline is not None:
             span = "the baseline from {:z.3g} to {:z.3g} s".format(*comparison.baseline)
