@@ -7,7 +7,7 @@ from typing import Any
 import mne
 import numpy as np
 
-from ..ball.arrays import Array
+from ..ball.arrays import Array, lengths
 from ..base.messages import check_type, listed
 from .checks import check_channels, check_same_setup
 from .projectors import projected
@@ -32,7 +32,10 @@ def checked_picks(ica: mne.preprocessing.ICA, picks: Any) -> Array:
 
 
 def patterns_of(ica: mne.preprocessing.ICA, used: mne.Info) -> Array:
-    """Return them in the channels' own units, shape (n_channels, n_components)."""
+    """Return them in the channels' units, shape (n_channels, n_components).
+
+    Their sizes are about in proportion to the components'.
+    """
     rows = {name: row for row, name in enumerate(ica.ch_names)}
     if missing := [name for name in used["ch_names"] if name not in rows]:
         raise ValueError(
@@ -52,4 +55,9 @@ def patterns_of(ica: mne.preprocessing.ICA, used: mne.Info) -> Array:
     if not np.isfinite(patterns).all():
         raise ValueError("The ICA has NaN or infinity in it. Fit it to finite data.")
     patterns = patterns[[rows[name] for name in used["ch_names"]]]
-    return projected(patterns, used)
+    patterns = projected(patterns, used)
+    if ica.method == "imported_eeglab":
+        # Its file does not say how loud each is, but has the loudest first.
+        sizes = lengths(patterns.T) * np.sqrt(1 + np.arange(ica.n_components_))
+        patterns /= np.maximum(sizes, 1e-12 * sizes.max())
+    return patterns

@@ -66,6 +66,9 @@ def signal_of_changes(
     draws = np.linalg.solve(whitener, detector.noise.whitener.T).T @ (draws / noise)
     known = constants.KNOWN_FROM_TRIALS
     null = detector.contrast(draws.astype(np.float32), known)
+    # A strong rhythm is its own noise, and whitening that magnifies the least misfit.
+    misfit = constants.CLOSEST * (columns**2).mean(axis=0).max()
+    covariance = covariance + misfit * np.eye(len(covariance))
     return Signal(columns, covariance, p, null, known, is_of_trials=True)
 
 

@@ -73,13 +73,14 @@ WEAKER_HALF, UNEVEN_PRICE = 0.5, 8.0
 
 # Components --------------------------------------------------------------------------
 
-#: The error of an ICA's pattern, as a share of it.
-ICA_ERROR = 0.05
-KNOWN_IN_A_PATTERN = 20.0
+#: An ICA's pattern holds this share of each other one, and this of a smooth field.
+ICA_TRACE, ICA_ERROR = 0.04, 0.05
 #: About so many dipoles are scanned for a start.
-SINGLE_SCAN = 1000
+SINGLE_SCAN = 350
 #: A source leaves at most this share of its pattern's variance, as is usual for DIPFIT.
 DIPOLAR = 0.15
+#: The eyes may leave this much more than a dipole by them, and still be preferred.
+EYES_FIRST = 0.03
 #: One dipole must leave this many times what an even pair does.
 PAIR_GAIN = 2.0
 

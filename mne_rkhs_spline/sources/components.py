@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
@@ -20,7 +20,7 @@ from ..recording.checks import RANK_PER_SOURCE
 from ..recording.ica import checked_picks, patterns_of
 from .explanation import too_few_channels
 from .head_model import HeadModel
-from .patterns import Located, locate_patterns
+from .patterns import Located, PatternFitter
 from .result import SplineSources
 
 if TYPE_CHECKING:
@@ -29,11 +29,9 @@ if TYPE_CHECKING:
 
 #: A figure has the first so many components, unless others are picked.
 USUALLY_DRAWN = 60
-_NAMES = "region", "nearby", "lobe"
-_CHANCES = "region_probability", "lobe_probability"
 _COLUMNS = (
-    *("kind", *"xyz", "error_mm", "unexplained", *_NAMES, *_CHANCES),
-    *(f"head_{axis}_mm" for axis in "xyz"),
+    *("kind", *"xyz", "error_mm", "unexplained", "region", "nearby", "lobe"),
+    *("region_probability", "lobe_probability", *(f"head_{a}_mm" for a in "xyz")),
 )
 
 
@@ -148,14 +146,16 @@ class Components:
     ) -> Components:
         """Fit some, or all."""
         inv, numbers = inv.unadapted(), checked_picks(ica, picks)
-        patterns = patterns_of(ica, inv.info)[:, numbers]
+        patterns = patterns_of(ica, inv.info)
         if inv.rank < RANK_PER_SOURCE:
             raise ValueError(too_few_channels(inv.rank))
         head = HeadModel.of(inv, exact=False)
-        located = locate_patterns(patterns, head)
+        located = list(map(PatternFitter(patterns, head).locate, numbers))
         foci = [focus for each in located for focus in each.foci]
         sources = SplineSources.none(inv, np.zeros(1), "").placed(foci, head)
-        return cls(inv, numbers, patterns, located, sources)
+        is_other = [each.kind == "other" for each in located for _ in each.foci]
+        sources = replace(sources, kind=np.where(is_other, "other", sources.kind))
+        return cls(inv, numbers, patterns[:, numbers], located, sources)
 
     @property
     def _firsts(self) -> Array:
@@ -168,9 +168,6 @@ class Components:
             kind=[each.kind for each in self.located],
             unexplained=[each.unexplained for each in self.located],
         )
-        is_other = table["kind"] == "other"
-        table.loc[is_other, list(_NAMES)] = ""
-        table.loc[is_other, list(_CHANCES)] = np.nan
         return table[list(_COLUMNS)].set_axis(self.numbers).rename_axis("component")
 
     def labels(self, to_mni: Array | None) -> list[tuple[str, float]]:

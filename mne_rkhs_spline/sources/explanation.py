@@ -162,15 +162,18 @@ class Explanation:
 
 
 def dataset_for(
-    signal: Signal, space: SearchSpace, head: HeadModel, learns_eyes: bool = True
+    signal: Signal, space: SearchSpace, head: HeadModel, with_eyes: bool = True
 ) -> tuple[Dataset, Candidates]:
     """Return a signal and its candidates, behind its noise and the head's error."""
     covariance = signal.covariance + head.covariance(signal)
     noise = NoiseModel.of(covariance, np.diag(head.inv.solver.values))
     candidates = candidates_in(space.behind(noise.whitener), head)
-    usual = candidates.tables[0].usual_lead()
-    eyes = head.eye_tables(signal if learns_eyes else None, noise.whitener, usual)
-    return Dataset.of(signal, noise, candidates.tables + eyes), candidates
+    tables = candidates.tables
+    if with_eyes:
+        tables = tables + head.eye_tables(
+            signal, noise.whitener, tables[0].usual_lead()
+        )
+    return Dataset.of(signal, noise, tables), candidates
 
 
 def foci_of(

@@ -90,16 +90,9 @@ class HeadModel:
             total += inv.rotation[:, own] @ error @ inv.rotation[:, own].T
         return total
 
-    def eye_tables(
-        self, signal: Signal | None, whitener: Array, usual: float
-    ) -> list[Table]:
-        """Return the eyes as a candidate, if the sensors' places are known.
-
-        They get their own patterns too, from any ``signal`` in which those show.
-        """
+    def eye_fields(self, signal: Signal | None = None) -> tuple[Array, Array, Array]:
+        """Return those of :func:`eye_lead`, with any own patterns in a signal."""
         inv, centre = self.inv, self.inv.physics.head.centre
-        if not inv.channels.are_placed:
-            return []
         seen, bars = np.empty((len(inv.ch_names), 0)), np.empty(0)
         if signal is not None:
             # Where the eyes move, they are among the loudest patterns of the noise.
@@ -107,9 +100,14 @@ class HeadModel:
             loudest = root @ np.linalg.svd(root, full_matrices=False)[2][:3].T
             seen = np.c_[loudest, inv.to_channels @ signal.columns]
             bars = np.repeat(LIKE_THE_EYES, [3, signal.columns.shape[1]])
-        lead, moments, is_model = eye_lead(
-            inv.info, centre + self.eyes, centre, seen, bars
-        )
+        return eye_lead(inv.info, centre + self.eyes, centre, seen, bars)
+
+    def eye_tables(self, signal: Signal, whitener: Array, usual: float) -> list[Table]:
+        """Return the eyes as a candidate, if the sensors' places are known."""
+        inv = self.inv
+        if not inv.channels.are_placed:
+            return []
+        lead, moments, is_model = self.eye_fields(signal)
         lead = lead @ (whitener @ inv.rotation).T
         # The eyes need no moment like the brain's, so each kind gets a field like its.
         sizes = lengths(lead)

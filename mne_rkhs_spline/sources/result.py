@@ -406,8 +406,8 @@ class SplineSources:
         names = []
         for k, is_localised in enumerate(self._are_localised):
             name = Name()
-            if self.kind[k] == "eye":
-                name = Name("eye")
+            if self.kind[k] != "brain":
+                name = Name(str(self.kind[k]))
             elif not is_localised:
                 name = Name(NOT_LOCALISED)
             else:
