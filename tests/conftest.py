@@ -14,7 +14,7 @@ from mne_rkhs_spline import (
     setup_sphere_grid,
 )
 from mne_rkhs_spline.ball import Sensors, Shells
-from mne_rkhs_spline.studies import simulate_visual_response
+from mne_rkhs_spline.studies import simulate_hand_movements, simulate_visual_response
 from mne_rkhs_spline.studies.layouts import SPHERE
 
 matplotlib.use("agg")
@@ -56,6 +56,11 @@ def sensors(rng):
 @pytest.fixture(scope="session")
 def simulation():
     return simulate_visual_response()
+
+
+@pytest.fixture(scope="session")
+def movements():
+    return simulate_hand_movements()
 
 
 @pytest.fixture

@@ -16,11 +16,14 @@ from mne.transforms import apply_trans
 from scipy.spatial.transform import Rotation
 from support import DATA, read_sample
 
+from mne_rkhs_spline import make_spline_inverse, make_template_forward
 from mne_rkhs_spline.recording.montage import standard_montage
 from mne_rkhs_spline.studies.layouts import mne_forward
 
 #: The first and last time of a trial in s, and the number of trials.
 TMIN, TMAX, N_TRIALS = -0.3, 0.3, 80
+#: In Hz: neither recording has a peak here.
+QUIET_BAND = 34, 38
 _CAP = "fsaverage_1005"
 _FILES = {30: ["eeglab_data.set"], 64: ["S001R03.edf", "S001R07.edf", "S001R11.edf"]}
 _LAYERS = dict(
@@ -51,6 +54,16 @@ def recording(sensors, filtered=True):
         raw.rename_channels(lambda name: spelt[name.strip(".").lower()])
         raw.set_montage(standard_montage(_CAP))
         return raw.filter(1, 30) if filtered else raw
+
+
+@cache
+def forward(sensors):
+    return make_template_forward(recording(sensors).info)
+
+
+@cache
+def plain_operator(sensors):
+    return make_spline_inverse(recording(sensors).info, forward(sensors))
 
 
 @cache
@@ -298,7 +311,7 @@ def simulate_components(person, sensors, rng):
     """Real EEG with more added, the fields of that, and their places in MNI152 (m).
 
     They are four dipoles, a mirrored pair and a loose electrode. Each comes in bursts
-    of its own frequency, with 8 to 20 µV on the scalp.
+    of its own frequency, whose peak is 0.75 to 1.8 times a usual channel's deviation.
     """
     raw = recording(sensors).copy()
     fields, places = scalp_fields(person, sensors, 4, 1, rng)
@@ -308,10 +321,24 @@ def simulate_components(person, sensors, rng):
     halves = (gain - gain.mean(axis=0))[:, rows]
     pair = halves @ (np.sign(halves[:, 0] @ halves) / np.linalg.norm(halves, axis=0))
     others = np.array([pair / np.abs(pair).max(), rng.permutation(np.eye(sensors))[0]])
-    fields = np.r_[fields, 1e-6 * others] * rng.uniform(8, 20, (6, 1))
+    usual = np.median((raw.get_data() - raw.get_data().mean(axis=0)).std(axis=1))
+    fields = np.r_[1e6 * fields, others] * usual * rng.uniform(0.75, 1.8, (6, 1))
     noise = rng.normal(size=(len(fields), raw.n_times))
     slow = scipy.ndimage.gaussian_filter1d(noise, 0.2 * raw.info["sfreq"])
     bursts = np.maximum(slow / slow.std(), 0)
     waves = np.sin(2 * np.pi * rng.uniform(5, 25, (len(fields), 1)) * raw.times)
     raw[:] = raw.get_data() + fields.T @ (bursts * waves)
     return raw, fields, [*places[:, None], cortex[rows], np.empty((0, 3))]
+
+
+def simulate_rest(person, sensors, count, microvolts, rng):
+    """Two minutes of real EEG with rhythms in ``QUIET_BAND``, and their true places."""
+    raw = recording(sensors, filtered=False)
+    start = rng.uniform(0, raw.times[-1] - 120)
+    raw = raw.copy().crop(start, start + 120)
+    fields, places = scalp_fields(person, sensors, count, microvolts, rng)
+    noise, sfreq = rng.normal(size=(count, raw.n_times)), raw.info["sfreq"]
+    band = scipy.signal.butter(4, QUIET_BAND, "bandpass", fs=sfreq, output="sos")
+    courses = scipy.signal.sosfilt(band, noise)
+    raw[:] = raw.get_data() + fields.T @ courses / (np.sqrt(2) * courses.std())
+    return raw, places

@@ -25,28 +25,33 @@ import mne_rkhs_spline as ours
 from mne_rkhs_spline.head.mni import head_to_mni
 from mne_rkhs_spline.search.confidence import CHI2_95
 from mne_rkhs_spline.sources.components import Components
+from mne_rkhs_spline.sources.head_model import HeadModel
+from mne_rkhs_spline.sources.patterns import PatternFitter
 
 import people  # isort: skip  (real_heads puts it on the path)
 
 MIXED = {1: "A dipole", 2: "A mirrored pair", 0: "A loose electrode"}
+METHODS = ["Spline", "fit_dipole", "Spline, on the true pattern"]
 KINDS = "brain", "pair", "eye", "other"
 
 
 @kept
 def decomposed(number, seed, sensors):
-    """MNE's ICA, and for each added source its component's number and true places."""
+    """MNE's ICA, and each added source's component, true places and field."""
     mne.set_log_level("error")
     rng = people.generator("components", number, seed, sensors)
     raw, fields, places = people.simulate_components(person(number), sensors, rng)
-    ica = mne.preprocessing.ICA(min(sensors - 1, 40), random_state=0).fit(raw, decim=2)
+    ica = mne.preprocessing.ICA(sensors - 1, random_state=0).fit(raw)
     alike = np.abs(np.corrcoef(fields, ica.get_components().T))
-    return ica, alike[: len(fields), len(fields) :].argmax(axis=1), places
+    return ica, alike[: len(fields), len(fields) :].argmax(axis=1), places, fields
 
 
 @kept
 def fit_dipole(cases, sensors):
     """MNE's distances on the same template. One call saves making its grid again."""
-    icas, numbers, places = zip(*(decomposed(*c, sensors) for c in cases), strict=True)
+    icas, numbers, places, _ = zip(
+        *(decomposed(*c, sensors) for c in cases), strict=True
+    )
     patterns = [
         i.get_components()[:, n[:4]] for i, n in zip(icas, numbers, strict=True)
     ]
@@ -64,10 +69,10 @@ def fit_dipole(cases, sensors):
 def located(number, seed, sensors):
     """A row for each added source."""
     mne.set_log_level("error")
-    ica, numbers, places = decomposed(number, seed, sensors)
+    ica, numbers, places, fields = decomposed(number, seed, sensors)
     inv = ours.make_spline_inverse(ica.info, forward_of(1, sensors, "standard cap"))
     to_mni, rows = head_to_mni(inv.info, inv.sources), []
-    for component, truth in zip(numbers, places, strict=True):
+    for component, truth, field in zip(numbers, places, fields, strict=True):
         found = Components.of(ica, inv, component)
         own = apply_trans(to_mni, found.sources.pos)
         row = dict(mixed=len(truth), kind=found.located[0].kind)
@@ -75,12 +80,16 @@ def located(number, seed, sensors):
         if len(truth) == 1:
             offset = np.linalg.solve(to_mni[:3, :3], own[0] - truth[0])
             spread = offset @ np.linalg.solve(found.sources.covariance[0], offset)
+            head = HeadModel.of(inv, exact=False)
+            exact = PatternFitter(field[:, None] - field.mean(), head).locate(0)
+            place = apply_trans(head.to_mni, exact.foci[0].place)
+            row["Spline, on the true pattern"] = distance([place], truth)
             row |= dict(covered=float(spread < CHI2_95))
         rows.append(row)
     return rows
 
 
-def places(repeats=6):
+def places(repeats=4):
     """The median distance in mm, and the kinds that the components are given."""
     rows, tables = [], []
     for sensors in 30, 64:
@@ -91,9 +100,7 @@ def places(repeats=6):
     tables.append(both := pd.concat(tables))
     for name, table in zip((30, 64, "Both"), tables, strict=True):
         dipoles = table[table["mixed"] == 1]
-        row = {"Channels": name} | dict(
-            dipoles[["Spline", "fit_dipole"]].median().round(1)
-        )
+        row = {"Channels": name} | dict(dipoles[METHODS].median().round(1))
         rows.append(row | {"Covered": f"{dipoles['covered'].mean():.0%}"})
     report("components", rows)
     rows = [

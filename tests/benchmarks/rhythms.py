@@ -11,8 +11,10 @@ import mne
 import numpy as np
 import pandas as pd
 import real_heads
+import scipy
 from mne.transforms import apply_trans
 from real_heads import HEADS, distance, forward_of, in_all_heads, person, report
+from worlds import kept
 
 import mne_rkhs_spline as ours
 from mne_rkhs_spline.head.mni import head_to_mni
@@ -40,29 +42,36 @@ def trial(number, seed, sensors, changes, size):
 
 def search(*case, versus=False):
     """A row for the run, and one for each source that it found in the brain."""
-    epochs, truth, forward = trial(*case)
-    inv, options = ours.make_spline_inverse(epochs.info, forward), {}
+    (epochs, truth, forward), options = trial(*case), {}
     if versus:  # each trial gives one half, and the conditions differ in size
         first = epochs[:40].crop(0)
         second = epochs[40:].crop(None, 0).shift_time(0, relative=False)
         epochs, options = first, dict(versus=second)
-    start = perf_counter()
-    sources = ours.find_spline_rhythms(epochs, inv, BAND, **options)
+    return _judged(epochs, forward, truth, BAND, **options)
+
+
+def at_rest(number, seed, sensors, count):
+    """Likewise for peaks that are added where the recordings have none."""
+    mne.set_log_level("error")
+    rng = people.generator("rest", number, seed, sensors, count)
+    raw, truth = people.simulate_rest(person(number), sensors, count, 4, rng)
+    return _judged(
+        raw, forward_of(1, sensors, "standard cap"), truth, people.QUIET_BAND
+    )
+
+
+def _judged(data, forward, truth, band, **options):
+    inv, start = ours.make_spline_inverse(data.info, forward), perf_counter()
+    sources = ours.find_spline_rhythms(data, inv, band, **options)
     seconds, to_mni = perf_counter() - start, head_to_mni(inv.info, inv.sources)
     run, found = real_heads.judged(sources, to_mni, truth)
     places = apply_trans(to_mni, sources.pos[sources.kind == "brain"])
-    gaps = np.linalg.norm(places[:, None] - truth, axis=2)
-    split = bool(
-        ((gaps < 0.03) & (gaps == gaps.min(1, initial=1)[:, None]))
-        .sum(0)
-        .max(initial=0)
-        > 1
-    )
-    return run | dict(
-        seconds=seconds, split=split, extra=len(places) > len(truth)
-    ), found
+    near = np.linalg.norm(places[:, None] - truth, axis=2) < 0.03
+    split = len(places) > len(truth) and (near.sum(axis=0) > 1).any()
+    return run | dict(seconds=seconds, split=split), found
 
 
+@kept
 def rivals(*case):
     """The distances of MNE's beamformers, which are told the count and the signs."""
     epochs, truth, forward = trial(*case)
@@ -91,7 +100,7 @@ def rivals(*case):
 
 def _peaks(values, points, changes):
     """For each change the map's best local extreme of its sign, 30 mm from others."""
-    near = real_heads.scipy.spatial.KDTree(points).query(points, 19)[1]
+    near = scipy.spatial.KDTree(points).query(points, 19)[1]
     found = []
     for change in changes:
         signed = np.sign(change - 1) * values
@@ -121,6 +130,7 @@ def changes():
     results = {
         "A baseline": (pd.concat(runs), pd.concat(sources)),
         "A condition": searched(SETTINGS, 3, versus=True),
+        "The bands beside": real_heads.searched(product((30, 64), (1, 2)), 4, at_rest),
     }
     rows = [
         {"Against": name, "Split": f"{runs['split'].mean():.0%}"}

@@ -1,24 +1,13 @@
 """find_spline_sources in a real head, with real noise, and on real recordings."""
 
-from functools import cache
-
 import mne
 import numpy as np
 import people
 import pytest
 import scipy
+from people import forward, plain_operator
 
 import mne_rkhs_spline as ours
-
-
-@cache
-def forward(sensors):
-    return ours.make_template_forward(people.recording(sensors).info)
-
-
-@cache
-def plain_operator(sensors):
-    return ours.make_spline_inverse(people.recording(sensors).info, forward(sensors))
 
 
 def operator(epochs):
