@@ -114,20 +114,28 @@ def places(repeats=4):
     report("component_kinds", rows)
 
 
-def seconds():
-    """The time for all components of a real recording."""
-    for sensors in 30, 64:
-        raw = people.recording(sensors)
-        ica = mne.preprocessing.ICA(sensors - 1, random_state=0).fit(raw, decim=2)
-        inv = ours.make_spline_inverse(raw.info, forward_of(1, sensors, "standard cap"))
-        start = perf_counter()
-        table = ours.locate_spline_components(ica, inv)
-        print(f"{len(table)} components: {perf_counter() - start:.1f} s")
+def recordings():
+    """The kinds of all components in the real recordings, and the time they take."""
+    mne.set_log_level("error")
+    eeglab = people.DATA / "continuous" / "eeglab_data_epochs_ica.set"
+    icas = {
+        "EEGLAB's own": mne.preprocessing.read_ica_eeglab(eeglab),
+        "FastICA, 64 channels": mne.preprocessing.ICA(63, random_state=0).fit(
+            people.recording(64)
+        ),
+    }
+    rows = []
+    for name, ica in icas.items():
+        inv, start = ours.make_spline_inverse(ica.info, "template"), perf_counter()
+        kinds = ours.locate_spline_components(ica, inv)["kind"]
+        row = {"ICA": name} | {kind: (kinds == kind).sum() for kind in KINDS}
+        rows.append(row | {"Time (s)": f"{perf_counter() - start:.1f}"})
+    report("component_recordings", rows)
 
 
 if __name__ == "__main__":
     import components  # by its name, so that workers can import the trials
 
-    for case in components.places, components.seconds:
+    for case in components.places, components.recordings:
         print(case.__doc__)
         case()

@@ -154,9 +154,31 @@ def noise():
     report("rhythm_noise", rows)
 
 
+def recordings():
+    """The sources of real rhythms, and the time on one thread."""
+    raw, rows = people.recording(64, filtered=False), []
+    fists = mne.Epochs(raw, None, ["T1", "T2"], -2.8, 3.5, baseline=None, preload=True)
+    cases = {
+        "Either fist, 45 trials": (fists, 64, (8, 30), 0.5),
+        "The right fist, 22 trials": (fists["T2"], 64, (8, 30), 0.5),
+        "The left fist, 23 trials": (fists["T1"], 64, (8, 30), 0.5),
+        "Alpha, 4 minutes": (people.recording(30, filtered=False), 30, BAND, None),
+    }
+    for name, (data, sensors, band, tmin) in cases.items():
+        inv, start = people.plain_operator(sensors), perf_counter()
+        sources = ours.find_spline_rhythms(data, inv, band, tmin=tmin)
+        case = {"Data": name, "Verdict": sources.verdict}
+        case["Time (s)"] = f"{perf_counter() - start:.1f}"
+        for each in sources.to_data_frame().itertuples():
+            place = f"({each.x:.0f}, {each.y:.0f}, {each.z:.0f}) ± {each.error_mm:.0f}"
+            rows.append(case | {"Source": place, "dB": f"{each.change_dB:+.1f}"})
+            case = dict.fromkeys(case, "")
+    report("rhythm_recordings", rows)
+
+
 if __name__ == "__main__":
     import rhythms  # by its name, so that workers can import the trials
 
-    for name in sys.argv[1:] or ["changes", "noise"]:
+    for name in sys.argv[1:] or ["changes", "noise", "recordings"]:
         print(getattr(rhythms, name).__doc__)
         getattr(rhythms, name)()
