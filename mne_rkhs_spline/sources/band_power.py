@@ -17,10 +17,9 @@ from ..model.operator import SplineInverse
 from ..recording.checks import check_amplitudes
 from ..recording.streams import EpochStream, StretchStream
 from ..search import constants
-from ..search.bands import Tapers
 from ..search.changes import signal_of_changes
 from ..search.signal import Signal, are_too_few, least_noise
-from .comparison import Band, Comparison, Part, checked_band, peak_seconds, spans_in
+from .comparison import Band, Comparison, checked_band, peak_seconds, spans_in
 from .head_model import HeadModel
 from .measured import check_alike, name_of, window_of
 
@@ -213,7 +212,7 @@ def _of_raw(
             "Resample them alike."
         )
     length = round(peak_seconds(band) * sfreq)
-    comparison = Comparison(band, Part(slice(None), Tapers.of(band, length, sfreq)))
+    comparison = Comparison.alone(band, length, sfreq)
     if not raws[1:]:
         comparison = Comparison.of_a_peak(band, raws[0].info, slice(None), length)
     streams = []
@@ -243,8 +242,9 @@ def _summed(
         ends.append(ends[-1] - (-counts[k] // size))
     if are_too_few(np.diff(ends)):
         raise ValueError(
-            f"{' and '.join(map(str, counts))} {_pieces(sides[0])} are too few to test "
-            f"a rhythm. Use at least {constants.FEWEST_TRIALS} in each condition."
+            f"There are too few {_pieces(sides[0])} to test a rhythm: "
+            f"{' and '.join(map(str, counts))}. Use at least {constants.FEWEST_TRIALS} "
+            "in each condition."
         )
     sums = sums[: ends[-1]]
     power = sums[:, 0].sum(axis=0, dtype=float) / counts.sum()

@@ -12,6 +12,7 @@ import mne
 import numpy as np
 
 from ..ball.arrays import Array
+from ..base.limits import MAX_BAND_POWER, check_size
 from ..search import constants
 from ..search.bands import Tapers
 from .measured import window_of
@@ -59,13 +60,16 @@ class Comparison:
         seconds = max(constants.SEGMENT, constants.FEWEST_CYCLES / band[0])
         seconds = max(seconds, 1 / (band[1] - band[0]))
         length = min(round(seconds * sfreq), *(len(times[s]) for s in spans.values()))
-        target, *rest = (
-            Part(s, Tapers.of(band, length, sfreq)) for s in spans.values()
-        )
+        target, *rest = (Part(s, _tapers(band, length, sfreq)) for s in spans.values())
         if baseline is None:
             return cls(band, target)
         first, last = times[baseline][[0, -1]].tolist()
         return cls(band, target, rest, (first, last))
+
+    @classmethod
+    def alone(cls, band: Band, length: int, sfreq: float) -> Comparison:
+        """Return that of whole stretches, in segments of so many samples."""
+        return cls(band, Part(slice(None), _tapers(band, length, sfreq)))
 
     @classmethod
     def of_a_peak(
@@ -91,11 +95,11 @@ class Comparison:
         own, lower, upper = (np.log(b / a) / (b - a) for a, b in (band, *flanks))
         share = (own - upper) / (lower - upper)
         references = [
-            Part(span, Tapers.of((a, b), length, sfreq), each * (high - low) / (b - a))
+            Part(span, _tapers((a, b), length, sfreq), each * (high - low) / (b - a))
             for (a, b), each in zip(flanks, (share, 1 - share), strict=True)
         ]
         return cls(
-            band, Part(span, Tapers.of(band, length, sfreq)), references, None, flanks
+            band, Part(span, _tapers(band, length, sfreq)), references, None, flanks
         )
 
     def covariances(self, trial: Array) -> Array:
@@ -167,6 +171,13 @@ def spans_in(
             )
         )
     return window, before
+
+
+def _tapers(band: Band, length: int, sfreq: float) -> Tapers:
+    size = 2.0 * length * max((band[1] - band[0]) * length / sfreq, 1)
+    fix = "Raise the band's lower edge, widen a very narrow band, or resample the data."
+    check_size(size, MAX_BAND_POWER // 16, "numbers in the band's waves", fix)
+    return Tapers.of(band, length, sfreq)
 
 
 def _slice(mask: Array) -> slice:

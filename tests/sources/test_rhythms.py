@@ -234,16 +234,21 @@ def test_what_cannot_be_measured_is_refused(epochs, sphere, band, options, messa
         ours.find_spline_rhythms(epochs, sphere, band, **options)
 
 
+def test_a_band_whose_waves_would_fill_the_memory_is_refused(movements, sphere):
+    with pytest.raises(ValueError, match="numbers in the band's waves"):
+        ours.find_spline_rhythms(movements, sphere, (10, 10 + 1e-9))
+
+
 def test_unsuitable_data_are_refused(movements, epochs, sphere):
     flat = mne.EpochsArray(0 * epochs.get_data(), epochs.info, tmin=-1.5)
     for data, options, message in (
         (epochs.average(), {}, "an average has lost its rhythms"),
         (epochs, dict(versus=movements), "both as Epochs"),
         (epochs, dict(versus=epochs.copy().crop(0)), "Crop and resample them alike"),
-        (epochs[:6], {}, "6 trials are too few"),
+        (epochs[:6], {}, "too few trials to test a rhythm: 6"),
         (flat, {}, "flat in this band"),
         (epochs.copy().drop_channels("Cz"), {}, "missing from the data: Cz"),
-        (movements, dict(tmax=11), "5 good stretches of 2 s are too few"),
+        (movements, dict(tmax=11), "too few good stretches of 2 s .*: 5"),
         (movements, dict(baseline=(0, 10)), "Continuous data have no baseline"),
         (movements.copy().filter(*ALPHA), {}, "held against the bands beside it"),
     ):
