@@ -29,25 +29,37 @@ RHYTHMS = {
     ((0.4, 0.4), 8): "Two falls, 8 µV",
     ((0.4, 2.5), 8): "A fall and a rise, 8 µV",
 }
+AGAINST = {
+    "A baseline": {},
+    "A condition": dict(counts=(40, 20)),
+    "A later block": dict(counts=(40, 20), in_blocks=True),
+}
 SETTINGS = [(sensors, *each) for each in RHYTHMS for sensors in (30, 64)]
 
 
-def trial(number, seed, sensors, changes, size):
+def trial(number, seed, sensors, changes, size, **options):
     """Epochs, their truth in MNI152, and the template's forward."""
     mne.set_log_level("error")
     rng = people.generator("rhythms", number, seed, sensors, changes, size)
-    epochs, truth = people.simulate_rhythms(person(number), sensors, changes, size, rng)
+    epochs, truth = people.simulate_rhythms(
+        person(number), sensors, changes, size, rng, **options
+    )
     return epochs, truth, forward_of(1, sensors, "standard cap")
 
 
-def search(*case, versus=False):
-    """A row for the run, and one for each source that it found in the brain."""
-    (epochs, truth, forward), options = trial(*case), {}
-    if versus:  # each trial gives one half, and the conditions differ in size
-        first = epochs[:40].crop(0)
-        second = epochs[40:].crop(None, 0).shift_time(0, relative=False)
-        epochs, options = first, dict(versus=second)
-    return _judged(epochs, forward, truth, BAND, **options)
+def search(*case, counts=None, in_blocks=False):
+    """A row for the run, and one for each source that it found in the brain.
+
+    With the ``counts`` of two conditions, each trial gives one of its halves.
+    """
+    if counts is None:
+        epochs, truth, forward = trial(*case)
+        return _judged(epochs, forward, truth, BAND)
+    epochs, truth, forward = trial(*case, count=sum(counts))
+    if not in_blocks:
+        epochs = epochs[people.generator(*case).permutation(len(epochs))]
+    second = epochs[counts[0] :].crop(None, 0).shift_time(0, relative=False)
+    return _judged(epochs[: counts[0]].crop(0), forward, truth, BAND, versus=second)
 
 
 def at_rest(number, seed, sensors, count):
@@ -129,7 +141,8 @@ def changes():
     report("rhythms", pd.DataFrame(rows).round(1).to_dict("records"))
     results = {
         "A baseline": (pd.concat(runs), pd.concat(sources)),
-        "A condition": searched(SETTINGS, 3, versus=True),
+        "A condition, 60 and 55": searched(SETTINGS, 3, counts=(60, 55)),
+        "A condition, 30 and 30": searched(SETTINGS, 3, counts=(30, 30)),
         "The bands beside": real_heads.searched(product((30, 64), (1, 2)), 4, at_rest),
     }
     rows = [
@@ -145,10 +158,8 @@ def noise():
     rows, rhythms = [], {(): "None", (1.0,): "A steady one, 10 µV"}
     for sensors, changes in product((30, 64), rhythms):
         row = {"Channels": sensors, "Added rhythm": rhythms[changes]}
-        for name, versus in ("Against a baseline", False), ("A condition", True):
-            runs, _ = searched(
-                [(sensors, changes, 10)], 100 // len(HEADS), versus=versus
-            )
+        for name, options in AGAINST.items():
+            runs, _ = searched([(sensors, changes, 10)], 100 // len(HEADS), **options)
             row[name] = runs["any"].sum()
         rows.append(row)
     report("rhythm_noise", rows)
