@@ -66,8 +66,8 @@ class PatternFitter:
         # A dipole at the brain's front can pass for the eyes, which then come first.
         gap = lengths(head.eyes - foci[0].place).min()
         bar = by_any_dipole + constants.EYES_FIRST * (gap < constants.BY_THE_EYES)
-        bar += gap < constants.IN_THE_EYES
-        if by_eyes < min(bar, constants.DIPOLAR):
+        are_likelier = by_eyes < bar or gap < constants.IN_THE_EYES
+        if are_likelier and by_eyes < constants.DIPOLAR:
             moment = np.linalg.lstsq(self._eyes[:3].T, column[:, None])[0]
             eyes = as_eyes(replace(foci[0], moment=moment, extent=0.0), head.eyes)
             return Located("eye", [eyes], by_eyes)
@@ -82,10 +82,9 @@ class PatternFitter:
         # An ICA leaves a trace of each component in each other, the more of a loud one.
         others = self._columns / np.maximum(size, lengths(self._columns.T) / _LOUDEST)
         noise = constants.ICA_TRACE**2 * others @ others.T
-        smooth = constants.ICA_ERROR**2 * head.inv.solver.values
-        noise += np.diag(
-            smooth / head.inv.solver.values.mean() + constants.CLOSEST
-        ) / len(noise)
+        values = head.inv.solver.values
+        smooth = constants.ICA_ERROR**2 * values / values.mean()
+        noise += np.diag(smooth + constants.CLOSEST) / len(noise)
         untested, known = (np.zeros(1), np.zeros(0)), constants.KNOWN_FROM_TRIALS
         signal = Signal(column[:, None] / size, noise, *untested, known, True)
         dataset, candidates = dataset_for(signal, self._space, head, with_eyes=False)

@@ -214,3 +214,25 @@ def test_surfaces_that_cross_or_are_too_fine_are_refused(mri, sample, monkeypatc
     monkeypatch.setattr(subject_forward, "MAX_BEM_TRIANGLES", 1000)
     with pytest.raises(ValueError, match="Too many triangles"):
         run_spline_analysis(sample[0], **mri)
+
+
+@pytest.mark.slow
+def test_a_rhythm_and_its_component_are_placed_in_the_persons_head(simulated, tmp_path):
+    (analysis, place), rng = simulated, np.random.default_rng(0)
+    evoked, times = (
+        analysis.evoked,
+        np.arange(-300, 300) / analysis.evoked.info["sfreq"],
+    )
+    waves = np.sin(2 * np.pi * (20 * times + rng.random((20, 1, 1)))) * (times > 0)
+    data = evoked.data[:, [len(evoked.times) // 2]] * waves
+    data += rng.normal(0, 1e-6, data.shape)
+    epochs = mne.EpochsArray(data, evoked.info, tmin=times[0])
+    with mne.use_log_level("error"):
+        ica = mne.preprocessing.ICA(2, random_state=0).fit(epochs)
+    mri = dict(subjects_dir=heads.SUBJECTS_DIR, subject="sample", trans=TRANS)
+    found = run_spline_analysis(epochs, band=(15, 25), ica=ica, out=tmp_path, **mri)
+    truth = heads.in_sample_head(place)
+    assert np.linalg.norm(found.sources.pos - truth) < 0.003
+    component = found.components.filter(like="head_").iloc[0]
+    assert np.linalg.norm(component - 1e3 * truth[0]) < 3
+    assert {"map.png", "components.png"} < {path.name for path in found.files}

@@ -88,9 +88,7 @@ def fit_ica(
         )
     ica = mne.preprocessing.ICA(count, method="fastica", random_state=0)
     ica.fit(data)
-    origin = (
-        f"An ICA of {count} components was fitted to the whole recording, by FastICA."
-    )
-    return ica, origin + f" For that, {filtered[:1].lower()}{filtered[1:]}" * bool(
-        filtered
-    )
+    origin = f"An ICA of {count} components was fitted to the whole recording"
+    if not filtered:
+        return ica, f"{origin}, by FastICA."
+    return ica, f"{origin}, by FastICA. For that, {filtered[0].lower()}{filtered[1:]}"

@@ -87,11 +87,11 @@ def rhythm_methods(answer: RhythmAnswer, lambda2: float, steps: Sequence[str]) -
         *steps,
         f"The covariance of the data ({_channels(inv)}, {_rank(inv)}) was measured in "
         f"Hann windows of {seconds:.2g} s, {answer.span}.",
-        f"Focal sources of the {answer.sources.subject}, and their number, {_FOUND} "
-        f"(Leweke et al., 2022), in {_head(inv)}.",
+        f"Focal sources of the {answer.sources.subject}, and their number, {_FOUND}, "
+        f"in {_head(inv)}.",
         _test(answer, answer.null),
-        "The map is the ratio of the powers that one spline filter gives, with the "
-        f"{inv.prior} and lambda2 = {lambda2:.3g}.",
+        "The map is the ratio of the powers that the filter of one vector spline gives "
+        f"(Leweke et al., 2022), with the {inv.prior} and lambda2 = {lambda2:.3g}.",
     ]
     if answer.to_mni is not None:
         sentences.append(_naming(inv, answer.sources.atlas))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from ...sources.band_power import BandPower
 from ...sources.comparison import Comparison
@@ -33,7 +33,9 @@ class RhythmAnswer(Answer):
         """Search some power, of the conditions of this name."""
         inv, comparison, exact = measured.inv, measured.comparison, options.exact_head
         selection = selection_for(inv.rank, None, options.n_sources)
-        sources = SplineRhythms.of_power(measured, selection, exact)
+        sources = SplineRhythms.of_power(
+            replace(measured, comment=name), selection, exact
+        )
         references = ["the other condition"] * bool(measured.sides[1:])
         if comparison.baseline is not None:
             span = "the baseline from {:z.3g} to {:z.3g} s".format(*comparison.baseline)
