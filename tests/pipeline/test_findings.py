@@ -5,7 +5,7 @@ import nibabel
 import numpy as np
 import pandas as pd
 import pytest
-from labs import repeated, saved
+from labs import make_epochs, repeated, saved
 from mne.preprocessing import ICA
 
 import mne_rkhs_spline as ours
@@ -87,6 +87,7 @@ def test_a_contrast_is_what_the_function_gives(movements, options, direct):
     assert analysis.leakage is None
 
 
+@pytest.mark.slow
 def test_rest_needs_no_events_and_may_reject_blinks(movements):
     raw = movements.copy().crop(20).set_annotations(None)
     raw.annotations.append(30, 10, "BAD_cable")
@@ -102,6 +103,7 @@ def test_rest_needs_no_events_and_may_reject_blinks(movements):
 
 
 @pytest.mark.filterwarnings("ignore:FastICA did not converge")  # on Gaussian noise
+@pytest.mark.slow
 def test_components_need_no_events_and_are_fitted_if_there_are_none(
     movements, tmp_path
 ):
@@ -119,11 +121,10 @@ def test_components_need_no_events_and_are_fitted_if_there_are_none(
     assert list(table["kind"]) == list(analysis.components["kind"])
 
 
-@pytest.mark.filterwarnings("ignore:There is no noise cov", "ignore:A few sources")
 def test_an_ica_changes_nothing_of_the_response(movements, ica):
-    evoked = mne.Epochs(movements, None, "left", preload=True).average()
+    epochs = make_epochs()["tone"].set_montage(movements.get_montage())
     plain, both = (
-        ours.run_spline_analysis(evoked, head="sphere", ica=each)
+        ours.run_spline_analysis(epochs, head="sphere", ica=each)
         for each in (False, ica)
     )
     assert np.array_equal(plain.estimate.data, both.estimate.data)
@@ -131,6 +132,7 @@ def test_an_ica_changes_nothing_of_the_response(movements, ica):
     assert both.ica is ica
 
 
+@pytest.mark.slow
 def test_eeglabs_own_ica_is_taken(data, capsys, tmp_path):
     path = data / "continuous" / "eeglab_data_epochs_ica.set"
     flags = "--band", 8, 13, "--head", "sphere", "--no-report", "--out", tmp_path
@@ -141,6 +143,7 @@ def test_eeglabs_own_ica_is_taken(data, capsys, tmp_path):
     assert "eeglab_data.set holds no ICA" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_a_group_has_its_mean_change_and_all_components(movements, ica, tmp_path):
     people = [movements, simulate_hand_movements(1)]
     group = ours.run_spline_analysis(people, event="left", ica=ica, **ALPHA)

@@ -83,6 +83,7 @@ def test_each_kind_is_told_apart(template_inv, template_forward, rng):
 
 
 @pytest.mark.parametrize("whitened", [False, True])
+@pytest.mark.slow
 def test_meg_and_eeg_keep_their_units_through_the_icas_whitener(
     inv, cov, rng, whitened
 ):

@@ -16,6 +16,7 @@ def places(table):
     return table[[*"xyz"]].to_numpy(float)
 
 
+@pytest.mark.slow
 def test_fists_lower_the_rhythm_of_both_hand_areas_and_most_the_opposite_one():
     raw, inv = people.recording(64, filtered=False), people.plain_operator(64)
     epochs = mne.Epochs(raw, None, ["T1", "T2"], -2.8, 3.5, baseline=None, preload=True)

@@ -191,6 +191,7 @@ def test_the_result_does_not_depend_on_scale_offsets_or_loading(movements, spher
     assert np.array_equal(before, changed.get_data())
 
 
+@pytest.mark.slow
 def test_meg_has_rhythms_too(simulation, rng):
     info = simulation[0].copy().pick("meg").resample(100).info
     inv, times = ours.make_spline_inverse(info, sphere=SPHERE), np.arange(-60, 61) / 100
