@@ -95,7 +95,7 @@ class ComponentFinding:
         paragraph = component_methods(
             inv, self.origin, None if self.to_mni is None else atlas
         )
-        pages.add_methods(paragraph, inv, "Methods for the components")
+        pages.add_methods(paragraph, title="Methods for the components")
 
     @cached_property
     def _cells(self) -> Cells:

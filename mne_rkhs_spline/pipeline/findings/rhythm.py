@@ -75,7 +75,7 @@ class RhythmFinding(Finding):
             "and it is not tested.",
         )
         pages.add_warnings(account.warnings)
-        pages.add_methods(rhythm_methods(answer, stc.lambda2, account.steps), inv)
+        pages.add_methods(rhythm_methods(answer, stc.lambda2, account.steps))
         Pages(report, "Diagnostics").add_sensors(inv)
 
 

@@ -89,7 +89,7 @@ def add_spline_report(
     pages.add_answer(answer, tally, warnings := [*(warnings or ()), *doubts])
     pages.add_explained(answer)
     pages.add_warnings(warnings)
-    pages.add_methods(response_methods(answer, inv, value, ()), inv)
+    pages.add_methods(response_methods(answer, inv, value, ()), evoked.info)
     stc = apply_spline_inverse(evoked, inv, value)
     if time is None:
         time = evoked.times[np.abs(stc.data).max(axis=0).argmax()]
@@ -154,12 +154,12 @@ class Pages:
         self.add_text("Warnings", box if warnings else "<p>There were none.</p>")
 
     def add_methods(
-        self, paragraph: str, inv: SplineInverse, title: str = "Methods"
+        self, paragraph: str, info: mne.Info | None = None, title: str = "Methods"
     ) -> None:
-        """Add a paragraph for a paper, with its references."""
+        """Add a paragraph for a paper, and a word on any custom EEG reference."""
         notes = cited_in(paragraph)
         html = f"<p>{escape(paragraph)}</p><small>{_items(notes)}</small>"
-        if inv.info["custom_ref_applied"] and "eeg" in inv.info.get_channel_types():
+        if info and info["custom_ref_applied"] and "eeg" in info.get_channel_types():
             html += f"<p>{REFERENCE_ASSUMPTION}</p>"
         self.add_text(title, html)
 
