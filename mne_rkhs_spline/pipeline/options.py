@@ -25,7 +25,6 @@ from .data_set import is_root
 _OBJECTS = dict(
     cov=mne.Covariance,
     forward=mne.Forward,
-    ica=mne.preprocessing.ICA,
     montage=mne.channels.DigMontage,
     subjects_dir=Path,
     trans=mne.Transform,
@@ -75,8 +74,8 @@ class Options:
             is_named = name == "montage" or (name, value) == ("trans", "fsaverage")
             if name in _OBJECTS and isinstance(value, str | PathLike):
                 given[name] = fspath(value) if is_named else Path(value).expanduser()
-            elif name == "ica" and isinstance(value, bool | np.bool_):
-                given[name] = bool(value)
+            elif name == "ica":
+                given[name] = _ica(value)
             elif name == "band":
                 given[name] = checked_band(value)
             elif name in _OBJECTS:
@@ -215,6 +214,16 @@ class Options:
     @property
     def _is_averaged(self) -> bool:
         return isinstance(self.source, mne.Evoked | list)
+
+
+def _ica(value: Any) -> Any:
+    """Name MNE's class only where one is given, since it is slow to import."""
+    if isinstance(value, bool | np.bool_):
+        return bool(value)
+    if isinstance(value, str | PathLike):
+        return Path(value).expanduser()
+    check_type(value, mne.preprocessing.ICA, "ica", "Or give its file.")
+    return value
 
 
 def _are_finite(values: Sequence[Any]) -> bool:
