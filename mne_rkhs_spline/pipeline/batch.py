@@ -89,7 +89,7 @@ class Batch:
             check_all_gave_results(failures, 0)
         maps = [each.brain_map for each in done.values() if each.brain_map]
         sources, components = (
-            None if own[0] is None else pd.concat(own)
+            None if all(table is None for table in own) else pd.concat(own)
             for own in zip(*(each.tables for each in done.values()), strict=True)
         )
         group = SplineGroupAnalysis(

@@ -157,6 +157,8 @@ def test_a_group_has_its_mean_change_and_all_components(movements, ica, tmp_path
     assert list(pd.read_csv(tmp_path / "group/regions.csv")) == ["region", "change_dB"]
     only = ours.run_spline_analysis(people, ica=[ica, ica], head="sphere")
     assert (only.table, len(only.components)) == (None, 8)
+    last = ours.run_spline_analysis(people, event="left", ica=[False, ica], **ALPHA)
+    assert list(last.components["file"]) == ["recording_2"] * 4
 
 
 def test_what_cannot_be_done_is_said(movements, file, ica, tmp_path, capsys):
