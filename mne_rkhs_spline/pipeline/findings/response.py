@@ -95,7 +95,8 @@ class ResponseFinding(Finding):
         pages.add_explained(answer)
         pages.add_warnings(account.warnings)
         pages.add_methods(
-            response_methods(answer, inv, stc.lambda2, account.steps), evoked.info
+            response_methods(answer, inv, stc.lambda2, account.steps),
+            answer.reference_note,
         )
         pages = Pages(report, "Diagnostics")
         pages.add_map(evoked, answer.inv, stc.lambda2)

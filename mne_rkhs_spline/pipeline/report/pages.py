@@ -21,7 +21,6 @@ from ...methods.apply import apply_spline_inverse
 from ...methods.current import fit_spline
 from ...model.operator import SplineInverse, as_operator
 from ...recording.checks import time_index
-from ...recording.montage import REFERENCE_ASSUMPTION
 from ...viz.choices import plot_kernel_evidence, plot_l_curve
 from ...viz.sensors import plot_explained, plot_sphere_sensors
 from .answer import Answer
@@ -89,7 +88,7 @@ def add_spline_report(
     pages.add_answer(answer, tally, warnings := [*(warnings or ()), *doubts])
     pages.add_explained(answer)
     pages.add_warnings(warnings)
-    pages.add_methods(response_methods(answer, inv, value, ()), evoked.info)
+    pages.add_methods(response_methods(answer, inv, value, ()), answer.reference_note)
     stc = apply_spline_inverse(evoked, inv, value)
     if time is None:
         time = evoked.times[np.abs(stc.data).max(axis=0).argmax()]
@@ -154,13 +153,13 @@ class Pages:
         self.add_text("Warnings", box if warnings else "<p>There were none.</p>")
 
     def add_methods(
-        self, paragraph: str, info: mne.Info | None = None, title: str = "Methods"
+        self, paragraph: str, note: str = "", title: str = "Methods"
     ) -> None:
-        """Add a paragraph for a paper, and a word on any custom EEG reference."""
+        """Add a paragraph for a paper, with its references and any note."""
         notes = cited_in(paragraph)
         html = f"<p>{escape(paragraph)}</p><small>{_items(notes)}</small>"
-        if info and info["custom_ref_applied"] and "eeg" in info.get_channel_types():
-            html += f"<p>{REFERENCE_ASSUMPTION}</p>"
+        if note:
+            html += f"<p>{note}</p>"
         self.add_text(title, html)
 
     def add_map(

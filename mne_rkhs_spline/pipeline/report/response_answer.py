@@ -12,6 +12,7 @@ import numpy as np
 from ...ball.arrays import Array
 from ...model.operator import DEFAULT_LAMBDA2, SplineInverse
 from ...recording.checks import RANK_PER_SOURCE
+from ...recording.montage import REFERENCE_ASSUMPTION
 from ...search.constants import FEWEST_BASELINE
 from ...sources.explanation import too_few_channels
 from ...sources.measured import Measured, Recording
@@ -92,6 +93,13 @@ class ResponseAnswer(Answer):
         """The window."""
         first, last = (f"{1e3 * time:z.0f}" for time in self.evoked.times[[0, -1]])
         return f"at {first} ms" if first == last else f"from {first} to {last} ms"
+
+    @property
+    def reference_note(self) -> str:
+        """What is assumed of a custom reference, if the EEG in use has one."""
+        is_used = "eeg" in self.inv.info.get_channel_types()
+        is_custom = self.evoked.info["custom_ref_applied"]
+        return REFERENCE_ASSUMPTION if is_used and is_custom else ""
 
     def headline(self) -> str:
         """Say how many sources there are, or why none were looked for."""
