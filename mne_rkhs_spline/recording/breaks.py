@@ -37,17 +37,14 @@ def break_times(annotations: mne.Annotations) -> Array:
 
 def break_samples(raw: mne.io.BaseRaw) -> Array:
     """Return the first sample after each break, counted as those of events are."""
-    return np.ceil(break_times(raw.annotations) * raw.info["sfreq"] - 0.25)
+    return _samples_from(break_times(raw.annotations), raw)
 
 
 def good_spans(raw: mne.io.BaseRaw, start: int, stop: int) -> list[tuple[int, int]]:
     """Return the start and the stop of each span that is unbroken and not bad."""
-    marks, sfreq = raw.annotations, raw.info["sfreq"]
+    marks = raw.annotations
     bad = np.array([is_bad(name) for name in marks.description], dtype=bool)
-    gaps = np.c_[
-        np.ceil(marks.onset[bad] * sfreq - 0.25),
-        np.ceil((marks.onset + marks.duration)[bad] * sfreq - 0.25),
-    ]
+    gaps = _samples_from(np.c_[marks.onset, marks.onset + marks.duration][bad], raw)
     gaps = np.r_[gaps, break_samples(raw)[:, None].repeat(2, 1)] - raw.first_samp
     spans = []
     for first, last in sorted([*gaps.astype(int).tolist(), [stop, stop]]):
@@ -55,3 +52,7 @@ def good_spans(raw: mne.io.BaseRaw, start: int, stop: int) -> list[tuple[int, in
             spans.append((start, min(first, stop)))
         start = max(start, last)
     return spans
+
+
+def _samples_from(times: Array, raw: mne.io.BaseRaw) -> Array:
+    return np.ceil(times * raw.info["sfreq"] - 0.25)

@@ -72,7 +72,8 @@ def signal_of_changes(
     return Signal(columns, covariance, p, null, known, is_of_trials=True)
 
 
-def _floored(covariance: Array, floor: float) -> Array:
+def floored(covariance: Array, floor: float) -> Array:
+    """Return it with this share of its mean variance added in every direction."""
     mean = covariance.diagonal().mean(dtype=float)
     return covariance + floor * mean * np.eye(len(covariance))
 
@@ -81,7 +82,7 @@ def _quietness(powers: Array, floor: float) -> tuple[Array, Array]:
     """Return weights by which a trial with an artefact counts less, and the mean."""
     weights = np.ones(len(powers), np.float32)
     for _ in range(_STEPS):
-        pooled = _floored(np.tensordot(weights / weights.sum(), powers, 1), floor)
+        pooled = floored(np.tensordot(weights / weights.sum(), powers, 1), floor)
         loudness = np.tensordot(powers, np.linalg.inv(pooled).astype(np.float32), 2)
         weights = 1 / np.maximum(loudness / loudness.mean(), 1e-6) ** 2
     return weights, pooled

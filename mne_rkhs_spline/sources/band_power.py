@@ -21,7 +21,7 @@ from ..search.changes import signal_of_changes
 from ..search.signal import Signal, are_too_few, least_noise
 from .comparison import Band, Comparison, checked_band, peak_seconds, spans_in
 from .head_model import HeadModel
-from .measured import check_alike, name_of, window_of
+from .measured import check_alike, name_of, slice_of
 
 Ongoing: TypeAlias = mne.BaseEpochs | mne.io.BaseRaw
 
@@ -217,8 +217,10 @@ def _of_raw(
         comparison = Comparison.of_a_peak(band, raws[0].info, slice(None), length)
     streams = []
     for raw in raws:
-        first, last = np.flatnonzero(window_of(raw.times, sfreq, tmin, tmax))[[0, -1]]
-        streams.append(StretchStream(raw, inv.channels, first, last + 1, 2 * length))
+        span = slice_of(raw.times, sfreq, tmin, tmax)
+        streams.append(
+            StretchStream(raw, inv.channels, span.start, span.stop, 2 * length)
+        )
     return comparison, streams
 
 

@@ -15,7 +15,7 @@ from ..ball.arrays import Array
 from ..base.limits import MAX_BAND_POWER, check_size
 from ..search import constants
 from ..search.bands import Tapers
-from .measured import window_of
+from .measured import slice_of
 
 Band: TypeAlias = tuple[float, float]
 
@@ -36,8 +36,8 @@ class Part(NamedTuple):
 class Comparison:
     """The ``target`` of each trial, and the parts whose sum it is expected to equal.
 
-    With no ``references``, it is compared between two conditions alone. ``window`` and
-    ``baseline`` are in s, and the ``flanks`` of a peak in Hz.
+    With no ``references``, it is compared between two conditions alone. The
+    ``baseline`` is in s, and the ``flanks`` of a peak in Hz.
     """
 
     band: Band
@@ -60,7 +60,8 @@ class Comparison:
         seconds = max(constants.SEGMENT, constants.FEWEST_CYCLES / band[0])
         seconds = max(seconds, 1 / (band[1] - band[0]))
         length = min(round(seconds * sfreq), *(len(times[s]) for s in spans.values()))
-        target, *rest = (Part(s, _tapers(band, length, sfreq)) for s in spans.values())
+        tapers = _tapers(band, length, sfreq)
+        target, *rest = (Part(span, tapers) for span in spans.values())
         if baseline is None:
             return cls(band, target)
         first, last = times[baseline][[0, -1]].tolist()
@@ -154,15 +155,15 @@ def spans_in(
     """Return the samples of the window, and of any baseline, which it follows."""
     times, sfreq = epochs.times, epochs.info["sfreq"]
     if baseline is None:
-        return _slice(window_of(times, sfreq, tmin, tmax)), None
+        return slice_of(times, sfreq, tmin, tmax), None
     if np.shape(baseline) != (2,):
         raise ValueError(
             "baseline must be a start and an end in s, such as (-1, 0); got "
             f"{baseline!r}."
         )
-    before = _slice(window_of(times, sfreq, baseline[0], baseline[1], "baseline"))
+    before = slice_of(times, sfreq, baseline[0], baseline[1], "baseline")
     end = times[before][-1]
-    window = _slice(window_of(times, sfreq, end if tmin is None else tmin, tmax))
+    window = slice_of(times, sfreq, end if tmin is None else tmin, tmax)
     if min(window.stop, before.stop) - max(window.start, before.start) > 1:
         raise ValueError(
             "The window from {:.4g} to {:.4g} s overlaps its baseline, from {:.4g} to "
@@ -178,11 +179,6 @@ def _tapers(band: Band, length: int, sfreq: float) -> Tapers:
     fix = "Raise the band's lower edge, widen a very narrow band, or resample the data."
     check_size(size, MAX_BAND_POWER // 16, "numbers in the band's waves", fix)
     return Tapers.of(band, length, sfreq)
-
-
-def _slice(mask: Array) -> slice:
-    first, last = np.flatnonzero(mask)[[0, -1]].tolist()
-    return slice(first, last + 1)
 
 
 def _check_cycles(name: str, times: Array, band: Band, sfreq: float) -> None:

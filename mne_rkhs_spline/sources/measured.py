@@ -163,6 +163,18 @@ def window_of(
     return window
 
 
+def slice_of(
+    times: Array,
+    sfreq: float,
+    tmin: float | None,
+    tmax: float | None,
+    name: str = "window",
+) -> slice:
+    """Return the samples of :func:`window_of` as a slice."""
+    first, last = np.flatnonzero(window_of(times, sfreq, tmin, tmax, name))[[0, -1]]
+    return slice(int(first), int(last) + 1)
+
+
 def _spans(
     times: Array, sfreq: float, tmin: float | None, tmax: float | None
 ) -> tuple[Array, Array | None]:

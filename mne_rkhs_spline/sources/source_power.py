@@ -8,6 +8,7 @@ import numpy as np
 
 from ..ball.arrays import Array, lengths
 from ..recording.streams import StretchStream
+from ..search.changes import floored
 from ..search.courses import Courses
 from ..search.focus import Focus
 from .band_power import BandPower
@@ -57,8 +58,7 @@ def filters_for(
     ).T
     fields += (courses.data - courses.explained) @ np.linalg.pinv(moments, 0.1)
     fields = courses.unwhitened(fields)
-    pooled = measured.means.sum(axis=(0, 1))
-    pooled += measured.floor * pooled.diagonal().mean() * np.eye(len(pooled))
+    pooled = floored(measured.means.sum(axis=(0, 1)), measured.floor)
     solved = np.linalg.solve(pooled, fields)
     scale = np.sqrt((fields * solved).sum(axis=0)) + 1e-300
     gram = (fields / scale).T @ (solved / scale)

@@ -6,11 +6,10 @@ from collections import Counter
 from collections.abc import Sequence
 
 import mne
-import numpy as np
 
 from ...base.log import warnings_to
 from ...recording.breaks import good_spans
-from ...sources.measured import window_of
+from ...sources.measured import slice_of
 from .breaks import BREAK
 
 _AT_AN_END = "past an end of the recording"
@@ -59,14 +58,11 @@ def of_continuous(raw: mne.io.BaseRaw, tmin: float | None, tmax: float | None) -
     """Describe how much of a recording is good, from one time to another."""
     sfreq = raw.info["sfreq"]
     with warnings_to(lambda _: None):  # the search gives these
-        window = np.flatnonzero(window_of(raw.times, sfreq, tmin, tmax))
-    spans = good_spans(raw, window[0], window[-1] + 1)
+        window = slice_of(raw.times, sfreq, tmin, tmax)
+    spans = good_spans(raw, window.start, window.stop)
     good = sum(stop - start for start, stop in spans)
-    bad = (
-        f"{(len(window) - good) / sfreq:.4g} s were"
-        if good < len(window)
-        else "none was"
-    )
+    lost = window.stop - window.start - good
+    bad = f"{lost / sfreq:.4g} s were" if lost else "none was"
     return (
         f"{good / sfreq:.4g} s of continuous data went in, and {bad} left out as bad."
     )
