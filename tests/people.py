@@ -11,6 +11,7 @@ from functools import cache
 import mne
 import numpy as np
 import scipy
+import volunteers
 from mne.io.constants import FIFF
 from mne.transforms import apply_trans
 from scipy.spatial.transform import Rotation
@@ -24,7 +25,6 @@ from mne_rkhs_spline.studies.layouts import mne_forward
 TMIN, TMAX, N_TRIALS = -0.3, 0.3, 80
 #: In Hz: neither recording has a peak here.
 QUIET_BAND = 34, 38
-_CAP = "fsaverage_1005"
 _FILES = {30: ["eeglab_data.set"], 64: ["S001R03.edf", "S001R07.edf", "S001R11.edf"]}
 _LAYERS = dict(
     scalp=FIFF.FIFFV_BEM_SURF_ID_HEAD,
@@ -49,10 +49,7 @@ def recording(sensors, filtered=True):
                 for name in _FILES[sensors]
             ]
         )
-        raw.drop_channels(["EOG1", "EOG2"], on_missing="ignore")
-        spelt = {name.lower(): name for name in standard_montage(_CAP).ch_names}
-        raw.rename_channels(lambda name: spelt[name.strip(".").lower()])
-        raw.set_montage(standard_montage(_CAP))
+        volunteers.with_standard_cap(raw)
         return raw.filter(1, 30) if filtered else raw
 
 
@@ -67,19 +64,22 @@ def plain_operator(sensors):
 
 
 @cache
-def _stretches(sensors, filtered, quiet):
+def _stretches(sensors, filtered, quiet, volunteer=None):
     """All that do not overlap, or the quieter two thirds of them."""
     with mne.use_log_level("error"):
         raw = recording(sensors, filtered)
+        if volunteer:
+            raw = volunteers.session(volunteer, filtered=filtered)
+            raw = raw.copy().pick(recording(sensors).ch_names)
         events = mne.make_fixed_length_events(raw, duration=TMAX - TMIN + 0.02)
         data = mne.Epochs(raw, events, None, TMIN, TMAX, baseline=None).get_data()
     order = np.ptp(data, axis=2).max(axis=1).argsort()
     return data[order[: 2 * len(data) // 3]] if quiet else data
 
 
-def eeg_noise(sensors, rng, count=N_TRIALS, filtered=True, quiet=True):
+def eeg_noise(sensors, rng, count=N_TRIALS, filtered=True, quiet=True, volunteer=None):
     """Stretches of real EEG. Quiet ones get random signs; the others keep theirs."""
-    data = rng.permutation(_stretches(sensors, filtered, quiet))[:count]
+    data = rng.permutation(_stretches(sensors, filtered, quiet, volunteer))[:count]
     return data * rng.choice([-1, 1], (count, 1, 1)) if quiet else data
 
 
@@ -198,7 +198,7 @@ def slip(rng, degrees=1.5, shift=0.001):
 
 def _worn_cap(scalp, to_mni, rng):
     """The standard cap on this head, turned by 3°, and each electrode 3 mm off."""
-    places = standard_montage(_CAP).get_positions()["ch_pos"]
+    places = standard_montage(volunteers.CAP).get_positions()["ch_pos"]
     points = apply_trans(slip(rng, 3, 0) @ np.linalg.inv(to_mni), [*places.values()])
     points += rng.normal(0, 0.003, points.shape)
     near = scipy.spatial.KDTree(scalp["rr"]).query(points)[1]
@@ -219,8 +219,9 @@ def simulate(
 ):
     """Epochs, and their true sources in MNI152 (m).
 
-    ``kind`` is "dipoles", "patches" of 15 mm radius, "shared" for one time course, or
-    "mirrored" for that with a source in each temporal lobe.
+    ``kind`` is "dipoles", "patches" of 15 mm radius, "wide" for all the cortex within
+    30 mm, or 25 mm if there are several, "weak" for a second dipole of a tenth the
+    size, "shared" for one time course, or "mirrored" for that in both temporal lobes.
     """
     info, gain = person.info(sensors, digitised), person.gains[sensors]
     places = apply_trans(person.to_mni, person.cortex)
@@ -237,17 +238,23 @@ def simulate(
         near = scipy.spatial.KDTree(places).query(aims, 12)[1]
         rows = near[[0, 1], rng.integers(12, size=2)]
     course, fields = wave(times, rng), gain[:, rows].T
-    for row, field in zip(rows, fields, strict=True):
+    truth = places[rows]
+    for k, field in enumerate(fields):
+        gaps = np.linalg.norm(places - truth[k], axis=1)
+        if kind == "wide":
+            patch = gaps < (0.03 if count == 1 else 0.025)
+            field, truth[k] = gain[:, patch].sum(axis=1), places[patch].mean(axis=0)
         if kind == "patches":
-            patch = gain[:, np.linalg.norm(places - places[row], axis=1) < 0.015]
+            patch = gain[:, gaps < 0.015]
             field = patch @ np.sign(field @ patch)  # the walls of one fold
         if kind == "mirrored":
             field = field * np.sign(field @ fields[0])
-        if kind in ("dipoles", "patches"):
+        if kind not in ("shared", "mirrored"):
             course = wave(times, rng)
-        field = microvolts * field / np.abs(field / unit).max()
+        size = microvolts / 10 if kind == "weak" and k else microvolts
+        field = size * field / np.abs(field / unit).max()
         data = data + rng.uniform(0.8, 1.2, (len(data), 1, 1)) * np.outer(field, course)
-    return epochs_of(data, info), places[rows]
+    return epochs_of(data, info), truth
 
 
 def responses_near(person, sensors, aims, rng):

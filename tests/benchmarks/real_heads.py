@@ -1,7 +1,7 @@
 """The search in real heads: python tests/benchmarks/real_heads.py [case ...].
 
-The manual reports heads 6 to 10. Choose constants on the others, with HEADS=1,2,3,4,5
-in the environment, which writes no table.
+The manual reports heads 6 to 10, with the noise of other people than heads 1 to 5 have.
+Choose constants on those, with HEADS=1,2,3,4,5 in the environment: it writes no table.
 """
 
 import os
@@ -28,6 +28,7 @@ from mne_rkhs_spline.search.confidence import CHI2_95
 
 import heads  # isort: skip
 import people  # isort: skip  (worlds puts it on the path)
+import volunteers  # isort: skip
 
 HEADS = [int(each) for each in os.environ.get("HEADS", "6,7,8,9,10").split(",")]
 SOURCES = {(1, 4): "One of 4 µV", (1, 12): "One of 12 µV"}
@@ -72,6 +73,9 @@ def trial(
     mne.set_log_level("error")
     rng = people.generator(number, seed, sensors, count, size, kind)
     digitised = head not in CAPS
+    if sensors == 64:
+        own = volunteers.CHOOSING if number <= 5 else volunteers.REPORTING
+        noise["volunteer"] = own[(number + seed) % len(own)]
     epochs, truth = people.simulate(
         person(number), sensors, count, size, rng, kind, digitised, **noise
     )
@@ -108,6 +112,8 @@ def judged(sources, to_mni, truth, names=False):
     brain = sources.kind == "brain"
     places = apply_trans(to_mni, sources.pos[brain])
     run = dict(distance=distance(places, truth), any=len(sources) > 0)
+    last = np.linalg.norm(places[:, None] - truth[-1:], axis=2)
+    run |= dict(last=(last < 0.03).any(), wide=sources.verdict == "not focal")
     run |= dict(right=brain.sum() == len(truth), response=sources.verdict != "nothing")
     spreads = to_mni[:3, :3] @ sources.covariance[brain] @ to_mni[:3, :3].T
     table, found = sources.to_data_frame()[brain] if names else None, []
@@ -269,6 +275,21 @@ def harder():
     report("harder", rows)
 
 
+def wide():
+    """Wide patches of 10 µV, and a source of 6 µV beside one of 60 µV."""
+    rows = []
+    for name, count, size, kind in (
+        ("A patch of 30 mm radius", 1, 10, "wide"),
+        ("Two of 25 mm", 2, 10, "wide"),
+        ("6 µV beside 60 µV", 2, 60, "weak"),
+    ):
+        runs, sources = searched([(30, count, size), (64, count, size)], 4, kind=kind)
+        row = {"Sources": name, "Last within 30 mm": f"{runs['last'].mean():.0%}"}
+        row["Not focal"] = f"{runs['wide'].mean():.0%}"
+        rows.append(row | summary(runs, sources))
+    report("wide", rows)
+
+
 def caps():
     """One source of 12 µV, with fsaverage's montage and with an ideal one."""
     settings = [(30, 1, 12), (64, 1, 12)]
@@ -282,6 +303,6 @@ def caps():
 if __name__ == "__main__":
     import real_heads  # by its name, so that workers can import the trials
 
-    for name in sys.argv[1:] or ["distances", "errors", "noise", "harder", "caps"]:
+    for name in sys.argv[1:] or "distances errors noise wide harder caps".split():
         print(getattr(real_heads, name).__doc__)
         getattr(real_heads, name)()
