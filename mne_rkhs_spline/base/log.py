@@ -73,10 +73,10 @@ def warnings_to(sink: Callable[[str], None]) -> Iterator[None]:
         _WARNED.reset(warned_before)
 
 
-def log(message: str) -> None:
-    """Tell the user of a step, at MNE's level ``"info"``."""
+def log(*parts: object) -> None:
+    """Tell the user of a step, at MNE's level ``"info"``. Only then is it worded."""
     if current_level() <= logging.INFO:
-        text = printable(message, sys.stdout)
+        text = printable(" ".join(map(str, parts)), sys.stdout)
         logger.handle(
             logger.makeRecord(logger.name, logging.INFO, "", 0, text, (), None)
         )

@@ -14,7 +14,7 @@ from ..ball.arrays import Array, gathered, spacing_of
 from ..head.mni import head_to_mni
 from ..head.template.volume import Volume
 from ..model.operator import SplineInverse
-from ..search.witness import Grid
+from ..search.consensus import Grid
 
 #: People's sources differ by more than its voxels, and a test's time grows with them.
 COMMON = Volume(10.0)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..ball.arrays import Array, inverse_root, lengths
-from ..search.changes import floored
+from ..search.significance import floored
 from ..sources.band_power import BandPower, Side, ratio_of
 
 # A change of power gets at most so many times.
@@ -16,6 +16,9 @@ _MOST_TIMES = 32
 _RIDGE = 0.01
 # Without this floor, a filter would stop a strong rhythm whose field it knows roughly.
 _LOADING = 0.05
+# A direction with less than this share of a place's best power gets no moment: MEG
+# sees a radial current faintly, and through the skull's exact shape.
+_FAINT = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,12 +28,11 @@ class ResponseReader:
     times: Array
     data: Array
     whitener: Array
-    faint: float
 
     def read(self, lead: Array) -> tuple[Array, Array]:
         """Return each moment in A·m along its main direction, and its peak."""
         white, data = lead @ self.whitener.T, self.whitener @ self.data
-        roots = inverse_root(white @ white.mT, self.faint)
+        roots = inverse_root(white @ white.mT, _FAINT)
         fields = roots @ white
         parts = _unmixer(fields.reshape(-1, len(data))) @ data
         axes = np.linalg.svd(parts.reshape(len(lead), 3, -1), False)[0][..., :1].mT
@@ -47,11 +49,10 @@ class RhythmReader:
     means: Array
     over_time: Array
     whitener: Array
-    faint: float
     has_references: bool
 
     @classmethod
-    def of(cls, power: BandPower, faint: float) -> RhythmReader:
+    def of(cls, power: BandPower) -> RhythmReader:
         """Read the data again. Continuous data have one time, the window's middle."""
         stream, tapers = power.sides[0].stream, power.comparison.target.tapers
         times, over_time = np.mean(power.window, keepdims=True), power.means[:, :1]
@@ -63,14 +64,13 @@ class RhythmReader:
         pooled = pooled_power(power)
         return cls(
             *(times, power.means, over_time.astype(np.float32), inverse_root(pooled)),
-            faint,
             bool(power.comparison.references),
         )
 
     def read(self, lead: Array) -> tuple[Array, Array]:
         """Return each change of power in dB, over time and in the window."""
         white = lead @ self.whitener.T
-        fields = inverse_root(white @ white.mT, self.faint) @ white
+        fields = inverse_root(white @ white.mT, _FAINT) @ white
         own = self.means[:, 0] - self.means[:, 1]
         change = self.whitener @ (own[0] - own[1:].sum(axis=0)) @ self.whitener
         values, axes = np.linalg.eigh(fields @ change @ fields.mT)

@@ -14,7 +14,7 @@ import numpy as np
 from ..ball.arrays import Array, inverse_root, lengths
 from ..base.limits import MAX_TESTED, check_size
 from ..model.operator import DEFAULT_LAMBDA2, SplineInverse
-from ..search.constants import FEWEST_TRIALS
+from ..search.constants import FEWEST
 from ..sources.band_power import BandPower
 from .common import Bins, common_lead
 from .courses import pooled_power
@@ -145,7 +145,7 @@ def trials_of(
         return _decibels(data, spline), data.groups, None
     if (trials := data.trials) is None:
         raise ValueError(
-            f"A test of one person needs Epochs, with {FEWEST_TRIALS} trials or more "
+            f"A test of one person needs Epochs, with {FEWEST} trials or more "
             "in each condition. For a group, give lists."
         )
     _check_size(spline, max(len(data.times), len(trials.data) * len(bins) // 3))

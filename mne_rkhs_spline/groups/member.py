@@ -5,15 +5,12 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from mne.transforms import apply_trans
 
 from ..ball.arrays import Array, inverse_root
 from ..model.operator import SplineInverse
-from ..search.constants import TO_MNI_ERROR
-from ..search.traces import Trace
-from ..search.witness import Own, Witness
+from ..search.consensus import SubjectEvidence
 from ..sources.band_power import BandPower
-from ..sources.explanation import Explanation, selection_for
+from ..sources.explanation import Counts, Explanation
 from ..sources.measured import Measured
 from .common import common_grid, common_lead, interpolation
 from .courses import ResponseReader, RhythmReader
@@ -26,7 +23,7 @@ class Member:
     ``lead`` is on the common grid, and ``verdict`` is that of their own search.
     """
 
-    witness: Witness
+    evidence: SubjectEvidence
     lead: Array
     reader: ResponseReader | RhythmReader
     verdict: str
@@ -34,49 +31,44 @@ class Member:
     @classmethod
     def searched(cls, data: Measured | BandPower, inv: SplineInverse) -> Member:
         """Search a person's data first."""
-        selection = selection_for(inv.rank, None, None)
-        return cls.of(Explanation.of(data, inv, selection, exact=False))
+        return cls.of(Explanation.of(data, inv, Counts.of(inv.rank)))
 
     @classmethod
     def of(cls, explanation: Explanation) -> Member:
         """Return that of a person's own search."""
-        head, signal, data = explanation.head, explanation.signal, explanation.measured
-        lead, foci = common_lead(head.inv), explanation.foci
-        turn, variance = head.to_mni[:3, :3], TO_MNI_ERROR**2 * head.is_carried_to_mni
-        brain = [focus for focus in foci if not focus.is_eye]
-        places = np.reshape([focus.place for focus in brain], (-1, 3))
-        spreads = np.reshape([focus.covariance for focus in brain], (-1, 3, 3))
-        # Without a covariance's patterns, everyone's ongoing activity would add up.
-        is_known = signal.is_of_trials or head.inv.channels.noise_has_patterns
-        trace = (
-            signal.trace if signal.trace and is_known else Trace.empty(head.inv.rank)
+        head, posterior, data = (
+            explanation.head,
+            explanation.posterior,
+            explanation.measured,
         )
-        own = Own(
-            len(signal.p) * signal.is_significant,
-            bool(foci),
-            apply_trans(head.to_mni, places),
-            turn @ spreads @ turn.T + variance * np.eye(3),
+        lead, rest = common_lead(head.inv), posterior.observation.rest
+        assert rest is not None
+        evidence = SubjectEvidence.of(
+            common_grid(),
+            posterior.laws(head.to_mni),
+            rest,
+            lead @ head.turn,
+            head.place_variance + head.mni_variance,
         )
-        variance += head.place_variance
-        witness = Witness.of(common_grid(), trace, lead, own, variance)
         reader: ResponseReader | RhythmReader
         if isinstance(data, BandPower):
-            reader = RhythmReader.of(data, head.faint)
+            reader = RhythmReader.of(data)
         else:
             assert isinstance(data, Measured)
-            whitener = inverse_root(signal.covariance + head.covariance(signal))
-            reader = ResponseReader(data.times, data.data, whitener, head.faint)
-        return cls(witness, lead.astype(np.float32), reader, explanation.verdict)
+            whitener = inverse_root(posterior.rest.mean(axis=0), 0) @ head.turn
+            reader = ResponseReader(data.times, data.data, whitener)
+        return cls(evidence, lead.astype(np.float32), reader, explanation.verdict)
 
     def courses(self, places: Array) -> tuple[Array, Array]:
         """Return those at a group's places, and a size of each; NaN out of reach.
 
         Any further sources of this person are fitted too, so that they do not leak in.
         """
-        witness = self.witness
+        evidence = self.evidence
         for place in places:
-            witness = witness.without(place)
-        weights = interpolation(witness.grid.points, np.r_[places, witness.places])
+            evidence = evidence.without(place)
+        own = [law.place for law in evidence.laws if law.chances.sum() > 0.5]
+        weights = interpolation(evidence.grid.points, np.array([*places, *own]))
         lead = weights @ self.lead.reshape(len(self.lead), -1)
         courses, sizes = self.reader.read(lead.reshape(len(lead), 3, -1))
         unseen = np.where(lead.any(axis=1), 0, np.nan)

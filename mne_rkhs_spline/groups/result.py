@@ -83,7 +83,7 @@ class SplineGroupSources:
         people = list(members.values())
         times = common_times({n: each.reader.times for n, each in members.items()})
         most = min(most or MAX_SOURCES, MAX_SOURCES)
-        found = agreements([each.witness for each in people], most)
+        found = agreements([each.evidence for each in people], most)
         pos = np.reshape([each.place for each in found], (-1, 3))
         courses = np.empty((len(pos), len(people), len(times)))
         sizes = np.empty(courses.shape[:2])

@@ -73,5 +73,5 @@ def find_spline_group_sources(
         people = people_of(insts, inverse_operators, versus)
         members = each_of(people, window, Member.searched, Copies())
         sources = SplineGroupSources.of(members, max_sources)
-        log(f"Found {sources}")
+        log("Found", sources)
     return sources

@@ -17,7 +17,7 @@ from ..head.atlas import AtlasLike, as_atlas
 from ..model.operator import SplineInverse, as_operator
 from ..recording.checks import RANK_PER_SOURCE
 from ..search.consensus import agreements
-from ..sources.explanation import Explanation, selection_for
+from ..sources.explanation import Counts, Explanation
 from .contrast import Contrast
 from .measures import difference_of, level_of
 from .member import Member
@@ -130,9 +130,9 @@ def _own(data: Data, inv: SplineInverse) -> list[Array]:
     """Return the sources of one person's difference, in MNI152."""
     if inv.rank < RANK_PER_SOURCE:
         return []
-    explanation = Explanation.of(data, inv, selection_for(inv.rank, None, None), False)
-    brain = (focus for focus in explanation.foci if not focus.is_eye)
-    return [apply_trans(explanation.head.to_mni, focus.place) for focus in brain]
+    explanation = Explanation.of(data, inv, Counts.of(inv.rank))
+    brain = (term for term in explanation.terms if term.kind == "brain")
+    return [apply_trans(explanation.head.to_mni, term.place) for term in brain]
 
 
 def _shared(people: list[Person], window: Window) -> list[Array]:
@@ -140,5 +140,5 @@ def _shared(people: list[Person], window: Window) -> list[Array]:
     if any(person.inv.rank < RANK_PER_SOURCE for person in people):
         return []
     members = each_of(people, window, Member.searched, Copies()).values()
-    found = agreements([member.witness for member in members], MAX_SOURCES)
+    found = agreements([member.evidence for member in members], MAX_SOURCES)
     return [each.place for each in found]

@@ -19,7 +19,7 @@ from ..head.lobes import lobes_at
 from ..head.region_map import NEARBY
 from ..head.regions import Regions
 from ..model.estimate import SplineEstimate, estimate_in_mni
-from ..search.constants import CLOSE
+from ..search.constants import NEAR
 from .clusters import Cluster
 from .common import COMMON, common_grid
 from .contrast import Contrast
@@ -179,7 +179,7 @@ def _described(
         gaps = lengths(points - place)
         row = int(np.where(total > 0, gaps, np.inf).argmin())
         core = np.maximum(total - _CORE * total[row], 0) * (
-            gaps <= max(CLOSE, gaps[row])
+            gaps <= max(2 * NEAR, gaps[row])
         )
         peak = int((core @ sizes).argmax())
         counts = Counter(known.names[k] for k in nearest[core > 0] if k >= 0)
@@ -215,7 +215,7 @@ def _place(points: Array, sizes: Array, sources: Sequence[Array]) -> Array:
     if own.max(initial=0) >= _HOLDS_A_SOURCE * sizes.max():
         return sources[int(own.argmax())]
     core = np.maximum(sizes - _CORE * sizes.max(), 0)
-    core *= lengths(points - points[sizes.argmax()]) < CLOSE
+    core *= lengths(points - points[sizes.argmax()]) < 2 * NEAR
     return core @ points / core.sum()
 
 

@@ -10,46 +10,29 @@ from ..base.log import log_level
 from ..base.mne_private import coil_integration
 from ..recording.info import is_eeg, positions
 from ..recording.projectors import projected
-from ..search.detector import orthonormal
 from .sensors import meg_info
 
 #: The middle of each eyeball in MNI152, in m.
 EYES = np.array([[-0.033, 0.06, -0.035], [0.033, 0.06, -0.035]])
 # How far, in m, the current may lie from there: a blink's is at the lid.
 _ORBIT = 0.012
-# The fields that are added for that, and for eyes that move apart.
-_FURTHER_FIELDS = 3
 _CONDUCTIVITY = 0.33
 
 
-def eye_lead(
-    info: mne.Info, eyes: Array, centre: Array, seen: Array, bars: Array
-) -> tuple[Array, Array, Array]:
-    """Return the lead field of eyes at places (2, 3), shape (n_rows, n_channels).
+def eye_lead(info: mne.Info, eyes: Array, centre: Array) -> Array:
+    """Return the fields of eyes at places (2, 3), shape (n_fields, n_channels).
 
-    The first three rows are for a moment that both share. The rest are smaller, and
-    let real eyes differ from that: by where the current lies, and as those of the
-    fields ``seen`` in the data (n_channels, n) do of which the first three
-    explain more than a share, one of the ``bars`` for each.
-    ``centre`` is the head's. With it come the moment that each row stands for, shape
-    (3, n_rows), and a mask of the rows that are the model's.
+    The first three are of a unit moment that both share. The rest are smaller, and let
+    real eyes differ from that, by where the current lies and by moving apart.
+    ``centre`` is the head's.
     """
     shifts = _ORBIT * np.r_[np.zeros((1, 3)), np.eye(3), -np.eye(3)]
     lead = _lead(info, (eyes + shifts[:, None]).reshape(-1, 3), centre)
     lead = projected(lead.reshape(-1, info["nchan"]).T, info).T
-    kinds = np.array(info.get_channel_types())
-    units = np.sqrt((kinds[:, None] == kinds) @ (lead**2).sum(axis=0))
-    lead, seen = (lead / units).reshape(len(shifts), 2, 3, -1), seen.T / units
+    lead = lead.reshape(len(shifts), 2, 3, -1)
     shared = lead.mean(axis=1)
-    span = orthonormal(shared[0])
     moved = np.r_[shared[1:] - shared[0], (lead[:1, 0] - lead[:1, 1]) / 4]
-    _, sizes, patterns = np.linalg.svd(moved.reshape(-1, len(units)), False)
-    count = min(_FURTHER_FIELDS, len(units) // 6)
-    seen = seen / np.maximum(lengths(seen), 1e-300)[:, None]
-    like = seen[lengths(seen @ span.T) ** 2 > bars]
-    rows = np.r_[shared[0], sizes[:count, None] * patterns[:count] / 2, like]
-    is_model = np.arange(len(rows)) < 3 + count
-    return rows * units, np.linalg.lstsq(shared[0].T, rows.T)[0], is_model
+    return np.r_[shared[0], moved.reshape(-1, info["nchan"]) / 2]
 
 
 def _lead(info: mne.Info, points: Array, centre: Array) -> Array:

@@ -21,8 +21,7 @@ from ..base.limits import check_output, check_points
 from ..base.mne_private import local_frames, source_normals
 from ..base.reuse import reusable
 from ..recording.checks import check_same_setup
-from ..search.constants import SCAN
-from ..search.places import SearchSpace, Voxels
+from ..search.places import SCAN, SearchSpace, Voxels
 from .enclosing import enclosing_head
 from .sizes import source_sizes
 from .sources import Sources

@@ -2,20 +2,30 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import mne
 import numpy as np
+import scipy
 
+from ..ball.arrays import Array
 from ..base.log import Verbose, log, log_level
 from ..base.messages import check_type
+from ..head.patches import Patches
+from ..head.sources import Sources
 from ..model.files import Parts
 from ..model.operator import DEFAULT_LAMBDA2, SplineInverse, as_operator
 from ..model.priors.adapted import AdaptedPrior
-from ..search.balance import Balance
-from ..sources.explanation import Explanation, selection_for
+from ..model.priors.local import Bumps, Cells, Shapes
+from ..search.variances import fit_variances
+from ..search.waveforms import Waveform
+from ..sources.explanation import Counts, Explanation
 from ..sources.measured import Measured
 from .tune import tuned_to
+
+_STEPS = 60
+# Over the noise's variance. The least background keeps the Gram matrix well
+# conditioned. A brief source has little variance over all samples, which would shrink
+# its peak; with this much it loses a fifth at most.
+_LEAST_SMOOTH, _LEAST_LOCAL = 1e-5, 4.0
 
 
 def adapt_spline_inverse(
@@ -63,16 +73,13 @@ def adapt_spline_inverse(
     gets no local terms. If the data are mostly smooth, the paper's part of the kernel
     is tuned too, as by :func:`tune_spline_inverse`. The operator's noise is the
     covariance at the level that the data show, so dSPM and uncertainties are on that
-    scale. What the eyes explain is left out of the current.
+    scale. What the eyes or the scalp explain is left out of the current.
 
     References
     ----------
     Leweke, Hauk and Michel (2022). Vector-valued spline method for the spherical
     multiple-shell electro-magnetoencephalography problem. Inverse Problems.
     doi:10.1088/1361-6420/ac62f5
-
-    Tipping (2001). Sparse Bayesian learning and the relevance vector machine. Journal
-    of Machine Learning Research 1, 211–244.
 
     Examples
     --------
@@ -89,20 +96,22 @@ def adapt_spline_inverse(
     check_type(evoked, mne.Evoked, "evoked", "Pass one condition.")
     with log_level(verbose):
         measured = Measured.of(evoked, inv)
-        selection = selection_for(inv.rank, max_sources, None)
+        counts = Counts.of(inv.rank, max_sources)
         if not measured.data.any():
             raise ValueError("The data are all zero, so they favour no kernel.")
-        explanation = Explanation.of(measured, inv, selection, exact_head)
-        if explanation.solution.may_be_smooth:
-            explanation = replace(
-                explanation, solution=explanation.solution.without_terms()
-            )
-        courses, smooth = explanation.courses, inv
-        if courses.is_mostly_smooth:
-            rest = courses.unwhitened(courses.data - courses.explained)
+        explanation = Explanation.of(measured, inv, counts, exact_head)
+        # Wide sources are the smooth part's to explain.
+        local = [
+            each
+            for each in explanation.waveforms
+            if each.term.kind != "brain" or not explanation.may_be_smooth
+        ]
+        smooth = inv
+        if explanation.may_be_smooth or not local:
+            rest = measured.data - sum(each.part(measured.data) for each in local)
             smooth = tuned_to(inv.solver.vectors @ rest, inv, None)
-        parts = _adapted_parts(explanation, evoked.nave, smooth)
-        del explanation, courses  # whose tables of a fine cortex outweigh any operator
+        parts = _adapted_parts(explanation, local, evoked.nave, smooth)
+        del explanation, local  # whose tables of a fine cortex outweigh any operator
         adapted = SplineInverse(*parts)
         adapted.tuning = smooth.tuning
         log(f"Made {adapted}")
@@ -110,30 +119,70 @@ def adapt_spline_inverse(
 
 
 def _adapted_parts(
-    explanation: Explanation, nave: float, smooth: SplineInverse
+    explanation: Explanation, local: list[Waveform], nave: float, smooth: SplineInverse
 ) -> Parts:
     """Return an operator's, whose smooth part is that of ``smooth``.
 
     Its channels have the noise that the data show, for a mean of ``nave`` trials.
     """
-    inv, courses = explanation.head.inv, explanation.courses
-    balance = courses.balance
-    fields = inv.solver.vectors @ courses.unwhitened(courses.fields)
-    if smooth is not inv:
-        turn = smooth.solver.vectors.T
-        data = turn @ inv.solver.vectors @ explanation.samples[0]
-        balance = Balance.of(data, smooth.solver.values, turn @ fields, True)
+    inv = explanation.head.inv
+    fields = np.hstack([np.empty((inv.rank, 0)), *(each.fields for each in local)])
+    fields, vectors = inv.solver.vectors @ fields, smooth.solver.vectors
+    kernels = [np.eye(inv.rank), (vectors * smooth.solver.values) @ vectors.T]
+    # Correlated samples make some of the noise seem smooth, so the search decides.
+    kernels[1] *= 1.0 if smooth is not inv else 0.0
+    kernels += [np.outer(field, field) for field in fields.T]
+    least = np.r_[0, _LEAST_SMOOTH, _LEAST_LOCAL / (fields**2).sum(axis=0)]
+    data = inv.solver.vectors @ explanation.data
+    noise, background, *sizes = fit_variances(data, np.array(kernels), _STEPS, least)
     # The prior's variance is 1/(lambda2·nave) times the kernel.
-    sizes = np.sqrt(DEFAULT_LAMBDA2 * nave * balance.local)
-    each = zip(courses.terms, explanation.solution.fit.by_term(sizes), strict=True)
-    terms = [replace(term, moments=term.moments * own) for term, own in each]
+    sizes = np.sqrt(DEFAULT_LAMBDA2 * nave * np.array(sizes))
     sources = inv.sources
     if not sources.fill(inv.physics.head):
         sources = inv.physics.sources_in_depth(sources)
     prior = AdaptedPrior(
         smooth.prior,
-        DEFAULT_LAMBDA2 * balance.smooth / balance.noise,
-        explanation.candidates.shapes(terms, sources),
+        DEFAULT_LAMBDA2 * background / noise,
+        _shapes(explanation, local, sizes, sources),
         inv.channels.colourer @ (fields * sizes),
     )
-    return inv.channels.with_noise(balance.noise * nave), inv.physics, sources, prior
+    return inv.channels.with_noise(noise * nave), inv.physics, sources, prior
+
+
+def _shapes(
+    explanation: Explanation, local: list[Waveform], sizes: Array, sources: Sources
+) -> Shapes:
+    """Return each direction's current at its size. Only the brain's have any."""
+    if explanation.posterior.candidates.space.region is None:
+        spreads = [_on_the_cortex(explanation, each, sources) for each in local]
+        moments = np.concatenate([np.zeros((len(sources), 3, 0)), *spreads], axis=2)
+        return Cells.of(moments * sizes, sources)
+    centre = explanation.head.inv.physics.head.centre
+    directions = [
+        (centre + each.term.place, moment * (each.term.kind == "brain"))
+        for each in local
+        for moment in each.moments.T
+    ]
+    places, moments = np.reshape(directions, (-1, 2, 3)).swapaxes(0, 1)
+    return Bumps.of(places, moments * sizes[:, None], sources)
+
+
+def _on_the_cortex(explanation: Explanation, own: Waveform, sources: Sources) -> Array:
+    """Return the posterior mean of a term's moments, (n_sources, 3, n_directions)."""
+    posterior, spread = (
+        explanation.posterior,
+        np.zeros((len(sources), 3, len(own.mixing))),
+    )
+    tree = scipy.spatial.KDTree(posterior.candidates.space.points)
+    for support in own.term.law if own.term.kind == "brain" else ():
+        kernels, rows = support.kernels, support.rows
+        amounts = np.tensordot(support.amounts(posterior.weights), own.mixing, (0, 1))
+        if kernels.kind == "brain" and amounts.shape[1] == 1:  # patches
+            amounts = amounts[:, 0] * kernels.scales[rows, None]
+            for some, shares in Patches.of(sources).shares(rows):
+                along = shares.T @ amounts[np.searchsorted(rows, some)]
+                spread += sources.normals[..., None] * along[:, None]
+        elif kernels.kind == "brain":
+            nearest = tree.query(kernels.places[rows])[1]
+            np.add.at(spread, nearest, kernels.moments[rows].mT @ amounts)
+    return spread

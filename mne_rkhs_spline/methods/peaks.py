@@ -20,12 +20,14 @@ from ..model.operator import SplineInverse, as_operator
 from ..recording.checks import check_enough_channels
 from ..recording.info import is_eeg
 from ..search.confidence import grid_covariances, moment_covariances, place_covariances
-from ..search.constants import FAINT
 from ..search.dipoles import DipoleSearch, seen_part
 from ..search.places import SearchSpace
 from ..sources.dipoles import Track
 
 _MAX_PEAKS = 8
+# MEG sees a radial current faintly, and through the skull's exact shape. As in
+# mne.fit_dipole, a direction with under a fifth of the best field gets no moment.
+_FAINT = 0.2**2
 
 
 def find_spline_peaks(
@@ -107,7 +109,7 @@ def find_spline_peaks(
         search, weighted = DipoleSearch(space), (channel_map @ data).T
         known = (inv.channels.noise_variance(evoked.nave) or 0) * np.mean(weights**2)
         borrowed_skull = is_template(inv.src) and not is_eeg(inv.info).any()
-        faint = FAINT["meg"] if borrowed_skull else 0.0
+        faint = _FAINT if borrowed_skull else 0.0
         spans = list(blocks(len(weighted), 4 * n_peaks * len(space.points)))
         fits = [
             _fit(search, space, weighted[span], n_peaks, known, faint)

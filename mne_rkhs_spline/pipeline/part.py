@@ -44,7 +44,8 @@ class Part:
             return "It has no way to MNI."
         data, inv = explanation.measured, explanation.head.inv
         assert isinstance(data, Measured | BandPower)
-        trials = explanation.signal.is_of_trials, sum(data.counts)
+        is_of_trials = isinstance(data, BandPower) or data.trials is not None
+        trials = is_of_trials, sum(data.counts)
         try:
             return cls(
                 Member.of(explanation),

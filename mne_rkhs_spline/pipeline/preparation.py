@@ -10,7 +10,7 @@ import mne
 
 from ..base.log import calling_mne, warn
 from ..recording.checks import has_offsets
-from ..search.constants import FEWEST_BASELINE
+from ..search.constants import FEWEST
 from ..sources.baseline import baseline_span
 from .options import Options
 from .reading.files import Data, read_cov
@@ -207,7 +207,7 @@ def _needs_a_baseline(inst: mne.Evoked | mne.BaseEpochs) -> bool:
         return inst.times[0] < 0 <= inst.times[-1]
     before = inst.data[:, inst.times < 0]
     kinds = (mne.pick_types(inst.info, **{kind: True}) for kind in ("meg", "eeg"))
-    if before.shape[1] < FEWEST_BASELINE or not any(
+    if before.shape[1] < FEWEST or not any(
         has_offsets(before[picks]) for picks in kinds
     ):
         return False

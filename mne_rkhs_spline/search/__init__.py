@@ -1,5 +1,6 @@
-"""The search for sources, from arrays to places and errors.
+"""The search for sources, from arrays to a posterior.
 
-A ``Signal`` is what there is to explain, a ``NoiseModel`` all that is no source, and a
-``Dataset`` the two with lead fields. ``solve`` turns that into a ``Solution``.
+An ``Observation`` is a few fields to explain, each with its noise. ``Candidates`` are
+the local kernels that could give them. ``find_posterior`` turns the two into a
+``Posterior``, in which each term has a chance to exist and a law over the candidates.
 """

@@ -8,11 +8,12 @@ import numpy as np
 import scipy
 
 from ..ball.arrays import Array
-from .constants import PRIOR_SPREAD
 from .dipoles import field_slopes, moment_reader, without_span
 
 #: A 95 % ellipsoid ends at this squared Mahalanobis distance.
 CHI2_95 = 7.815
+# In m: with no data, a dipole is about this far from the middle along each axis.
+_SPREAD = 0.04
 
 
 def longest_error(covariances: Array) -> Array:
@@ -32,7 +33,7 @@ def place_covariances(
         lead.reshape(n_samples, -1, rank), field_slopes(slopes, moments)
     )
     precision = moved @ moved.mT / variance[:, None, None]
-    covariance = np.linalg.inv(precision + np.eye(3 * n_dipoles) / PRIOR_SPREAD**2)
+    covariance = np.linalg.inv(precision + np.eye(3 * n_dipoles) / _SPREAD**2)
     return _own_blocks(covariance)
 
 

@@ -1,22 +1,122 @@
-"""The places on which the people of a group agree."""
+"""The places on which the people of a group agree: the product of their posteriors.
+
+Each person gives odds: how much likelier their data are if the group has a source at
+a place, than if it has none. They may lack that source, and may have others of their
+own. So even a huge response gives bounded odds, and only near its place.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
 
 import numpy as np
 import scipy
 
-from ..ball.arrays import Array, lattice, lengths
+from ..ball.arrays import Array, lattice, lengths, spacing_of
 from . import constants
-from .detector import p_value
-from .witness import Witness
+from .posterior import Law
+from .significance import Samples, p_value
 
-# In m: the finest step of the points about a peak.
+# In m: the step of the points about a peak.
 _STEP = 0.003
-# Points with less log evidence than the peak, by this, are no part of it.
-_FOOT = 9.0
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """Points of a lattice in the brain, shape (n_points, 3), in m."""
+
+    points: Array
+
+    @cached_property
+    def spacing(self) -> float:
+        """The distance between neighbours."""
+        return spacing_of(self.points)
+
+    def spread(self, values: Array, variance: float, places: Array) -> Array:
+        """Return Gaussian means of values (..., n_points) about some places."""
+        return values @ _kernel(self, variance, places.astype(float).tobytes())
+
+    def moved(self, values: Array, rng: np.random.Generator) -> Array:
+        """Return a map with its peak at a random point in each draw, and its mean."""
+        cells = np.rint((self.points - self.points.min(axis=0)) / self.spacing)
+        cells = cells.astype(int)
+        shape = tuple(3 * (cells.max(axis=0) + 1))
+        rows = np.ravel_multi_index((cells + cells.max(axis=0)).T, shape)
+        padded = np.zeros(np.prod(shape), np.float32)
+        padded[rows] = values
+        shifts = rows[values.argmax()] - rng.choice(rows, (constants.DRAWS, 1))
+        moved = padded[rows + shifts]
+        return moved * (values.mean() / (moved.mean(axis=1, keepdims=True) + 1e-30))
+
+
+@dataclass(frozen=True, eq=False)
+class SubjectEvidence:
+    """One person's sources, and the trace of weaker ones in the rest of their data.
+
+    Attributes
+    ----------
+    laws : list of Law
+        Of their own sources, in the grid's frame.
+    variance : float
+        Along each axis, from a place of their head model to the group's.
+    traces : ndarray, shape (n_samples, n_points)
+        A weak source's odds at each point of their own head, in the data and the draws.
+    """
+
+    grid: Grid
+    laws: list[Law]
+    variance: float
+    traces: Array
+
+    @classmethod
+    def of(
+        cls, grid: Grid, laws: list[Law], rest: Samples, lead: Array, variance: float
+    ) -> SubjectEvidence:
+        """Scan what no field of the person's holds. ``lead`` is zero out of reach."""
+        seen, slow = lead.any(axis=(1, 2)), None
+        if rest.form == "response":
+            slow = rest.taper(rest.whitener, is_slow=True)
+        strengths = rest.dipoles(rest.filters(lead[seen]), slow)
+        # A model of the noise may be off in size, which a group would add up.
+        strengths -= strengths.mean(axis=1, keepdims=True)
+        logs = np.zeros((len(strengths), len(lead)), np.float32)
+        logs[:, seen] = constants.TRACE * strengths / (strengths[1:].std() + 1e-30)
+        odds = len(lead) * scipy.special.softmax(logs, axis=1)
+        scatter = constants.BETWEEN_PEOPLE**2
+        return cls(grid, laws, variance + scatter, odds)
+
+    def odds(self, places: Array) -> Array:
+        """Return those of the data, at any places."""
+        weak = self.grid.spread(self.traces[0], self.variance, places)
+        return self._pooled(weak, [self._density(law, places) for law in self.laws])
+
+    def drawn_odds(self, rng: np.random.Generator) -> Array:
+        """Return those of the draws, in which the person's sources lie anywhere."""
+        grid = self.grid
+        weak = grid.spread(rng.permutation(self.traces[1:]), self.variance, grid.points)
+        own = [grid.moved(self._density(law, grid.points), rng) for law in self.laws]
+        return self._pooled(weak, own)
+
+    def without(self, place: Array) -> SubjectEvidence:
+        """Return what is left once the group has a source at this place."""
+        chances = [self._density(law, place[None]).item() for law in self.laws]
+        laws = list(self.laws)
+        if laws and max(chances) > 1:
+            del laws[int(np.argmax(chances))]
+        return replace(self, laws=laws)
+
+    def _pooled(self, weak: Array, own: list[Array]) -> Array:
+        return 1 - constants.PRESENT + constants.PRESENT * (weak + sum(own))
+
+    def _density(self, law: Law, places: Array) -> Array:
+        """Return a law over an even one. A wide source's centre differs more."""
+        variance = self.variance + law.cell + law.width**2 / 4
+        gaps = scipy.spatial.distance.cdist(places, law.places, "sqeuclidean")
+        volume = len(self.grid.points) * self.grid.spacing**3
+        bumps = np.exp(-np.minimum(gaps / (2 * variance), 30))
+        return volume / (2 * np.pi * variance) ** 1.5 * bumps @ law.chances
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,63 +129,49 @@ class Agreement:
     own_p: Array
 
 
-def agreements(witnesses: Sequence[Witness], most: int) -> list[Agreement]:
+def agreements(people: Sequence[SubjectEvidence], most: int) -> list[Agreement]:
     """Return the best place, and then the best of what is left, while they pass."""
-    points, rng = witnesses[0].grid.points, np.random.default_rng(0)
+    points, rng = people[0].grid.points, np.random.default_rng(0)
     found: list[Agreement] = []
-    is_free = np.ones(len(points), dtype=bool)
-    while len(found) < most:
-        logs = np.log([each.odds(points) for each in witnesses])
+    prior = np.zeros(len(points))
+    while len(found) < most and np.isfinite(prior).any():
         # One person's draws must not follow the seed that all share.
-        draws = np.log([rng.permutation(each.drawn_odds(rng)) for each in witnesses])
-        total = np.where(is_free, logs.sum(axis=0), -np.inf)
-        peak = int(total.argmax())
-        near = is_free & (lengths(points - points[peak]) < constants.SAME_PEAK)
-        p = _p_value(total[peak], draws.sum(axis=0).max(axis=1))
-        own_p = np.array([*map(_p_value, logs[:, peak], draws[..., peak])])
-        if len(witnesses) == 2:  # one alone agrees with nobody, so both must show it
-            is_robust = own_p.max() <= constants.SHOWN
-        else:
-            is_robust = (
-                _p_without_anyone(logs[:, near], draws) <= constants.WITHOUT_ANYONE
-            )
-        if p > constants.SIGNIFICANT or not is_robust:
+        logs = np.log(
+            [np.r_[each.odds(points)[None], each.drawn_odds(rng)] for each in people],
+            dtype=np.float32,
+        )
+        # So that no one person makes a source, the keenest at each place is left out.
+        agreed = prior + logs.sum(axis=0) - logs.max(axis=0)
+        if (p := p_value(agreed.max(axis=1)[None])) > constants.SIGNIFICANT:
             break
-        place, covariance = _posterior(witnesses, total, peak)
+        peak = agreed[0].argmax()
+        place, covariance = _posterior(people, points[peak])
+        own_p = np.array([p_value(own[None, :, peak]) for own in logs])
         found.append(Agreement(place, covariance, p, own_p))
-        witnesses = [each.without(place) for each in witnesses]
-        is_free &= lengths(points - place) > constants.CLOSE
+        people = [each.without(place) for each in people]
+        image = np.exp(
+            -((lengths(points - place * [-1, 1, 1]) / constants.NEAR) ** 2) / 2
+        )
+        prior += np.log1p(constants.MIRRORED * image / image.mean())
+        prior[lengths(points - place) < 2 * constants.NEAR] = -np.inf
     return found
 
 
-def _p_without_anyone(logs: Array, draws: Array) -> float:
-    """Return the largest p of those that the group has with one person left out.
-
-    The ``logs`` of the odds are those about a peak, and the ``draws`` cover the brain.
-    """
-    total, by_chance = logs.sum(axis=0), draws.sum(axis=0)
-    return max(
-        _p_value((total - own).max(), (by_chance - drawn).max(axis=1))
-        for own, drawn in zip(logs, draws, strict=True)
-    )
-
-
-def _p_value(log_odds: float, null: Array) -> float:
-    return p_value(1.0, np.exp(np.minimum(null - log_odds, 0)))
-
-
-def _posterior(
-    witnesses: Sequence[Witness], total: Array, peak: int
-) -> tuple[Array, Array]:
+def _posterior(people: Sequence[SubjectEvidence], peak: Array) -> tuple[Array, Array]:
     """Return the mean and the covariance of a place, from a finer grid about it."""
-    grid = witnesses[0].grid
-    near = lengths(grid.points - grid.points[peak]) < constants.SAME_PEAK
-    part = grid.points[near & (total >= total[peak] - _FOOT)]
-    step = max(_STEP, grid.spacing * (len(part) / 1500) ** (1 / 3))
-    places = grid.points[peak] + lattice(constants.SAME_PEAK + grid.spacing, step)
-    places = places[scipy.spatial.KDTree(part).query(places)[0] < grid.spacing]
-    logs = sum(np.log(each.odds(places)) for each in witnesses)
-    chances = scipy.special.softmax(logs)
+    grid = people[0].grid
+    places = peak + lattice(2 * constants.NEAR, 1.5 * _STEP)
+    places = places[scipy.spatial.KDTree(grid.points).query(places)[0] < grid.spacing]
+    chances = scipy.special.softmax(sum(np.log(each.odds(places)) for each in people))
     covariance = np.cov(places.T, aweights=chances, bias=True)
-    common = constants.COMMON_ERROR**2 + step**2 / 12
-    return chances @ places, covariance + common * np.eye(3)
+    # All have the template's own error, which no number of them averages out.
+    return chances @ places, covariance + constants.TO_MNI_ERROR**2 * np.eye(3)
+
+
+@lru_cache(maxsize=2)
+def _kernel(grid: Grid, variance: float, places: bytes) -> Array:
+    """Return weights (n_points, n_places), which people with like heads share."""
+    others = np.frombuffer(places).reshape(-1, 3)
+    gaps = scipy.spatial.distance.cdist(grid.points, others, "sqeuclidean")
+    weights = np.exp(-np.minimum(gaps / (2 * variance), 30), dtype=np.float32)
+    return weights / weights.sum(axis=0)

@@ -5,12 +5,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..ball.arrays import Array, inverse_root, lengths
-from .detector import orthonormal
 from .places import Region, SearchSpace
 from .refiner import refine
 
 # The gain in log likelihood at which dipoles have settled.
 _SETTLED = 1e-5
+
+
+def orthonormal(lead: Array) -> Array:
+    """Return orthonormal rows with the span of those of each lead field."""
+    return inverse_root(lead @ lead.mT) @ lead
 
 
 def seen_part(lead: Array, moments: Array, faint: float) -> Array:

@@ -13,10 +13,11 @@ from typing import Protocol
 import numpy as np
 import scipy
 
-from ..ball.arrays import Array, blocks, lengths, spacing_of
+from ..ball.arrays import Array, lengths, spacing_of
 from ..ball.harmonics import solid_harmonics
-from .constants import OFF_THE_MIDLINE
 
+#: How far out dipoles may lie, and the spacing of a scan, as shares of a ball's radius.
+REACH, SCAN = 0.99, 0.125
 # The step of differences, in m, and a point with the three neighbours at that step.
 _NUDGE = 1e-6
 _NUDGED = _NUDGE * np.r_[np.zeros((1, 3)), np.eye(3)]
@@ -57,14 +58,6 @@ class SearchSpace:
     points: Array
     lead: Array
     region: Region | None = None
-
-    def behind(self, whitener: Array) -> SearchSpace:
-        """Return the space whose lead fields have passed one more square matrix."""
-        lead, turn = np.empty_like(self.lead), whitener.T.astype(self.lead.dtype)
-        for rows in blocks(len(lead), lead[0].size):
-            lead[rows] = np.tensordot(self.lead[rows], turn, 1)
-        region = None if self.region is None else _Whitened(self.region, whitener)
-        return SearchSpace(self.points, lead, region)
 
     def lead_and_slopes(self, points: Array) -> tuple[Array, Array]:
         """Return those of a :class:`Region`; on points, the derivatives are zero."""
@@ -144,50 +137,6 @@ class Voxels:
         """Return the nearest points that are close enough to the grid."""
         nearest = self._tree.data[self._tree.query(points)[1]]
         return nearest + _within(points - nearest, _MARGIN * self._spacing)
-
-
-@dataclass(frozen=True, eq=False)
-class Mirrored:
-    """A :class:`Region` of pairs: a dipole, and one at its image by a 4×4 ``mirror``.
-
-    A pair's lead field has six rows, and its place is that of the first dipole.
-    """
-
-    region: Region
-    mirror: Array
-
-    def lead_and_slopes(self, points: Array) -> tuple[Array, Array]:
-        """Return lead fields, and their derivatives by the place."""
-        both = np.r_[points, self.region.confined(images_of(points, self.mirror))]
-        lead, slopes = (np.split(each, 2) for each in self.region.lead_and_slopes(both))
-        slopes[1] = np.einsum("ba,pbir->pair", self.mirror[:3, :3], slopes[1])
-        return np.concatenate(lead, axis=1), np.concatenate(slopes, axis=2)
-
-    def confined(self, points: Array) -> Array:
-        """Return the nearest points of the region that are off the midline."""
-        middle = (points + images_of(points, self.mirror)) / 2
-        distance = np.maximum(lengths(points - middle), 1e-9)[..., None]
-        outward = (points - middle) * np.maximum(OFF_THE_MIDLINE / distance, 1)
-        return self.region.confined(middle + outward)
-
-
-@dataclass(frozen=True, eq=False)
-class _Whitened:
-    region: Region
-    whitener: Array
-
-    def lead_and_slopes(self, points: Array) -> tuple[Array, Array]:
-        lead, slopes = self.region.lead_and_slopes(points)
-        turn = self.whitener.T
-        return np.tensordot(lead, turn, 1), np.tensordot(slopes, turn, 1)
-
-    def confined(self, points: Array) -> Array:
-        return self.region.confined(points)
-
-
-def images_of(points: Array, mirror: Array) -> Array:
-    """Return points (..., 3) as a 4×4 matrix moves them."""
-    return points @ mirror[:3, :3].T + mirror[:3, 3]
 
 
 def _within(vectors: Array, radius: float) -> Array:

@@ -9,16 +9,18 @@ from numpy.typing import ArrayLike
 from ..ball.arrays import Array, lattice
 from ..ball.sensors import Sensors
 from ..ball.spline import Field, SplineSpace
-from ..search.dataset import Dataset, Table
-from ..search.evidence import Fit
-from ..search.noise import NoiseModel
-from ..search.places import Ball
-from ..search.selection import Selection
+from ..search.candidates import Candidates, dipoles_in, wide_kernels
+from ..search.conditional import Conditional
+from ..search.observation import Observation
+from ..search.places import Ball, SearchSpace
+from ..search.sweeps import find_posterior
+from ..search.variances import fit_variances
 from .evidence import LONGEST_KERNEL, Tuned, tune
 from .rules import LambdaPath
 
 # Local terms lie within this share of the ball's radius, and there are so many at most.
 _REACH, _MOST_TERMS = 0.9, 4
+_STEPS = 60
 
 
 def fit_self_tuned(
@@ -71,20 +73,25 @@ def fit_self_tuned(
 
 def _with_local_terms(tuned: Tuned, data: Array, lam: float) -> Field | None:
     """Return the spline after the adaptive spline's search, if that finds a term."""
-    space, solver = tuned.space, tuned.solver
-    basis, unit = space.basis, solver.values.mean()
-    lead = partial(basis.evaluate, space.functionals.T @ solver.vectors)
+    space, basis = tuned.space, tuned.space.basis
+    lead = partial(basis.evaluate, space.functionals.T)
     points = lattice(_REACH * basis.radius, basis.radius / 8)
-    table = Table("dipole", points, lead(points), Ball(lead, _REACH * basis.radius))
-    rotated = solver.vectors.T @ data[:, None]
-    dataset = Dataset(
-        rotated, NoiseModel(solver.vectors.T, solver.values / unit), [table]
-    )
-    fit = Selection(_MOST_TERMS).run(Fit(dataset, (), np.log(unit / lam)).refined())
-    if not fit.terms:
+    ball = SearchSpace(points, lead(points), Ball(lead, _REACH * basis.radius))
+    dipoles = dipoles_in(ball, np.ones(len(points)), ball.spacing)
+    wide = wide_kernels(ball, np.ones(len(points)))
+    noise = np.eye(len(data)) * np.mean((lam * tuned.solver.solve(data, lam)) ** 2)
+    observation = Observation(data[None], noise[None], np.zeros(1))
+    candidates = Candidates(ball, dipoles, [dipoles], wide, [])
+    posterior = find_posterior(Conditional(observation, candidates), _MOST_TERMS)
+    if not (terms := posterior.terms) or any(t.mean("are_wide") > 0.5 for t in terms):
         return None
-    alpha = fit.covariance.solve(rotated)
-    moments = np.array([s.moments @ (s.fields.T @ alpha) for s in fit.terms])
-    series = basis.project(moments, np.array([s.place for s in fit.terms]))
-    series += np.exp(fit.background) / unit * space.coefficients(solver.vectors @ alpha)
-    return Field(basis, series[:, 0])
+    places = np.array([term.place for term in terms])
+    moments = np.array([posterior.moments(term).T for term in terms])
+    fields = (lead(places).mT @ moments)[..., 0]
+    kernels = np.array([noise, space.gram(), *(np.outer(f, f) for f in fields)])
+    sizes = fit_variances(data[:, None], kernels, _STEPS)
+    alpha = np.linalg.solve(np.tensordot(sizes, kernels, 1), data[:, None])
+    series = basis.project(
+        moments * (sizes[2:, None] * fields @ alpha)[:, None], places
+    )
+    return Field(basis, (series + sizes[1] * space.coefficients(alpha))[:, 0])

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, ClassVar, TypeAlias
+from typing import Any, TypeAlias
 
 import mne
 import numpy as np
@@ -17,8 +17,11 @@ from ..model.operator import SplineInverse
 from ..recording.checks import check_amplitudes
 from ..recording.streams import EpochStream, StretchStream
 from ..search import constants
-from ..search.changes import signal_of_changes
-from ..search.signal import Signal, are_too_few, least_noise
+from ..search.candidates import Candidates
+from ..search.observation import Observation
+from ..search.significance import are_too_few, least_noise
+from ..search.trials import of_changes
+from .artefacts import without_copies
 from .comparison import Band, Comparison, checked_band, peak_seconds, spans_in
 from .head_model import HeadModel
 from .measured import check_alike, name_of, slice_of
@@ -47,7 +50,8 @@ class Side:
         return cls(stream, total / count, count) if count > 1 else cls(stream)
 
     def __iter__(self) -> Iterator[Array]:
-        for trial in self.stream:
+        is_raw = self.stream.times is None  # whose stretches each have a time
+        for trial in self.stream if is_raw else without_copies(self.stream):
             if np.iscomplexobj(trial):
                 raise TypeError("This method needs real data; take the real part.")
             if self.evoked is None:
@@ -89,8 +93,6 @@ class BandPower:
     counts: Array
     window: tuple[float, float]
     comment: str
-
-    uneven_price: ClassVar[float] = constants.UNEVEN_PRICE
 
     @classmethod
     def of(
@@ -153,13 +155,13 @@ class BandPower:
         """What the ``counts`` are of."""
         return _pieces(self.sides[0])
 
-    def samples(self, signal: Signal, head: HeadModel) -> tuple[Array, Array]:
-        """Return the signal's own columns: a rhythm's samples have no mean."""
-        return signal.columns, signal.covariance + head.covariance(signal)
+    def samples(self, fields: Array) -> Array:
+        """Return the observation's own fields: a rhythm's samples have no mean."""
+        return fields
 
-    def noise(self, signal: Signal, head: HeadModel) -> Array:
-        """Return that of the signal's columns."""
-        return signal.covariance
+    def noise(self, of_fields: Array, inv: SplineInverse) -> Array:
+        """Return theirs."""
+        return of_fields
 
     def halves(self) -> list[BandPower]:
         """Return the odd and the even sums, as far as a search needs them."""
@@ -174,19 +176,19 @@ class BandPower:
             for rows in halves_of(self.groups)
         ]
 
-    def signal(self, head: HeadModel, lead: Array) -> Signal:
-        """Return the fields whose power changes, as dipoles of these lead fields."""
+    def observation(self, head: HeadModel, candidates: Candidates) -> Observation:
+        """Return the fields whose power changes."""
         own, expected = self.sums.swapaxes(0, 1)
         share = self.comparison.share_of_the_target(self.sides[0].stream.n_times)
-        is_a_peak = bool(self.comparison.flanks)
-        return signal_of_changes(
-            own - (constants.LEAST_PEAK if is_a_peak else 1) * expected,
-            share * own + (1 - share) * expected,
+        is_a_peak, turn = bool(self.comparison.flanks), head.turn.astype(np.float32)
+        changes = own - (constants.LEAST_PEAK if is_a_peak else 1) * expected
+        return of_changes(
+            turn @ changes @ turn,
+            turn @ (share * own + (1 - share) * expected) @ turn,
             self.groups,
             self.floor,
-            np.diag(self.inv.solver.values),
-            lead,
-            rises_only=is_a_peak,
+            candidates,
+            "rise" if is_a_peak else "change",
         )
 
 
@@ -273,7 +275,7 @@ def _summed(
     if are_too_few(np.diff(ends)):
         raise ValueError(
             f"There are too few {_pieces(sides[0])} to test a rhythm: "
-            f"{' and '.join(map(str, counts))}. Use at least {constants.FEWEST_TRIALS} "
+            f"{' and '.join(map(str, counts))}. Use at least {constants.FEWEST} "
             "in each condition."
         )
     sums = sums[: ends[-1]]

@@ -1,106 +1,138 @@
-"""The local terms that an operator's kernel could be given, and their currents."""
+"""The candidates in an operator's head: the brain's, the eyes, sensors and muscles."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from dataclasses import replace
+from functools import cache, partial
 
 import numpy as np
+import scipy
+from mne.transforms import apply_trans
 
-from ..ball.arrays import Array
+from ..ball.arrays import Array, lengths
 from ..base.limits import MAX_SEARCHED, check_size
+from ..head.eyes import eye_lead
 from ..head.patches import Patches
 from ..head.sources import Sources
-from ..model.priors.local import Bumps, Cells, Shapes
-from ..search.dataset import Table
-from ..search.evidence import Term
-from ..search.places import SearchSpace
+from ..head.template import anatomy
+from ..search import constants
+from ..search.candidates import Candidates, Kernels, dipoles_in, wide_kernels
+from ..search.confidence import CHI2_95
+from ..search.places import SCAN, SearchSpace
 from .head_model import HeadModel
 
-
-class VolumeCandidates:
-    """Dipoles that move freely, alone or as mirrored pairs."""
-
-    def __init__(self, space: SearchSpace, head: HeadModel) -> None:
-        self.space, self._centre = space, head.inv.physics.head.centre
-        pairs = Table.of_pairs(space, head.mirror)
-        self.tables = [Table("dipole", space.points, space.lead, space.region)]
-        self.tables += [pairs] * bool(len(pairs.points))
-
-    def net_moments(self, term: Term) -> Array:
-        """Return the moment of each of a term's directions, (3, n_directions)."""
-        return term.moments[:3]
-
-    def shapes(self, terms: Sequence[Term], sources: Sources) -> Shapes:
-        """Return a round bump for each direction. The eyes' are empty."""
-        each = [
-            (term.place, term.table.count * moment)
-            for term in terms
-            for moment in self.net_moments(term).T
-        ]
-        places, moments = np.reshape(each, (-1, 2, 3)).swapaxes(0, 1)
-        return Bumps.of(self._centre + places, moments, sources)
+# In MNI152 (m): the middle of the diencephalon, across which the template's cortex is
+# closed, and the height below which muscles lie under the scalp.
+_THALAMUS, _RIM = np.array([0, -0.018, 0.01]), 0.025
+# The sensors that one muscle reaches.
+_OVER_A_MUSCLE = 5
 
 
-class CortexCandidates:
-    """Those of a cortex, or of points too scattered to move between.
-
-    They are patches along the normals, and unless the sources are fixed, a free dipole
-    at each.
-    """
-
-    def __init__(self, space: SearchSpace, head: HeadModel) -> None:
-        self.space, self._sources = space, head.inv.sources
-        self._patches = patches = Patches.of(self._sources)
-        count, self.tables = len(patches.centres), []
-        if not self._sources.fixed:
-            kind = "tilted" if count else "dipole"
-            self.tables.append(Table(kind, space.points, space.lead))
-        if count:
-            # Rounding these tables changes no place, and halves their size.
-            normals = self._sources.normals.astype(np.float32)
-            normal = (normals[:, None] @ space.lead)[:, 0]
-            lead = np.empty((count, 1, normal.shape[1]), np.float32)
-            for rows, shares in patches.shares(np.arange(count)):
-                lead[rows, 0] = shares.astype(normal.dtype) @ normal
-            points = space.points[patches.centres]
-            self.tables.append(Table("patch", points, lead, radii=patches.radii))
-
-    def net_moments(self, term: Term) -> Array:
-        """Return the sum over a term's patch, in which the folds partly cancel."""
-        return (
-            term.moments[:3] if term.blend is None else self._spread(term).sum(axis=0)
-        )
-
-    def shapes(self, terms: Sequence[Term], sources: Sources) -> Shapes:
-        """Return each direction's current on the sources. The eyes' are empty."""
-        spreads = [np.zeros((len(sources), 3, 0)), *map(self._spread, terms)]
-        return Cells.of(np.concatenate(spreads, axis=2), sources)
-
-    def _spread(self, term: Term) -> Array:
-        """Return its moments at all sources, shape (n_sources, 3, n_directions)."""
-        if term.blend is not None:
-            pieces = self._patches.shares(np.flatnonzero(term.blend))
-            shares = np.sum([term.blend[rows] @ each for rows, each in pieces], axis=0)
-            spread = shares[:, None] * self._sources.normals
-            return spread[..., None] * term.moments[0]
-        spread = np.zeros((len(self._sources), 3, term.moments.shape[1]))
-        spread[term.row] = term.table.count * term.moments[:3]
-        return spread
-
-
-Candidates = VolumeCandidates | CortexCandidates
-
-
-def search_space(head: HeadModel) -> SearchSpace:
-    """Return an operator's, with lead fields along the eigenvectors of G."""
-    inv = head.inv
-    space = inv.physics.search_space(inv.rotation, inv.sources, interpolate=True)
+def candidates_in(head: HeadModel) -> Candidates:
+    """Return those of a head, with fields as the search takes them."""
+    inv, sources = head.inv, head.inv.sources
+    space = inv.physics.search_space(head.from_channels, sources, interpolate=True)
+    weights = _weights(apply_trans(head.to_mni, space.points))
+    cell = (
+        space.spacing if space.region is None else SCAN * inv.physics.head.shells.ball
+    )
+    focal = [dipoles := dipoles_in(space, weights, cell)]
     if space.region is None:
         fix = "Use a coarser source space, such as oct6 or ico5."
-        check_size(len(inv.sources), MAX_SEARCHED, "sources to search for patches", fix)
-    return space
+        check_size(len(sources), MAX_SEARCHED, "sources to search for patches", fix)
+        if len((patches := Patches.of(sources)).centres):
+            # A dipole that is tilted off the cortex is as rare as one outside it.
+            tilted = [dipoles.scaled(constants.NOT_CORTEX * dipoles.priors.sum())]
+            focal = [_patches(patches, space, sources), *tilted[sources.fixed :]]
+    candidates = Candidates(
+        space,
+        dipoles,
+        focal,
+        wide_kernels(space, weights),
+        _outside(head, dipoles),
+        head.mirror,
+        place_variance=head.place_variance,
+    )
+    return replace(candidates, error=partial(head.error, gram=candidates.gram))
 
 
-def candidates_in(space: SearchSpace, head: HeadModel) -> Candidates:
-    """Return those that suit a space."""
-    return (CortexCandidates if space.region is None else VolumeCandidates)(space, head)
+def _weights(points: Array) -> Array:
+    """Return the prior weights of places in MNI152, which favour the cortex."""
+    gaps = _cortex().query(points, distance_upper_bound=0.02)[0]
+    near = np.exp(-((gaps / constants.NEAR * 2) ** 2) / 2)
+    near *= lengths(points - _THALAMUS) > 2 * constants.NEAR
+    return np.maximum(near, constants.NOT_CORTEX)
+
+
+@cache
+def _cortex() -> scipy.spatial.KDTree:
+    points = np.concatenate([half.grey for half in anatomy.hemispheres()])
+    return scipy.spatial.KDTree(apply_trans(anatomy.MNI305_TO_MNI152, points))
+
+
+def _patches(patches: Patches, space: SearchSpace, sources: Sources) -> Kernels:
+    """Return currents along the normals, in whose net moments the folds cancel."""
+    normals, count = sources.normals.astype(np.float32), len(patches.centres)
+    own = np.c_[(normals[:, None] @ space.lead)[:, 0], normals]
+    sums = np.empty((count, 1, own.shape[1]), np.float32)
+    for rows, shares in patches.shares(np.arange(count)):
+        sums[rows, 0] = shares.astype(own.dtype) @ own
+    given = (
+        space.points[patches.centres],
+        np.ones(count),
+        sums[..., :-3],
+        sums[..., -3:],
+    )
+    kernels = Kernels.of("brain", *given, patches.radii, space.spacing)
+    return kernels.scaled(constants.PRIORS["point"])
+
+
+def _outside(head: HeadModel, dipoles: Kernels) -> list[Kernels]:
+    """Return each sensor alone and, if their places are known, muscles and the eyes."""
+    inv, sensors, priors = head.inv, head.sensors, constants.PRIORS
+    rows = np.flatnonzero(
+        lengths(head.from_channels.T * lengths(head.to_channels)[:, None]) > 0.1
+    )
+    sensors, own = sensors[rows], head.from_channels.T[rows]
+    own = own / lengths(own)[:, None]
+    names = np.array(inv.ch_names)[rows]
+    words = np.where(head.kinds[rows] == "eeg", "electrode ", "sensor ")
+    tables = [_on_the_scalp(sensors, own[:, None], words + names, priors["electrode"])]
+    if not inv.channels.are_placed:
+        return tables
+    rim = apply_trans(head.to_mni, sensors)[:, 2] < _RIM
+    if rim.any():
+        tree = scipy.spatial.KDTree(sensors)
+        gaps, near = tree.query(sensors[rim], range(1, _OVER_A_MUSCLE + 1))
+        fields = own[near] * np.exp(-((gaps / constants.SCALP_WIDTH) ** 2))[..., None]
+        muscles = "muscle near " + names[rim]
+        tables.append(_on_the_scalp(sensors[rim], fields, muscles, priors["muscle"]))
+    return [*tables, _eyes(head, dipoles)]
+
+
+def _eyes(head: HeadModel, dipoles: Kernels) -> Kernels:
+    """Return their kernel. Its model is rough, and their fields can be huge."""
+    centre, place = head.inv.physics.head.centre, head.eyes.mean(axis=0)
+    lead = eye_lead(head.inv.info, centre + head.eyes, centre)
+    gaps = scipy.spatial.distance.cdist(head.sensors, head.sensors, "sqeuclidean")
+    kernel = lead.T @ lead
+    kernel += (
+        constants.EYE_ERROR**2 * kernel * np.exp(-gaps / 2 / constants.SCALP_WIDTH**2)
+    )
+    kernel = head.from_channels @ kernel @ head.from_channels.T
+    # Their currents enter the skull behind them, which widens their field.
+    behind = dipoles.factors[lengths(dipoles.places - place / 2).argmin()]
+    kernel += constants.EYE_ERROR**2 * kernel.trace() * behind.T @ behind
+    values, axes = np.linalg.eigh(kernel)
+    fields = (axes * np.sqrt(np.abs(values))).T[-min(16, len(kernel) // 2) :]
+    moments = np.linalg.lstsq(head.from_channels @ lead[:3].T, fields.T)[0].T
+    # Its cell is so wide that its ellipsoid spans both.
+    span = lengths(np.diff(head.eyes, axis=0)).item() * np.sqrt(3 / CHI2_95)
+    given = place[None], np.ones(1), fields[None], moments, 0.0, span, ["eye"]
+    return Kernels.of("eye", *given).scaled(constants.PRIORS["eye"])
+
+
+def _on_the_scalp(places: Array, fields: Array, names: Array, prior: float) -> Kernels:
+    """Return kernels of what is no current in the head, and so has no moment."""
+    given = places, np.ones(len(places)), fields, np.zeros((fields.shape[1], 3))
+    return Kernels.of("scalp", *given, 0.0, constants.NEAR, list(names)).scaled(prior)

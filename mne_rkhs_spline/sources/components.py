@@ -20,7 +20,7 @@ from ..recording.checks import RANK_PER_SOURCE
 from ..recording.ica import checked_picks, patterns_of
 from .explanation import too_few_channels
 from .head_model import HeadModel
-from .patterns import Located, PatternFitter
+from .patterns import Located, locate_patterns
 from .result import SplineSources
 
 if TYPE_CHECKING:
@@ -131,7 +131,7 @@ def plot_spline_components(
 class Components:
     """Some components' ``patterns`` on an operator's channels, and what gives each.
 
-    The ``sources`` have all their foci in one row, of which a pair has two.
+    The ``sources`` have all their terms in one row, of which a pair has two.
     """
 
     inv: SplineInverse
@@ -150,16 +150,18 @@ class Components:
         if inv.rank < RANK_PER_SOURCE:
             raise ValueError(too_few_channels(inv.rank))
         head = HeadModel.of(inv, exact=False)
-        located = list(map(PatternFitter(patterns, head).locate, numbers))
-        foci = [focus for each in located for focus in each.foci]
-        sources = SplineSources.none(inv, np.zeros(1), "").placed(foci, head)
-        is_other = [each.kind == "other" for each in located for _ in each.foci]
-        sources = replace(sources, kind=np.where(is_other, "other", sources.kind))
+        located = locate_patterns(patterns, numbers, head)
+        terms = [term for each in located for term in each.terms]
+        sources = SplineSources.placed(head, terms)
+        moment = np.concatenate([each.moments for each in located])[..., None]
+        is_other = [each.kind == "other" for each in located for _ in each.terms]
+        kind = np.where(is_other, "other", sources.kind)
+        sources = replace(sources, moment=moment, kind=kind, _labels=[""] * len(terms))
         return cls(inv, numbers, patterns[:, numbers], located, sources)
 
     @property
     def _firsts(self) -> Array:
-        return np.cumsum([0, *(len(each.foci) for each in self.located[:-1])])
+        return np.cumsum([0, *(len(each.terms) for each in self.located[:-1])])
 
     def table(self, atlas: AtlasLike = None, **mri: Any) -> pd.DataFrame:
         """Return that of :func:`locate_spline_components`."""
@@ -187,7 +189,7 @@ class Components:
             self.labels(to_mni),
             strict=True,
         ):
-            own = marks[first : first + len(each.foci)] * (each.kind != "other")
+            own = marks[first : first + len(each.terms)] * (each.kind != "other")
             title = f"{number}: {each.kind}" + f", {label}" * bool(label)
             title += f" ({100 * each.unexplained:.0f} % left)"
             panels.append(Panel(pattern, own, each.kind, title))

@@ -3,29 +3,23 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
+import scipy
 from mne.transforms import apply_trans
 
 from ..ball.arrays import Array, lengths
 from ..base.log import log_level
-from ..head.eyes import EYES, eye_lead
+from ..head.eyes import EYES
 from ..head.mni import head_to_mni
 from ..head.template import anatomy
 from ..head.template.spaces import is_template
 from ..model.operator import SplineInverse
 from ..recording.info import head_positions, is_eeg
 from ..recording.montage import is_standard_cap
-from ..search.constants import (
-    FAINT,
-    HEAD_ERRORS,
-    LIKE_THE_EYES,
-    SMOOTH_WITH_BOTH,
-    HeadError,
-)
-from ..search.dataset import Table
-from ..search.noise import head_error
-from ..search.signal import Signal
+from ..search.candidates import head_error
+from ..search.constants import HEAD_ERRORS, TO_MNI_ERROR, HeadError
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,10 +52,38 @@ class HeadModel:
         to_mni[:3, 3] = apply_trans(to_mni, inv.physics.head.centre)
         return cls(inv, errors, to_mni)
 
-    @property
-    def modality(self) -> str:
-        """The one that rules a fit: "meg" if there is any, and else "eeg"."""
-        return "eeg" if is_eeg(self.inv.info).all() else "meg"
+    @cached_property
+    def turn(self) -> Array:
+        """The map from the operator's whitened data to the search's.
+
+        It undoes the whitening, and leaves each type of channel at its noise's size.
+        """
+        sizes = lengths(self.inv.channels.colourer)
+        for kind in set(self.kinds):
+            sizes[self.kinds == kind] = np.median(sizes[self.kinds == kind])
+        axes, gains, _ = np.linalg.svd(self.inv.rotation * sizes, full_matrices=False)
+        return axes / gains @ axes.T
+
+    @cached_property
+    def from_channels(self) -> Array:
+        """The map to the search's data, shape (rank, n_channels)."""
+        return self.turn @ self.inv.rotation
+
+    @cached_property
+    def to_channels(self) -> Array:
+        """The way back, shape (n_channels, rank)."""
+        return self.inv.to_channels @ np.linalg.inv(self.turn)
+
+    @cached_property
+    def kinds(self) -> Array:
+        """Each channel's type."""
+        return np.array(self.inv.info.get_channel_types())
+
+    @cached_property
+    def sensors(self) -> Array:
+        """Each channel's place about the centre of the ball."""
+        places = np.nan_to_num(head_positions(self.inv.info))
+        return places - self.inv.physics.head.centre
 
     @property
     def place_variance(self) -> float:
@@ -69,14 +91,9 @@ class HeadModel:
         return min((error.place**2 for error in self.errors.values()), default=0.0)
 
     @property
-    def is_carried_to_mni(self) -> bool:
-        """Whether the way to MNI adds an error. The template's places are there."""
-        return bool(self.errors) and not is_template(self.inv.src)
-
-    @property
-    def faint(self) -> float:
-        """The share of a source's best power below which a direction is unseen."""
-        return FAINT["eeg" if is_eeg(self.inv.info).any() else "meg"]
+    def mni_variance(self) -> float:
+        """What the way to MNI adds to that. The template's places are there."""
+        return TO_MNI_ERROR**2 * (bool(self.errors) and not is_template(self.inv.src))
 
     @property
     def eyes(self) -> Array:
@@ -88,48 +105,20 @@ class HeadModel:
         """The 4×4 matrix that exchanges left and right."""
         return np.linalg.solve(self.to_mni, np.diag([-1.0, 1, 1, 1]) @ self.to_mni)
 
-    def covariance(self, signal: Signal) -> Array:
-        """Return that of the error in a signal along the eigenvectors of G."""
-        columns, covariance = signal.columns, signal.covariance
-        inv, eeg = self.inv, is_eeg(self.inv.info)
-        fields = inv.to_channels @ columns
-        sensors = np.nan_to_num(head_positions(inv.info))
-        kinds = np.array(inv.info.get_channel_types())
-        smooth = max((size.smooth for size in self.errors.values()), default=0.0)
-        if len(self.errors) > 1 and _kind_of_head(inv, "meg") == "sphere":
-            smooth = SMOOTH_WITH_BOTH
-        power = np.maximum((columns**2).mean(axis=0) - covariance.diagonal().mean(), 0)
-        total = smooth**2 * power.sum() * np.diag(inv.solver.values)
+    def error(self, field: Array, gram: Array) -> Array:
+        """Return the covariance of what it gets wrong in a field of the search."""
+        total, on_channels = np.zeros_like(gram), self.to_channels @ field
         for modality, size in self.errors.items():
-            own = eeg == (modality == "eeg")
-            error = head_error(fields[own], sensors[own], kinds[own], size)
-            total += inv.rotation[:, own] @ error @ inv.rotation[:, own].T
+            own = (self.kinds == "eeg") == (modality == "eeg")
+            sensors, rows = self.sensors[own], self.from_channels[:, own]
+            gaps = scipy.spatial.distance.cdist(sensors, sensors, "sqeuclidean")
+            error = head_error(on_channels[own], gaps, self.kinds[own], size)
+            part = rows @ self.to_channels[own]
+            smooth = (
+                size.smooth**2 * np.mean((part @ field) ** 2) * part @ gram @ part.T
+            )
+            total += rows @ error @ rows.T + smooth
         return total
-
-    def eye_fields(self, signal: Signal | None = None) -> tuple[Array, Array, Array]:
-        """Return those of :func:`eye_lead`, with any own patterns in a signal."""
-        inv, centre = self.inv, self.inv.physics.head.centre
-        seen, bars = np.empty((len(inv.ch_names), 0)), np.empty(0)
-        if signal is not None:
-            # Where the eyes move, they are among the loudest patterns of the noise.
-            root = inv.to_channels @ np.linalg.cholesky(signal.covariance)
-            loudest = root @ np.linalg.svd(root, full_matrices=False)[2][:3].T
-            seen = np.c_[loudest, inv.to_channels @ signal.columns]
-            bars = np.repeat(LIKE_THE_EYES, [3, signal.columns.shape[1]])
-        return eye_lead(inv.info, centre + self.eyes, centre, seen, bars)
-
-    def eye_tables(self, signal: Signal, whitener: Array, usual: float) -> list[Table]:
-        """Return the eyes as a candidate, if the sensors' places are known."""
-        inv = self.inv
-        if not inv.channels.are_placed:
-            return []
-        lead, moments, is_model = self.eye_fields(signal)
-        lead = lead @ (whitener @ inv.rotation).T
-        # The eyes need no moment like the brain's, so each kind gets a field like its.
-        sizes = lengths(lead)
-        factors = usual / np.where(is_model, np.median(sizes[:3]), sizes)
-        place, lead = self.eyes.mean(axis=0), factors[:, None] * lead
-        return [Table("eye", place[None], lead[None], to_moment=moments * factors)]
 
 
 def _kind_of_head(inv: SplineInverse, modality: str) -> str:

@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import partial
 from numbers import Real
-from typing import ClassVar, TypeAlias
+from typing import TypeAlias
 
 import mne
 import numpy as np
@@ -16,7 +15,11 @@ from ..base.messages import check_type
 from ..model.operator import SplineInverse
 from ..recording.checks import check_amplitudes
 from ..search import constants
-from ..search.signal import Signal
+from ..search.averages import of_average
+from ..search.candidates import Candidates
+from ..search.observation import Observation
+from ..search.trials import of_responses
+from .artefacts import bridged, wild_samples
 from .baseline import baseline_span, check_quiet
 from .head_model import HeadModel
 from .trials import Trials, halves_of, read_trials
@@ -42,6 +45,8 @@ class Measured:
         Each condition's mean in the window, and its number of trials.
     trials : Trials | None
         If there are enough of them.
+    lag : int
+        The samples from the baseline's end to the window's.
     """
 
     data: Array
@@ -50,9 +55,8 @@ class Measured:
     comment: str
     means: list[Array]
     counts: list[float]
-    trials: Trials | None = None
-
-    uneven_price: ClassVar[float] = 0.0
+    trials: Trials | None
+    lag: int
 
     @classmethod
     def of(
@@ -76,6 +80,8 @@ class Measured:
         if isinstance(inst, mne.Evoked):
             means = [_average(each, inv) for each in sides]
             counts = [each.nave for each in sides]
+            wild = wild_samples(means[0] - sum(means[1:]), inst.times, window)
+            means = [bridged(mean, wild) for mean in means]
         else:
             means, counts, trials = read_trials(sides, inv, window, before)
         data = means[0] - sum(means[1:])
@@ -93,23 +99,21 @@ class Measured:
             [mean[:, window] for mean in means],
             counts,
             trials,
+            0 if before is None else np.flatnonzero(window)[-1] + 1 - before.sum(),
         )
 
-    def samples(self, signal: Signal, head: HeadModel) -> tuple[Array, Array]:
-        """Return the data, and the pattern of a single sample's noise."""
-        trials = self.trials
-        return self.data, np.eye(
-            len(self.data)
-        ) if trials is None else trials.covariance
+    def samples(self, fields: Array) -> Array:
+        """Return the data."""
+        return self.data
 
-    def noise(self, signal: Signal, head: HeadModel) -> Array | None:
+    def noise(self, of_fields: Array, inv: SplineInverse) -> Array | None:
         """Return what the trials show, or else the baseline, or else the operator."""
         if self.trials is not None:
             return np.sum(self.trials.noises(), axis=0)
         if self.baseline is not None:
             return self.baseline @ self.baseline.T / self.baseline.shape[1]
         nave = 1 / sum(1 / count for count in self.counts)
-        variance = head.inv.channels.noise_variance(nave)
+        variance = inv.channels.noise_variance(nave)
         return None if variance is None else variance * np.eye(len(self.data))
 
     def halves(self) -> list[Measured]:
@@ -122,18 +126,16 @@ class Measured:
             halves.append(replace(self, data=first - sum(others), trials=half))
         return halves
 
-    def signal(self, head: HeadModel, lead: Array) -> Signal:
-        """Return what stands out from the noise, as dipoles of these lead fields."""
-        gram = np.diag(head.inv.solver.values)
+    def observation(self, head: HeadModel, candidates: Candidates) -> Observation:
+        """Return what stands out from the noise."""
+        turn = head.turn
         if (trials := self.trials) is not None:
-            of_trials = partial(Signal.of_trials, trials.data, trials.groups)
-            signal = of_trials(trials.moment, gram, lead)
-            if signal.is_significant or not trials.is_overwhelming:
-                return signal
-            # It is most of the moment, which whitens it away, and needs no exact test.
-            return of_trials(trials.covariance, gram, lead)
-        drift = constants.DRIFT[head.modality] if head.errors else None
-        return Signal.of_average(self.data, self.baseline, gram, lead, drift)
+            data = turn.astype(np.float32) @ trials.data
+            return of_responses(data, trials.groups, candidates)
+        baseline = None if self.baseline is None else turn @ self.baseline
+        given = "full" if head.inv.channels.noise_has_patterns else "rough"
+        parts = turn @ self.data, baseline, self.lag, turn @ turn.T
+        return of_average(*parts, candidates, given if head.errors else "exact")
 
 
 def _average(evoked: mne.Evoked, inv: SplineInverse) -> Array:
@@ -220,4 +222,4 @@ def _spans(
     # A window that starts before time 0 on purpose holds a response there.
     end = 0 if window[0] and last > 0 else min(first, 0)
     before = times < end - 0.5 / sfreq
-    return window, before if before.sum() >= constants.FEWEST_BASELINE else None
+    return window, before if before.sum() >= constants.FEWEST else None

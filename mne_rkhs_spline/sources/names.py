@@ -10,7 +10,6 @@ import numpy as np
 from ..ball.arrays import Array
 from ..head.lobes import chances
 from ..head.region_map import Atlas
-from ..search.constants import LIKELY
 
 NOT_LOCALISED = "not localised"
 # A source with less than this probability on either side is at the midline.
@@ -35,7 +34,7 @@ class Name(NamedTuple):
         lobes, regions = chances(atlas, place, covariance)
         region, (lobe, sureness) = [*nearby, ""][0], next(iter(lobes.items()))
         chance = regions.get(region, 0.0)
-        label = (region, chance) if region and chance >= LIKELY else _coarser(lobes)
+        label = (region, chance) if region and chance >= 0.5 else _coarser(lobes)
         chance = chance if region else np.nan
         return cls(*label, region, ", ".join(nearby), chance, lobe, sureness)
 
@@ -43,7 +42,7 @@ class Name(NamedTuple):
 def _coarser(lobes: dict[str, float]) -> tuple[str, float]:
     """Return the first that is likely: a lobe, one of either side, two, or a side."""
     first, chance = next(iter(lobes.items()))
-    if chance >= LIKELY:
+    if chance >= 0.5:
         return first, chance
     sides: dict[str, float] = defaultdict(float)
     kinds: dict[str, float] = defaultdict(float)
@@ -58,6 +57,6 @@ def _coarser(lobes: dict[str, float]) -> tuple[str, float]:
         chance = sum(
             lobes.get(f"{side} {k}", 0) if is_lateral else kinds[k] for k in some
         )
-        if chance >= LIKELY:
+        if chance >= 0.5:
             return f"{side if is_lateral else 'midline'} {' or '.join(some)}", chance
     return (f"{side} hemisphere", sides[side]) if is_lateral else ("midline", np.nan)

@@ -6,7 +6,8 @@ import mne
 
 from ..base.log import Verbose, log, log_level
 from ..model.operator import SplineInverse, as_operator
-from .explanation import Explanation, selection_for
+from .explanation import Counts, Explanation
+from .head_model import HeadModel
 from .measured import Measured
 from .result import SplineSources
 
@@ -90,7 +91,7 @@ def find_spline_sources(
     with log_level(verbose):
         measured = Measured.of(evoked, inv, tmin, tmax, versus)
         sources, _ = search(measured, inv, max_sources, n_sources, exact_head)
-        log(f"Found {sources}")
+        log("Found", sources)
     return sources
 
 
@@ -102,8 +103,14 @@ def search(
     exact_head: bool,
 ) -> tuple[SplineSources, Explanation | None]:
     """Return the sources, and how they explain the data unless those are all zero."""
-    selection = selection_for(inv.rank, max_sources, n_sources)
+    counts = Counts.of(inv.rank, max_sources, n_sources)
     if not measured.data.any():
-        return SplineSources.none(inv, measured.times, measured.comment), None
-    explanation = Explanation.of(measured, inv, selection, exact_head)
+        return no_sources(measured, inv), None
+    explanation = Explanation.of(measured, inv, counts, exact_head)
     return SplineSources.of(explanation, measured.times, measured.comment), explanation
+
+
+def no_sources(measured: Measured, inv: SplineInverse) -> SplineSources:
+    """Return the result of data that are not searched."""
+    head = HeadModel.of(inv, exact=True)
+    return SplineSources.placed(head, (), measured.times, measured.comment)

@@ -17,16 +17,18 @@ from ..base.log import warn
 from ..drawing.canvas import AxesLike
 from ..drawing.sources import Backdrop, Curves, Mark, plot_sources
 from ..head.atlas import AtlasLike, as_atlas
+from ..head.lobes import lobes_at
 from ..head.mni import head_to_mni, subject_folder
 from ..head.region_map import Atlas
 from ..head.sources import Sources
 from ..head.sphere import Head
 from ..head.subject import own_folder
 from ..head.template.spaces import is_template
-from ..model.operator import SplineInverse
+from ..model.estimate import Estimate
+from ..model.readout import Readout
 from ..search.confidence import longest_error, moment_covariances
-from ..search.constants import ANYWHERE, TO_MNI_ERROR
-from ..search.focus import Focus
+from ..search.constants import MAX_ERROR_RADIUS, NEAR
+from ..search.posterior import Law, Term
 from .dipoles import Track
 from .explanation import Explanation
 from .head_model import HeadModel
@@ -80,96 +82,100 @@ class SplineSources:
     share: Array
     extent: Array
     in_brain: Array
-    may_be_smooth: bool
+    p: Array
+    probability: Array
+    kind: Array
     times: Array
+    goodness_of_fit: Array
     _moment_covariance: Array
-    _gof: Array
-    _head: Head
+    _labels: list[str]
+    _laws: list[Law]
     _comment: str
-    # Pickles of earlier releases lack these.
-    _info: mne.Info | None = None
-    _sources: Sources | None = None
-    _mni_variance: float = 0.0
-    p: Array = field(default_factory=lambda: np.empty(0))
-    kind: Array = field(default_factory=lambda: np.empty(0, str))
+    _info: mne.Info
+    _head: Head
+    _sources: Sources
+    _grid: Sources
+    _place_variance: float
+    _mni_variance: float
     verdict: str = "nothing"
+    may_be_smooth: bool = False
     lobes: list[str] = field(default_factory=list)
     # Internal: it gives the names, unless another is asked for.
     atlas: AtlasLike = "AAL"
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        count = len(state["pos"])
-        earlier = dict(p=np.full(count, np.nan), kind=np.full(count, "brain"), lobes=[])
-        verdict = "not focal" if state["may_be_smooth"] else "localised"
-        vars(self).update(earlier, verdict=verdict if count else "nothing")
-        vars(self).update(state)
-
     @classmethod
-    def none(cls, inv: SplineInverse, times: Array, comment: str) -> SplineSources:
-        """Return the result with no source."""
-        n_times = len(times)
-        shapes = (3,), (3, 3), (3, n_times), (), ()
-        pos, covariance, moment, share, extent = (np.empty((0, *s)) for s in shapes)
+    def placed(
+        cls,
+        head: HeadModel,
+        terms: Sequence[Term] = (),
+        times: Array | None = None,
+        comment: str = "",
+    ) -> SplineSources:
+        """Return some terms, of which nothing is said yet as to what they explain."""
+        inv, count = head.inv, len(terms)
+        times, centre = np.zeros(1) if times is None else times, inv.physics.head.centre
+        pos = centre + np.reshape([term.place for term in terms], (count, 3))
+        covariance = np.reshape([term.covariance for term in terms], (count, 3, 3))
+        kind = np.array([term.kind for term in terms], dtype=str)
         return cls(
-            *(pos, covariance, moment, share, extent, np.empty(0, bool), False, times),
-            np.empty((0, n_times, 3, 3)),
-            np.zeros(n_times),
-            inv.physics.head,
-            comment,
-            inv.info,
-            inv.sources,
+            pos=pos,
+            covariance=covariance + head.place_variance * np.eye(3),
+            moment=np.zeros((count, 3, len(times))),
+            share=np.full(count, np.nan),
+            extent=np.array([term.mean("widths") for term in terms]),
+            in_brain=inv.physics.in_brain(pos) & (kind == "brain"),
+            p=np.full(count, np.nan),
+            probability=np.array([term.probability for term in terms]),
+            kind=kind,
+            times=times,
+            goodness_of_fit=np.zeros(len(times)),
+            _moment_covariance=np.zeros((count, len(times), 3, 3)),
+            _labels=[term.name for term in terms],
+            _laws=[],
+            _comment=comment,
+            _info=inv.info,
+            _head=inv.physics.head,
+            _sources=inv.sources,
+            _grid=inv.physics.sources_in_depth(inv.sources),
+            _place_variance=head.place_variance,
+            _mni_variance=head.mni_variance,
         )
 
     @classmethod
     def of(cls, explanation: Explanation, times: Array, comment: str) -> SplineSources:
         """Return the result of a search, with its verdict."""
-        sources = cls.none(explanation.head.inv, times, comment)
-        if foci := explanation.foci:
-            powers = np.array([focus.power for focus in foci])
-            sources = sources.placed(foci, explanation.head)
-            sources = sources._explaining(explanation, powers)
-        verdict = explanation.verdict
-        lobes = explanation.strongest_lobes() if verdict == "not focal" else []
-        return replace(sources, verdict=verdict, lobes=lobes)
-
-    def placed(self, foci: list[Focus], head: HeadModel) -> SplineSources:
-        """Return these foci, of which nothing is said yet as to what they explain."""
-        names = "place", "covariance", "moment", "extent", "p", "is_eye"
-        places, covariance, moment, extent, p, is_eye = (
-            np.array([getattr(focus, name) for focus in foci]) for name in names
+        head, posterior, data = (
+            explanation.head,
+            explanation.posterior,
+            explanation.data,
         )
-        pos = self._head.centre + places
-        return replace(
-            self,
-            pos=pos,
-            covariance=covariance,
-            moment=moment,
-            share=np.full(len(foci), np.nan),
-            extent=extent,
-            in_brain=head.inv.physics.in_brain(pos) & ~is_eye,
-            p=p,
-            kind=np.where(is_eye, "eye", "brain"),
-            _mni_variance=TO_MNI_ERROR**2 * head.is_carried_to_mni,
-        )
-
-    def _explaining(self, explanation: Explanation, powers: Array) -> SplineSources:
-        courses, places = explanation.courses, self.pos - self._head.centre
-        lead, slopes = explanation.lead_and_slopes(places, self.kind == "eye")
-        moments = self.moment.transpose(2, 0, 1)
-        noise = np.array([courses.balance.noise])
-        errors = moment_covariances(
-            lead[None], slopes[None], moments, self.covariance, noise
-        )
-        whole = (courses.data**2).sum(axis=0)
-        left = ((courses.data - courses.explained) ** 2).sum(axis=0)
+        waveforms, verdict = explanation.waveforms, explanation.verdict
+        sources = cls.placed(head, explanation.terms, times, comment)
+        moment = np.reshape([w.moment(data) for w in waveforms], sources.moment.shape)
+        powers = np.array([each.power(data) for each in waveforms]) + 1e-300
+        whole = (data**2).sum(axis=0)
+        left = ((data - explanation.explained) ** 2).sum(axis=0)
         missed = np.divide(left, whole, out=np.ones_like(left), where=whole > 0)
+        to_head = np.eye(4)
+        to_head[:3, 3] = sources._head.centre
+        in_mni = apply_trans(head.to_mni, sources.pos - sources._head.centre)
+        lobes = (
+            lobes_at(in_mni[sources.kind == "brain"]) if verdict == "not focal" else []
+        )
         return replace(
-            self,
+            sources,
+            moment=moment,
             # Fields overlap, so what they explain together is shared out by power.
             share=max(1 - left.sum() / whole.sum(), 0) * powers / powers.sum(),
-            may_be_smooth=explanation.solution.may_be_smooth,
-            _moment_covariance=errors.swapaxes(0, 1),
-            _gof=100 * np.maximum(1 - missed, 0),
+            p=np.array([posterior.p(term) for term in explanation.terms]),
+            goodness_of_fit=100 * np.maximum(1 - missed, 0),
+            _moment_covariance=_moment_errors(
+                explanation, sources, moment, left.mean()
+            ),
+            _laws=posterior.laws(to_head),
+            verdict=verdict,
+            may_be_smooth=explanation.may_be_smooth,
+            lobes=list(dict.fromkeys(lobes))[:3],
         )
 
     def __len__(self) -> int:
@@ -249,7 +255,29 @@ class SplineSources:
             p=self.p,
             kind=self.kind,
             **names[["region_probability", "lobe", "lobe_probability"]],
+            probability=self.probability,
         )
+
+    def probability_map(self) -> Estimate:
+        """Return the chance that a source's centre lies within 15 mm of each point.
+
+        It says more than an ellipsoid where a source may lie in two places. It holds
+        the head's error, and also the best source that is too doubtful for the table.
+
+        Returns
+        -------
+        stc : SplineEstimate
+            From 0 to 1, with one sample. It is on the operator's sources, or in a
+            sphere on a volume of about 4000 points.
+        """
+        absent = np.ones(len(self._grid))
+        for law in self._laws:
+            absent *= 1 - law.chance_within(
+                NEAR, self._grid.points, self._place_variance
+            )
+        readout = Readout(self._grid, np.arange(len(self._grid)), None)
+        timing = float(np.mean(self.times)), 1.0
+        return readout.estimate(1 - absent[:, None], timing, "Probability", np.nan)
 
     def to_dipoles(self) -> list[mne.Dipole]:
         """Return each source as a dipole that stays in place.
@@ -269,7 +297,7 @@ class SplineSources:
                 self.moment[k].T,
                 np.tile(self.covariance[k], (n_times, 1, 1)),
                 self._moment_covariance[k],
-            ).dipole(self.times, self._gof, self._comment, self._head.centre)
+            ).dipole(self.times, self.goodness_of_fit, self._comment, self._head.centre)
             for k in range(len(self))
         ]
 
@@ -352,7 +380,7 @@ class SplineSources:
         mri = self._own_mri if on_brain is None else None
         on_brain = bool(self._on_template or mri) if on_brain is None else on_brain
         to_mni = self.to_mni() if on_brain else None
-        if mri is None or self._sources is None:
+        if mri is None:
             return Backdrop(self._head, to_mni), to_mni
         to_mri = np.linalg.inv(self._sources.mri_head_t["trans"])
         return Backdrop(self._head, to_mri, mri), to_mni
@@ -360,8 +388,6 @@ class SplineSources:
     def to_mni(self, *mri: Any) -> Array | None:
         """Return the matrix to MNI152, for a subject and its folder; else warn."""
         try:
-            if self._info is None or self._sources is None:
-                raise ValueError("They do not know their head; use locate_points.")
             return head_to_mni(self._info, self._sources, *mri)
         except ValueError as error:
             if any(mri):
@@ -371,17 +397,16 @@ class SplineSources:
 
     @property
     def _on_template(self) -> bool:
-        return self._sources is not None and is_template(self._sources.src)
+        return is_template(self._sources.src)
 
     @property
     def _own_mri(self) -> Path | None:
-        return None if self._sources is None else own_folder(self._sources.src)
+        return own_folder(self._sources.src)
 
     def _known_atlas(
         self, atlas: AtlasLike = None, subject: str | None = None, folder: Any = None
     ) -> Atlas:
-        sources = self._sources
-        own = None if sources is None else subject_folder(sources, subject, folder)
+        own = subject_folder(self._sources, subject, folder)
         return as_atlas(self.atlas if atlas is None else atlas, own)
 
     def labels(self, to_mni: Array | None) -> list[tuple[str, float]]:
@@ -396,14 +421,15 @@ class SplineSources:
 
     @property
     def _are_localised(self) -> Array:
-        return self._measures()["error_mm"] <= 1e3 * ANYWHERE
+        return self._measures()["error_mm"] <= 1e3 * MAX_ERROR_RADIUS
 
     def _names(self, atlas: Atlas | None, to_mni: Array | None) -> list[Name]:
         names = []
         for k, is_localised in enumerate(self._are_localised):
             name = Name()
             if self.kind[k] != "brain":
-                name = Name(str(self.kind[k]))
+                label = self._labels[k] or str(self.kind[k])
+                name = Name(label, nearby=label * (self.kind[k] == "scalp"))
             elif not is_localised:
                 name = Name(NOT_LOCALISED)
             else:
@@ -437,6 +463,28 @@ class SplineSources:
             share=self.share,
             in_brain=self.in_brain,
         )
+
+
+def _moment_errors(
+    explanation: Explanation, sources: SplineSources, moment: Array, left: float
+) -> Array:
+    """Return the covariances (n_sources, n_times, 3, 3) of dipoles at their places.
+
+    The noise is white, with the power that the sources have ``left`` in a sample.
+    """
+    if not len(sources):
+        return sources._moment_covariance
+    space, back = (
+        explanation.posterior.candidates.space,
+        np.linalg.inv(explanation.head.turn),
+    )
+    places = sources.pos - sources._head.centre
+    if space.region is not None:
+        places = space.region.confined(places)
+    lead, slopes = (each[None] @ back.T for each in space.lead_and_slopes(places))
+    free = max(len(back) - 3 * len(places), 1)
+    given = moment.transpose(2, 0, 1), sources.covariance, np.array([left / free])
+    return moment_covariances(lead, slopes, *given).swapaxes(0, 1)
 
 
 def _as_mark(dipole: mne.Dipole, times: Array) -> Mark:

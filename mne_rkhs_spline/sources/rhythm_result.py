@@ -53,25 +53,25 @@ class SplineRhythms(SplineSources):
 
     @classmethod
     def of_power(cls, explanation: Explanation) -> SplineRhythms:
-        """Return those of a search of power, whose samples are its signal's columns."""
+        """Return those of a search of power, whose samples are its fields."""
         measured = explanation.measured
         assert isinstance(measured, BandPower)
-        found = SplineSources.of(
-            explanation, np.arange(len(explanation.signal.p)), measured.comment
-        )
-        directions, filters = np.empty((0, 3)), np.empty((0, measured.inv.rank))
+        columns = np.arange(explanation.data.shape[1])
+        found = SplineSources.of(explanation, columns, measured.comment)
+        moments, filters = np.empty((0, 3)), np.empty((0, measured.inv.rank))
         if len(found):
-            foci, courses = explanation.foci, explanation.courses
-            directions, filters = filters_for(foci, courses, measured)
-        own = SourcePower.of(measured, filters)
+            moments, filters = filters_for(explanation, measured)
+        # What is on the scalp has no moment, and only its change means anything.
+        units = np.where(found.kind == "scalp", 1e-9, lengths(moments))[:, None]
+        own = SourcePower.of(measured, units * filters)
         # A moment is as unsure, by share, as in the column in which it is largest.
         sizes = lengths(found.moment.mT)
         errors = found._moment_covariance[np.arange(len(found)), sizes.argmax(axis=1)]
         factors = own.power / np.maximum(sizes.max(axis=1, keepdims=True), 1e-30) ** 2
         changed: dict[str, Any] = vars(own) | dict(
-            moment=directions[..., None] * np.sqrt(own.power)[:, None],
+            moment=(moments / units)[..., None] * np.sqrt(own.power)[:, None],
             _moment_covariance=factors[..., None, None] * errors[:, None],
-            _gof=np.full(len(own.times), 100 * found.share.sum()),
+            goodness_of_fit=np.full(len(own.times), 100 * found.share.sum()),
             band=measured.comparison.band,
             window=measured.window,
             _is_a_peak=bool(measured.comparison.flanks),

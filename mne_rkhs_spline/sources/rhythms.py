@@ -9,7 +9,7 @@ import mne
 from ..base.log import Verbose, log, log_level
 from ..model.operator import SplineInverse, as_operator
 from .band_power import BandPower
-from .explanation import Explanation, selection_for
+from .explanation import Counts, Explanation
 from .rhythm_result import SplineRhythms
 
 
@@ -89,12 +89,12 @@ def find_spline_rhythms(
     """
     inv = as_operator(inverse_operator).unadapted()
     with log_level(verbose):
-        selection = selection_for(inv.rank, max_sources, n_sources)
+        counts = Counts.of(inv.rank, max_sources, n_sources)
         measured = BandPower.of(
             inst, inv, band, tmin, tmax, baseline, versus, subtract_evoked
         )
         sources = SplineRhythms.of_power(
-            Explanation.of(measured, inv, selection, exact_head)
+            Explanation.of(measured, inv, counts, exact_head)
         )
-        log(f"Found {sources}")
+        log("Found", sources)
     return sources

@@ -8,10 +8,9 @@ import numpy as np
 
 from ..ball.arrays import Array, lengths
 from ..recording.streams import StretchStream
-from ..search.changes import floored
-from ..search.courses import Courses
-from ..search.focus import Focus
+from ..search.significance import floored
 from .band_power import BandPower
+from .explanation import Explanation
 
 # Points of a time course within the length of one segment.
 _POINTS = 10
@@ -43,30 +42,25 @@ class SourcePower:
         return cls(times, power, reference, 10 * np.log10(ratio), errors)
 
 
-def filters_for(
-    foci: list[Focus], courses: Courses, measured: BandPower
-) -> tuple[Array, Array]:
-    """Return each one's direction, and a filter from the data to its moment in A·m.
+def filters_for(explanation: Explanation, measured: BandPower) -> tuple[Array, Array]:
+    """Return a moment of each source, and a filter from the data to its multiple.
 
     Of all filters that pass it and stop the others, that has the least power. It would
     suppress a source whose field it was told wrongly. So what the head model leaves
     unexplained of the measured fields is shared out among the sources.
     """
-    directions = np.array([np.linalg.svd(focus.moment)[0][:, 0] for focus in foci])
-    moments = np.array([d @ f.moment for d, f in zip(directions, foci, strict=True)])
-    sizes = np.maximum(lengths(moments), 1e-30)[:, None]
-    moments = moments / sizes
-    fields = np.array(
-        [f.fields @ (f.courses @ m) for f, m in zip(foci, moments, strict=True)]
-    ).T
-    fields += (courses.data - courses.explained) @ np.linalg.pinv(moments, 0.1)
-    fields = courses.unwhitened(fields)
+    data, waveforms = explanation.data, explanation.waveforms
+    amounts = np.array([each.filters[0] @ data for each in waveforms])
+    sizes = np.maximum(lengths(amounts), 1e-30)[:, None]
+    fields = np.array([each.fields[:, 0] for each in waveforms]).T * sizes.T
+    fields += (data - explanation.explained) @ np.linalg.pinv(amounts / sizes, 0.1)
+    moments = sizes * [each.moments[:, 0] for each in waveforms]
     pooled = floored(measured.means.sum(axis=(0, 1)), measured.floor)
     solved = np.linalg.solve(pooled, fields)
     scale = np.sqrt((fields * solved).sum(axis=0)) + 1e-300
     gram = (fields / scale).T @ (solved / scale)
     filters = np.linalg.pinv(gram, 1e-9) @ (solved / scale).T / scale[:, None]
-    return directions, sizes * filters
+    return moments, filters
 
 
 def _over_time(

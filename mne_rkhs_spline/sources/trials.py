@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 
 import mne
@@ -15,13 +16,15 @@ from ..model.operator import SplineInverse
 from ..recording.checks import has_offsets
 from ..recording.streams import EpochStream
 from ..search import constants
-from ..search.signal import are_too_few, least_noise
+from ..search.significance import are_too_few, least_noise
+from ..search.trials import loudness_of
+from .artefacts import bridged, wild_samples, wild_trials, without_copies
 from .baseline import baseline_span
 
 
 @dataclass(frozen=True, eq=False)
 class Trials:
-    """Single trials, as :meth:`Signal.of_trials` takes them.
+    """Single trials in a window. Those where ``groups`` is True are the other side's.
 
     ``moment`` and ``covariance`` are of whole epochs, and only the second is centred.
     """
@@ -35,12 +38,6 @@ class Trials:
     def noise_of_the_mean(self) -> Array:
         """The covariance of one sample of the mean, or of the difference of two."""
         return self.covariance * (1 / np.bincount(self.groups)).sum()
-
-    @property
-    def is_overwhelming(self) -> bool:
-        """Whether the mean far outweighs a single trial's noise, in some direction."""
-        ratios = scipy.linalg.eigvalsh(self.moment, self.covariance)
-        return bool(ratios[-1] > constants.OVERWHELMING)
 
     @property
     def sides(self) -> list[Array]:
@@ -85,22 +82,44 @@ def read_trials(
     fix = "Shorten the window with tmin and tmax, or resample the epochs."
     check_size(np.prod(shape, dtype=float), MAX_EPOCHED, "numbers in the trials", fix)
     offsets = _span_of_offsets(sides, streams, before)
-    data, counts = np.empty(shape, np.float32), np.zeros(len(sides), dtype=int)
-    sums = np.zeros((len(sides), inv.rank, len(window)))
-    moment, spectrum = np.zeros((inv.rank, inv.rank)), np.zeros(len(window))
-    for side, stream in enumerate(streams):
-        level = baseline_span(sides[side]) if offsets is None else offsets
-        for epoch in stream:
-            if np.iscomplexobj(epoch):
-                raise TypeError("This method needs real data; take the real part.")
-            trial = inv.rotation @ epoch
-            if level is not None:
-                trial -= trial[:, level].mean(axis=1, keepdims=True)
-            data[counts.sum()] = trial[:, window]
-            counts[side] += 1
-            sums[side] += trial
-            moment += trial @ trial.T
-            spectrum += (scipy.fft.dct(trial, norm="ortho") ** 2).sum(axis=0)
+    levels = [baseline_span(each) if offsets is None else offsets for each in sides]
+
+    def each_trial() -> Iterator[tuple[int, Array]]:
+        for side, (stream, level) in enumerate(zip(streams, levels, strict=True)):
+            for epoch in without_copies(stream):
+                if np.iscomplexobj(epoch):
+                    raise TypeError("This method needs real data; take the real part.")
+                trial = inv.rotation @ epoch
+                if level is not None:
+                    trial -= trial[:, level].mean(axis=1, keepdims=True)
+                yield side, trial
+
+    data = np.empty(shape, np.float32)
+    means, counts, trials = _summed(each_trial(), data, len(sides), window)
+    rows = np.empty(0, int)
+    if trials is not None:
+        rows = wild_trials(loudness_of(trials.data, trials.groups))
+    samples = wild_samples(means[0] - sum(means[1:]), sides[0].times, window)
+    if len(rows) or len(samples):
+        kept = (each for row, each in enumerate(each_trial()) if row not in rows)
+        mended = ((side, bridged(trial, samples)) for side, trial in kept)
+        means, counts, trials = _summed(mended, data, len(sides), window)
+    return means, counts, trials
+
+
+def _summed(
+    trials: Iterable[tuple[int, Array]], data: Array, n_sides: int, window: Array
+) -> tuple[list[Array], list[float], Trials | None]:
+    """Return the same of trials with their sides, whose windows go into ``data``."""
+    rank, counts = data.shape[1], np.zeros(n_sides, dtype=int)
+    sums = np.zeros((n_sides, rank, len(window)))
+    moment, spectrum = np.zeros((rank, rank)), np.zeros(len(window))
+    for side, trial in trials:
+        data[counts.sum()] = trial[:, window]
+        counts[side] += 1
+        sums[side] += trial
+        moment += trial @ trial.T
+        spectrum += (scipy.fft.dct(trial, norm="ortho") ** 2).sum(axis=0)
     if not counts.all():
         raise ValueError("No epoch is left. Reject fewer of them.")
     means, total = list(sums / counts[:, None, None]), int(counts.sum())
@@ -108,22 +127,22 @@ def read_trials(
         warn(
             f"{' and '.join(map(str, counts))} trials are too few to test, so only "
             "their average is used, with the operator's noise covariance. Use at least "
-            f"{constants.FEWEST_TRIALS} trials in each condition."
+            f"{constants.FEWEST} trials in each condition."
         )
     if are_too_few(counts) or not moment.any():
         return means, counts.tolist(), None
     covariance = moment - sum(n * m @ m.T for n, m in zip(counts, means, strict=True))
     data = data[:total]
-    if sides[1:]:  # what the two have in common is neither signal nor noise
+    if n_sides > 1:  # what the two have in common is neither signal nor noise
         common = sums.sum(axis=0) / total
         data -= common[:, window]
         moment = moment - total * common @ common.T
     independent = total * np.sqrt(spectrum).sum() ** 2 / spectrum.sum()
-    share = least_noise(inv.rank, independent)
-    floor = (share * np.trace(moment) / inv.rank + 1e-200) * np.eye(inv.rank)
+    share = least_noise(rank, independent)
+    floor = (share * np.trace(moment) / rank + 1e-200) * np.eye(rank)
     groups, size = np.arange(total) >= counts[0], total * len(window)
-    trials = Trials(data, groups, (moment + floor) / size, (covariance + floor) / size)
-    return means, counts.tolist(), trials
+    held = Trials(data, groups, (moment + floor) / size, (covariance + floor) / size)
+    return means, counts.tolist(), held
 
 
 def _span_of_offsets(
@@ -131,7 +150,7 @@ def _span_of_offsets(
 ) -> Array | None:
     """Return the samples whose mean is an offset, which would pass for a response."""
     for epochs, stream in zip(sides, streams, strict=True):
-        if epochs.baseline is not None or len(epochs.times) < constants.FEWEST_BASELINE:
+        if epochs.baseline is not None or len(epochs.times) < constants.FEWEST:
             continue
         span = np.ones(len(epochs.times), dtype=bool) if before is None else before
         total = np.asarray(sum(epoch[:, span] for epoch in stream))

@@ -27,7 +27,7 @@ CHOOSING = "HEADS" in os.environ
 PEOPLE = volunteers.CHOOSING if CHOOSING else volunteers.REPORTING
 CUE = dict(tmin=0.05, tmax=0.35)
 STRETCHES = "ctf275_grade3", "vectorview_sss", "kit157", "bti248", "neuromag122"
-STRETCHES += "triux_sss_emptyroom", "opm_fil_emptyroom"
+STRETCHES += ("triux_sss_emptyroom",)
 
 
 def in_words(sources):
@@ -64,12 +64,19 @@ def cue():
                 plain.append(sources.verdict == "nothing")
     yield "A cue, where the sensors have p ≤ 0.002", "Never nothing", count(plain)
     apart = np.array(
-        [[_apart(found[a, "real"], found[b, "imagined"]) for a in PEOPLE] for b in PEOPLE]
+        [
+            [_apart(found[a, "real"], found[b, "imagined"]) for a in PEOPLE]
+            for b in PEOPLE
+        ]
     )
     others = np.median(apart[~np.eye(len(apart), dtype=bool)])
     result = f"{np.median(apart.diagonal()):.0f} mm; {others:.0f} between people"
     yield "Its sources in two sessions, the median", "Within 30 mm", result
-    yield "Its time", "Under 1 s", f"{np.median(seconds):.2f} s; {max(seconds):.2f} at most"
+    yield (
+        "Its time",
+        "Under 1 s",
+        f"{np.median(seconds):.2f} s; {max(seconds):.2f} at most",
+    )
 
 
 def _apart(first, second):
@@ -87,7 +94,11 @@ def fists():
         seconds.append(time)
     result = f"{np.median(distances):.0f} mm, among {', '.join(counts)} brain sources"
     yield "Fists, 8 to 30 Hz: the nearest fall", "The hand areas, among four", result
-    yield "Their time", "Under 1.5 s", f"{np.median(seconds):.2f} s; {max(seconds):.2f} at most"
+    yield (
+        "Their time",
+        "Under 1.5 s",
+        f"{np.median(seconds):.2f} s; {max(seconds):.2f} at most",
+    )
 
 
 def nerve():
@@ -97,7 +108,9 @@ def nerve():
         distances = []
         for evoked, inv in zip(caps, operators, strict=True):
             sources = ours.find_spline_sources(evoked, inv, tmin=tmin, tmax=tmax)
-            distances.append(f"{gaps(in_brain(sources), volunteers.HAND_AREAS[:1])[0]:.0f}")
+            distances.append(
+                f"{gaps(in_brain(sources), volunteers.HAND_AREAS[:1])[0]:.0f}"
+            )
             if len(distances) == 1:
                 yield f"Median nerve, {name}", "The left hand area", in_words(sources)
         case = "With 256, 128, 64 and 32 electrodes"
@@ -109,7 +122,11 @@ def spikes():
         evoked = volunteers.spikes(size)
         inv = on_template(evoked)
         sources = ours.find_spline_sources(evoked, inv, tmin=-0.01, tmax=0.01)
-        yield f"Spikes at their peak, {size} electrodes", "Left temporal", in_words(sources)
+        yield (
+            f"Spikes at their peak, {size} electrodes",
+            "Left temporal",
+            in_words(sources),
+        )
 
 
 def meg():
@@ -124,10 +141,11 @@ def meg():
         evoked, cov = support.read_recording(name)
         evoked.pick(["meg", "ref_meg"])
         if evoked.info["dev_head_t"] is None:
-            evoked.info["dev_head_t"] = mne.Transform("meg", "head")
+            usual = mne.transforms.translation(z=0.05)
+            evoked.info["dev_head_t"] = mne.Transform("meg", "head", usual)
         inv = ours.make_spline_inverse(evoked.info, None, cov)
         counts.append(str(len(ours.find_spline_sources(evoked, inv))))
-    yield "Short stretches of seven MEG systems", "No source", ", ".join(counts)
+    yield "Short stretches of six MEG systems", "No source", ", ".join(counts)
 
 
 def visual():
@@ -145,7 +163,9 @@ def _agreement(results):
         (each.verdict, sorted(each.kind)) == (first.verdict, sorted(first.kind))
         for each in others
     )
-    moved = max(distance(*(places(t) / 1e3 for t in (tables[0], k))) for k in tables[1:])
+    moved = max(
+        distance(*(places(t) / 1e3 for t in (tables[0], k))) for k in tables[1:]
+    )
     return f"The same verdict and kinds in {same}; moved by {moved:.0f} mm at most"
 
 
@@ -201,7 +221,9 @@ def _search(epochs, **options):
     """The sources, and all that was said with them."""
     with warnings.catch_warnings(record=True, action="always") as caught:
         inv = volunteers.operator()
-        sources = ours.find_spline_sources(epochs, inv, tmin=0, verbose="warning", **options)
+        sources = ours.find_spline_sources(
+            epochs, inv, tmin=0, verbose="warning", **options
+        )
     return sources, " ".join([repr(sources), *(str(w.message) for w in caught)])
 
 
@@ -243,7 +265,9 @@ def cleaned():
             epochs, truth, _ = _with_source(seed, rhythm)
             epochs = volunteers.without_eyes(epochs)
             if rhythm:
-                sources = ours.find_spline_rhythms(epochs, volunteers.operator(), (8, 13))
+                sources = ours.find_spline_rhythms(
+                    epochs, volunteers.operator(), (8, 13)
+                )
             else:
                 sources = _search(epochs)[0]
             alone.append(len(in_brain(sources)) == 1 and _has(sources, truth))

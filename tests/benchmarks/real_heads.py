@@ -303,6 +303,13 @@ def caps():
 if __name__ == "__main__":
     import real_heads  # by its name, so that workers can import the trials
 
-    for name in sys.argv[1:] or "distances errors noise wide harder caps".split():
+    for name in sys.argv[1:] or [
+        "distances",
+        "errors",
+        "noise",
+        "wide",
+        "harder",
+        "caps",
+    ]:
         print(getattr(real_heads, name).__doc__)
         getattr(real_heads, name)()

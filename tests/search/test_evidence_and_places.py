@@ -6,14 +6,14 @@ import focal
 import numpy as np
 import pytest
 import scipy
-from support import ball_points, error
-
 from mne_rkhs_spline.search.balance import Balance
 from mne_rkhs_spline.search.dataset import Dataset, Table
 from mne_rkhs_spline.search.evidence import Fit, Term, _Evidence
 from mne_rkhs_spline.search.noise import NoiseModel
-from mne_rkhs_spline.search.places import Ball, Mirrored, Voxels
 from mne_rkhs_spline.search.woodbury import Woodbury
+from support import ball_points, error
+
+from mne_rkhs_spline.search.places import Ball, Mirrored, Voxels
 from mne_rkhs_spline.solvers.components import leading_components
 
 POLES = ball_points(np.random.default_rng(1), 40, 0.1, 0.12)

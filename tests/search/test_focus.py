@@ -4,9 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support import error
-
 from mne_rkhs_spline.search.focus import Focus, joined_up, without_false_eyes
+from support import error
 
 WAVES = np.sin(np.outer([1, 2], np.linspace(0, 2 * np.pi, 50)))
 

@@ -3,11 +3,11 @@
 import numpy as np
 import pytest
 import scipy
+from mne_rkhs_spline.search.noise import NoiseModel, head_error
+from mne_rkhs_spline.search.signal import Signal
 from support import ball_points, error
 
 from mne_rkhs_spline.search.constants import HeadError
-from mne_rkhs_spline.search.noise import NoiseModel, head_error
-from mne_rkhs_spline.search.signal import Signal
 
 LEAD = np.random.default_rng(0).normal(size=(30, 3, 12))
 GRAM = np.diag(np.geomspace(5, 0.05, 12))

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
-
-from mne_rkhs_spline.ball.arrays import lattice
 from mne_rkhs_spline.search.detector import orthonormal
 from mne_rkhs_spline.search.traces import Trace
 from mne_rkhs_spline.search.witness import Grid
+
+from mne_rkhs_spline.ball.arrays import lattice
 
 
 @pytest.fixture

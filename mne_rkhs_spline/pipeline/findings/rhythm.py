@@ -16,7 +16,7 @@ from ...head.atlas import AtlasLike
 from ...model.operator import SplineInverse
 from ...model.request import Request
 from ...sources.band_power import BandPower
-from ...sources.explanation import Explanation, selection_for
+from ...sources.explanation import Counts, Explanation
 from ..brain_map import ChangeMap
 from ..options import Options
 from ..preparation import Prepared
@@ -46,8 +46,8 @@ class RhythmFinding(Finding):
             subtract_evoked=options.subtract_evoked,
         )
         measured, exact = replace(measured, comment=prepared.name), options.exact_head
-        selection = selection_for(inv.rank, None, options.n_sources)
-        explanation = Explanation.of(measured, inv, selection, exact)
+        counts = Counts.of(inv.rank, None, options.n_sources)
+        explanation = Explanation.of(measured, inv, counts, exact)
         answer = RhythmAnswer.of(explanation, exact).named_by(atlas)
         stc = _change(measured, deep, options)
         brain_map = map_if_any(answer, partial(ChangeMap.of_estimate, stc, deep, atlas))

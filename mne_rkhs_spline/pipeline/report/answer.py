@@ -16,9 +16,9 @@ from ...drawing.fields import SourceView, plot_each_source, plot_fit
 from ...head.atlas import AtlasLike, built_in_name
 from ...model.operator import SplineInverse
 from ...search.constants import SIGNIFICANT
+from ...sources.diagnostics import Z_95, FitDiagnostics
 from ...sources.names import NOT_LOCALISED
 from ...sources.result import SplineSources
-from ...sources.scrutiny import Z_95, Scrutiny
 from .cells import Cells, as_text, percent, places_in
 
 if TYPE_CHECKING:
@@ -36,7 +36,7 @@ class Answer(ABC):
     inv: SplineInverse
     sources: SplineSources
     exact_head: bool
-    scrutiny: Scrutiny | None
+    diagnostics: FitDiagnostics | None
 
     #: That of the sources' figure.
     caption: ClassVar[str]
@@ -87,18 +87,20 @@ class Answer(ABC):
     @property
     def knows_noise(self) -> bool:
         """Whether it is known how much of the data is noise."""
-        return self.scrutiny is not None and not np.isnan(self.scrutiny.explainable)
+        return self.diagnostics is not None and not np.isnan(
+            self.diagnostics.explainable
+        )
 
     @property
     def shares(self) -> Array:
         """Each source's, of what is not noise as far as that is known."""
         share = self.sources.share
-        return share if self.scrutiny is None else self.scrutiny.shares(share)
+        return share if self.diagnostics is None else self.diagnostics.shares(share)
 
     @property
     def halves(self) -> Array | None:
         """In how many halves of the trials each source comes back."""
-        return None if self.scrutiny is None else self.scrutiny.halves
+        return None if self.diagnostics is None else self.diagnostics.halves
 
     def headline(self) -> str:
         """Say in a sentence how many sources there are, and where."""
@@ -151,8 +153,8 @@ class Answer(ABC):
             else f"Positions are head coordinates in mm, not MNI. {error}",
             "Shares are of all the data, whose noise is unknown.",
         ]
-        if self.scrutiny is not None and self.knows_noise:
-            noise = 1 - max(self.scrutiny.explainable, self.sources.share.sum())
+        if self.diagnostics is not None and self.knows_noise:
+            noise = 1 - max(self.diagnostics.explainable, self.sources.share.sum())
             sentences[1] = (
                 f"Shares are of what is not noise, and about {percent(noise)} % of the "
                 "data is noise."
@@ -179,7 +181,7 @@ class Answer(ABC):
 
     def plot_each(self) -> Figure:
         """Draw each source by itself, with its band and its topography."""
-        assert self.scrutiny is not None
+        assert self.diagnostics is not None
         sources, (times, courses, errors) = self.sources, self.courses()
         views = []
         for k, mark in enumerate(sources.marks([""] * len(sources))):
@@ -191,7 +193,7 @@ class Answer(ABC):
                 None if errors is None else courses[k] + Z_95 * errors[k] * [[-1], [1]]
             )
             views.append(
-                SourceView(title, mark, courses[k], band, self.scrutiny.patterns[k])
+                SourceView(title, mark, courses[k], band, self.diagnostics.patterns[k])
             )
         backdrop, _ = sources.backdrop(sources.is_on_a_brain(self.to_mni))
         is_power = sources.subject != "response"
@@ -199,9 +201,9 @@ class Answer(ABC):
 
     def plot_fit(self) -> Figure:
         """Draw the measured, the explained and the left-over topographies."""
-        assert self.scrutiny is not None
-        fields = self.scrutiny.measured, self.scrutiny.explained
-        titles = [*map(self.fitted, self.scrutiny.samples)]
+        assert self.diagnostics is not None
+        fields = self.diagnostics.measured, self.diagnostics.explained
+        titles = [*map(self.fitted, self.diagnostics.samples)]
         return plot_fit(
             *fields, titles, self.inv.info, self.sources.subject == "response"
         )

@@ -23,12 +23,11 @@ from ...head.template.spaces import is_template
 from ...model.operator import SplineInverse
 from ...recording.info import is_eeg
 from ...search.constants import (
-    ANYWHERE,
     BETWEEN_PEOPLE,
     DIPOLAR,
-    FEWER_DRAWS,
+    DRAWS,
+    MAX_ERROR_RADIUS,
     SIGNIFICANT,
-    WITHOUT_ANYONE,
 )
 from .answer import Answer
 from .response_answer import ResponseAnswer
@@ -36,9 +35,9 @@ from .rhythm_answer import RhythmAnswer
 
 _PACKAGE = "mne-rkhs-spline"
 _FOUND = (
-    "were found by adding dipolar terms to the kernel of a vector spline (Leweke et "
-    "al., 2022) for as long as they raised the marginal likelihood by a fixed amount "
-    "(Tipping, 2001)"
+    "were taken from the posterior of a vector spline (Leweke et al., 2022) whose "
+    "kernel was a sum of local ones (Wang et al., 2020): points, wide patches, the "
+    "eyes, single sensors and muscles. Those that were likelier than not were kept"
 )
 _AD_HOC = "MNE's ad hoc covariance"
 # By the words with which the paragraph cites them.
@@ -67,14 +66,15 @@ _WORKS = {
         "tomography (sLORETA): technical details. Methods and Findings in "
         "Experimental and Clinical Pharmacology 24D, 5–12."
     ),
-    "Tipping, 2001": (
-        "Tipping ME (2001). Sparse Bayesian learning and the relevance vector machine. "
-        "Journal of Machine Learning Research 1, 211–244."
-    ),
     "Tzourio-Mazoyer et al., 2002": (
         "Tzourio-Mazoyer N, et al. (2002). Automated anatomical labeling of "
         "activations in SPM using a macroscopic anatomical parcellation of the MNI MRI "
         "single-subject brain. NeuroImage 15, 273–289. doi:10.1006/nimg.2001.0978"
+    ),
+    "Wang et al., 2020": (
+        "Wang G, Sarkar A, Carbonetto P, Stephens M (2020). A simple new approach to "
+        "variable selection in regression, with application to genetic fine mapping. "
+        "Journal of the Royal Statistical Society B 82, 1273–1300."
     ),
 }
 
@@ -96,17 +96,17 @@ def response_methods(
     used, info = answer.inv, answer.evoked.info
     known = "the noise covariance" if used.channels.noise_is_known else _AD_HOC
     noise = f"The average (nave = {answer.evoked.nave:.4g}) was whitened by {known}."
-    null = "Gaussian noise with the average's own spectrum"
+    null = "draws of the average's own noise"
     if answer.n_trials:
         noise = "The search took the noise in space and time from the single trials."
-        null = f"random signs or conditions for the {answer.n_trials} trials"
+        null = f"random signs for the {answer.n_trials} trials"
     sentences = [
         _programs(),
         _recording(used, info),
         *steps,
         noise,
         f"The head was {head_in_words(used, bool(steps))}.",
-        f"Focal sources {answer.span}, and their number, {_FOUND}.",
+        f"The sources {answer.span}, and their number, {_FOUND}.",
         _test(answer, null),
         f"The map of the average was that spline ({used.prior}, lambda2 = "
         f"{lambda2:.3g}), whitened by {known} and standardised as in sLORETA "
@@ -130,7 +130,7 @@ def rhythm_methods(answer: RhythmAnswer, lambda2: float, steps: Sequence[str]) -
         f"The covariance was measured in Hann windows of {seconds:.2g} s, "
         f"{answer.span}. Its noise was estimated from its own scatter.",
         f"The head was {head_in_words(inv)}.",
-        f"Focal sources of the {answer.sources.subject}, and their number, {_FOUND}.",
+        f"The sources of the {answer.sources.subject}, and their number, {_FOUND}.",
         _test(answer, answer.null),
         "The map was the ratio of the powers through that spline's filter "
         f"({inv.prior}, lambda2 = {lambda2:.3g}).",
@@ -144,9 +144,9 @@ def group_methods(
     people: Sequence[Described], atlas: AtlasLike, is_power: bool, is_tested: bool
 ) -> str:
     """Likewise for a group, from what was said of each person."""
-    null = "random signs or conditions for each person's trials"
+    null = "random signs for each person's trials"
     if not all(each.is_of_trials for each in people):
-        null = "Gaussian noise for each average, with its own spectrum"
+        null = "each average's own noise"
     ends = (f"{end(each.n_trials for each in people):.0f}" for end in (min, max))
     counts = " to ".join(dict.fromkeys(ends))
     heads = "; or ".join(dict.fromkeys(each.head for each in people))
@@ -159,9 +159,8 @@ def group_methods(
         f"At each point of a grid of {COMMON.millimetres:g} mm in MNI152, each "
         "person's odds for a source, of any direction and time course, were "
         f"multiplied, with a scatter of {1e3 * BETWEEN_PEOPLE:g} mm between people.",
-        f"A peak was tested against {FEWER_DRAWS} draws of {null}, over all places, "
-        f"and had to reach p ≤ {SIGNIFICANT}, and p ≤ {WITHOUT_ANYONE} with any one "
-        "person left out.",
+        f"A peak was tested against {DRAWS} draws of {null}, over all places, "
+        f"and had to reach p ≤ {SIGNIFICANT} without the person who favoured it most.",
     ]
     if is_tested:
         measure = (
@@ -186,12 +185,13 @@ def component_methods(inv: SplineInverse, origin: str, atlas: AtlasLike) -> str:
         _programs(),
         origin,
         f"Each component's pattern ({_channels(inv)}, {_rank(inv)}) was fitted with a "
-        f"dipole, a mirrored pair and a model of the eyes, in {head_in_words(inv)}. "
+        "source of any width, a mirrored pair, the eyes or the scalp, in "
+        f"{head_in_words(inv)}. "
         "The fit and its error allowed for that of the head model. A component was "
         'of the kind "other" '
-        f"if the best fit left over {100 * DIPOLAR:g} % of its variance, or more than "
-        "its two largest channels did, or if the error of its place was over "
-        f"{1e3 * ANYWHERE:g} mm.",
+        f"if the best fit left over {100 * DIPOLAR:g} % of its variance, if it lay "
+        "on the scalp, or if the error of its place was over "
+        f"{1e3 * MAX_ERROR_RADIUS:g} mm.",
     ]
     if atlas is not None:
         sentences.append(_naming(inv, atlas))
@@ -245,8 +245,9 @@ def _test(answer: Answer, null: str) -> str:
     head = " and the head model's" * (not answer.exact_head)
     halves = " The odd and the even trials were searched again, each alone."
     return (
-        f"Each was tested against {null} (p ≤ {SIGNIFICANT}, corrected over all "
-        f"places), and its 95 % ellipsoid holds the noise's error{head}."
+        f"The fields that they explain were tested against {null} (p ≤ {SIGNIFICANT}, "
+        f"corrected over all places), and each 95 % ellipsoid holds the noise's "
+        f"error{head}."
     ) + halves * (answer.halves is not None and len(answer.sources) > 0)
 
 

@@ -143,7 +143,7 @@ class Pages:
 
     def add_fit(self, answer: Answer) -> None:
         """Add the topographies by which to judge the sources."""
-        if answer.scrutiny is not None:
+        if answer.diagnostics is not None:
             self.add_figure(
                 "Topographies",
                 answer.plot_fit(),

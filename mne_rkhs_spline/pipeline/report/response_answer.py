@@ -13,12 +13,11 @@ from ...ball.arrays import Array
 from ...model.operator import DEFAULT_LAMBDA2, SplineInverse
 from ...recording.checks import RANK_PER_SOURCE
 from ...recording.montage import REFERENCE_ASSUMPTION
-from ...search.constants import FEWEST_BASELINE
+from ...search.constants import FEWEST
+from ...sources.diagnostics import FitDiagnostics
 from ...sources.explanation import Explanation, too_few_channels
 from ...sources.measured import Measured, Recording
-from ...sources.responses import search
-from ...sources.result import SplineSources
-from ...sources.scrutiny import Scrutiny
+from ...sources.responses import no_sources, search
 from .answer import Answer
 from .cells import Cells, rounded
 
@@ -79,22 +78,22 @@ class ResponseAnswer(Answer):
         inv, refusal = inv.unadapted(), ""
         measured = Measured.of(evoked if data is None else data, inv, **window)
         evoked = evoked.copy().crop(*measured.times[[0, -1]])
-        sources = SplineSources.none(inv, measured.times, measured.comment)
-        explanation = explained = scrutiny = None
+        sources = no_sources(measured, inv)
+        explanation = explained = diagnostics = None
         if n_sources is None and inv.rank < RANK_PER_SOURCE:  # maps can still be had
             refusal = too_few_channels(inv.rank)
         else:
             sources, explanation = search(measured, inv, None, n_sources, exact_head)
         if explanation is not None:
-            courses, scrutiny = explanation.courses, Scrutiny.of(explanation)
-            explained = inv.solver.vectors @ courses.unwhitened(courses.explained)
+            diagnostics = FitDiagnostics.of(explanation)
+            explained = inv.solver.vectors @ explanation.explained
         n_trials = 0 if measured.trials is None else len(measured.trials.data)
         # The residual would not do: it holds all of a response that is not focal.
         loudness, expected = np.nan, inv.channels.noise_variance(evoked.nave)
         if expected and measured.baseline is not None and not n_trials:
             loudness = float(np.sqrt(np.mean(measured.baseline**2) / expected))
         residual = inv.channels.residual(evoked, explained)
-        shared = evoked.comment or "", inv, sources, exact_head, scrutiny
+        shared = evoked.comment or "", inv, sources, exact_head, diagnostics
         return cls(*shared, evoked, residual, n_trials, loudness, refusal), explanation
 
     @property
@@ -127,7 +126,7 @@ class ResponseAnswer(Answer):
         """Return them in ms and nA·m."""
         marks = self.sources.marks([""] * len(self.sources))
         moments = 1e9 * np.array([mark.direction @ mark.moment for mark in marks])
-        errors = None if self.scrutiny is None else self.scrutiny.errors
+        errors = None if self.diagnostics is None else self.diagnostics.errors
         return (
             1e3 * self.sources.times,
             moments,
@@ -179,7 +178,7 @@ class ResponseAnswer(Answer):
 
 def first_time(times: Array) -> float | None:
     """Return where a search starts by default: at 0, if a baseline comes before."""
-    return 0.0 if (times < 0).sum() >= FEWEST_BASELINE and times[-1] > 0 else None
+    return 0.0 if (times < 0).sum() >= FEWEST and times[-1] > 0 else None
 
 
 def lambda_doubts(

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 from ...ball.arrays import Array
 from ...sources.band_power import BandPower
 from ...sources.comparison import Comparison
+from ...sources.diagnostics import FitDiagnostics
 from ...sources.explanation import Explanation
 from ...sources.rhythm_result import SplineRhythms
-from ...sources.scrutiny import Scrutiny
 from .answer import Answer
 from .cells import Cells, rounded
 
@@ -49,10 +49,9 @@ class RhythmAnswer(Answer):
             beside = " and ".join(f"{a:.3g} to {b:.3g}" for a, b in comparison.flanks)
             references.append(f"the bands beside it, {beside} Hz")
         against = "against " + ", and then against ".join(references)
-        draws = "conditions" if measured.sides[1:] else "signs"
-        null = f"random {draws} for the {measured.counts.sum()} {measured.pieces}"
-        scrutiny = Scrutiny.of(explanation)
-        return cls(name, inv, sources, exact, scrutiny, comparison, against, null)
+        null = f"random signs for the {measured.counts.sum()} {measured.pieces}"
+        diagnostics = FitDiagnostics.of(explanation)
+        return cls(name, inv, sources, exact, diagnostics, comparison, against, null)
 
     @property
     def span(self) -> str:

@@ -16,7 +16,7 @@ from ...base.limits import MAX_EPOCHED, check_size
 from ...base.log import warn
 from ...base.messages import listed
 from ...base.mne_private import epochs_view
-from ...search.constants import FEWEST_BASELINE
+from ...search.constants import FEWEST
 from ..options import Options
 from . import tally
 from .breaks import BREAK, crossing_a_break, room_around
@@ -126,7 +126,7 @@ def baseline_covariance(
     before = np.count_nonzero(
         (times >= span.get("tmin", -np.inf)) & (times < span["tmax"])
     )
-    if before < FEWEST_BASELINE:
+    if before < FEWEST:
         return None
     picks = mne.pick_types(epochs.info, meg=True, eeg=True, ref_meg=False)
     broken = [not np.isfinite(epochs.get_data([k])).all() for k in picks]

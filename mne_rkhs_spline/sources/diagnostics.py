@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from ..ball.arrays import Array, lengths
 from ..search.confidence import CHI2_95
-from ..search.courses import Courses
-from ..search.focus import Focus
-from .explanation import Explanation
+from ..search.posterior import Term
+from .explanation import Counts, Explanation
 from .measured import Measured
 
 #: A band is this many standard errors wide on each side.
@@ -21,7 +20,7 @@ _SAME_TIME = 0.1
 
 
 @dataclass(frozen=True, eq=False)
-class Scrutiny:
+class FitDiagnostics:
     """Fields are on the operator's channels, in their units.
 
     Attributes
@@ -49,34 +48,30 @@ class Scrutiny:
     explained: Array
 
     @classmethod
-    def of(cls, explanation: Explanation) -> Scrutiny:
-        """Return that of a search, whose trials are still at hand."""
-        courses, foci, data = (
-            explanation.courses,
-            explanation.foci,
-            explanation.measured,
-        )
-        to_channels = explanation.head.inv.to_channels
-
-        def on_channels(white: Array) -> Array:
-            return (to_channels @ courses.unwhitened(white)).T
-
-        peaks = [int(lengths(focus.moment.T).argmax()) for focus in foci]
-        fields = [f.fields @ f.courses[:, k] for f, k in zip(foci, peaks, strict=True)]
-        samples, errors = _apart(peaks, courses.data), None
-        if isinstance(data, Measured) and data.trials is not None:
-            filters = np.reshape(
-                [_filter(f, courses) for f in foci], (-1, len(data.data))
+    def of(cls, explanation: Explanation) -> FitDiagnostics:
+        """Return those of a search, whose trials are still at hand."""
+        data, measured = explanation.data, explanation.measured
+        peaks, patterns, filters = [], [], []
+        for each in explanation.waveforms:
+            part, moment = each.part(data), each.moment(data)
+            peaks.append(int(lengths((moment if moment.any() else part).T).argmax()))
+            patterns.append(part[:, peaks[-1]])
+            direction = np.linalg.svd(moment, full_matrices=False)[0][:, 0]
+            filters.append(direction @ each.moments @ each.filters)
+        samples, errors = _apart(peaks, data), None
+        if isinstance(measured, Measured) and measured.trials is not None:
+            errors = measured.trials.standard_errors(
+                np.reshape(filters, (-1, len(data)))
             )
-            errors = data.trials.standard_errors(filters)
+        to_channels = explanation.head.inv.to_channels.T
         return cls(
             _explainable(explanation),
             _halves(explanation),
             errors,
-            on_channels(np.reshape(fields, (-1, len(courses.data))).T),
+            np.reshape(patterns, (-1, len(data))) @ to_channels,
             samples,
-            on_channels(courses.data[:, samples]),
-            on_channels(courses.explained[:, samples]),
+            data[:, samples].T @ to_channels,
+            explanation.explained[:, samples].T @ to_channels,
         )
 
     def shares(self, of_the_data: Array) -> Array:
@@ -87,46 +82,35 @@ class Scrutiny:
 
 
 def _explainable(explanation: Explanation) -> float:
-    courses = explanation.courses
-    if (
-        noise := explanation.measured.noise(explanation.signal, explanation.head)
-    ) is None:
+    head, noises = explanation.head, explanation.posterior.observation.noises
+    back = np.linalg.inv(head.turn)
+    noise = explanation.measured.noise(back @ noises.mean(axis=0) @ back.T, head.inv)
+    if noise is None:
         return np.nan
-    whitener = courses.noise.whitener
-    power = (courses.data**2).sum(axis=0).mean()
-    return float(np.clip(1 - np.vdot(whitener @ noise, whitener) / power, 0, 1))
+    power = (explanation.data**2).sum(axis=0).mean()
+    return float(np.clip(1 - noise.trace() / power, 0, 1))
 
 
 def _halves(explanation: Explanation) -> Array | None:
     """Search the odd and the even trials, and count those that have each source."""
-    foci, head = explanation.foci, explanation.head
+    terms, posterior = explanation.terms, explanation.posterior
     if not (halves := explanation.measured.halves()):
         return None
-    selection, counts = (
-        replace(explanation.selection, fewest=0),
-        np.zeros(len(foci), int),
-    )
-    for half in halves if foci else ():
-        others = Explanation.of(half, head.inv, selection, not head.errors).foci
-        counts += [any(_is_the_same(focus, each) for each in others) for focus in foci]
+    counts, most = np.zeros(len(terms), int), Counts(explanation.counts.most)
+    for half in halves if terms else ():
+        others = Explanation.among(posterior.candidates, half, explanation.head, most)
+        for k, term in enumerate(terms):
+            covariance = posterior.covariance(term)
+            counts[k] += any(_is_the_same(term, covariance, t) for t in others.terms)
     return counts
 
 
-def _is_the_same(focus: Focus, other: Focus) -> bool:
+def _is_the_same(term: Term, covariance: Array, other: Term) -> bool:
     """Tell whether another lies where half of a source's trials should place it."""
-    if focus.is_eye or other.is_eye:
-        return focus.is_eye and other.is_eye
     # The other's own error would let a source that is nowhere confirm any.
-    spread, apart = 2 * focus.covariance, focus.place - other.place
-    return bool(apart @ np.linalg.solve(spread, apart) < CHI2_95)
-
-
-def _filter(focus: Focus, courses: Courses) -> Array:
-    """Return the map from data to a source's moment along its main direction."""
-    direction = np.linalg.svd(focus.moment, full_matrices=False)[0][:, 0]
-    amounts = np.linalg.lstsq(focus.courses.T, direction @ focus.moment)[0]
-    rows = [lengths(courses.fields.T - field).argmin() for field in focus.fields.T]
-    return amounts @ courses.filters[rows] @ courses.noise.whitener
+    apart = term.place - other.place
+    is_near = apart @ np.linalg.solve(2 * covariance, apart) < CHI2_95
+    return bool(is_near and term.kind == other.kind)
 
 
 def _apart(peaks: list[int], data: Array) -> list[int]:

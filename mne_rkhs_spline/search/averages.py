@@ -1,0 +1,106 @@
+"""The observation of an average, whose noise no trials show.
+
+Its draws are Gaussian. Their pattern is the covariance that was given, with as much of
+the sensors' own noise, the brain's and the eyes' as the quiet samples ask for. Those
+are a baseline, or else what the window's strongest courses leave.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+import scipy
+
+from ..ball.arrays import Array, inverse_root
+from . import constants
+from .candidates import Candidates
+from .observation import Observation
+from .significance import Samples, floored, visible
+from .spectra import SET_ASIDE, baseline_spectrum, left_over, quiet_spectrum, smoothed
+from .variances import fit_variances
+
+_STEPS = 12
+
+
+def of_average(
+    data: Array,
+    baseline: Array | None,
+    lag: int,
+    covariance: Array,
+    candidates: Candidates,
+    given: str,
+) -> Observation:
+    """Return that of data (rank, n_times) that are not all zero.
+
+    They end ``lag`` samples after any baseline. The kind of ``covariance`` that was
+    ``given`` is a key of ``constants.SIZE_ERRORS``.
+    """
+    unit, n_times = np.abs(data).max(), data.shape[1]
+    spectra = scipy.fft.dct(data / unit, norm="ortho")
+    if baseline is not None and np.abs(baseline).max() < 1e-6 * unit:
+        baseline = None  # it has no noise, only rounding
+    pattern = covariance / covariance.diagonal().mean()
+    if given != "exact":
+        pattern, baseline = _real_noise(spectra, baseline, pattern, candidates)
+    whitener, weights = visible(inverse_root(pattern, 0), candidates.gram)
+    white = whitener @ spectra
+    power, length = quiet_spectrum(white), n_times
+    if given != "exact":
+        power = np.maximum(power, left_over(white, weights))
+    if baseline is not None:
+        length = baseline.shape[1]
+        power = np.maximum(
+            power, baseline_spectrum(whitener @ baseline / unit, weights, n_times)
+        )
+    if given != "exact":  # what is slower than the quiet samples are long
+        drift = constants.DRIFT * np.sqrt(max(lag, n_times) / length) * power.sum()
+        power = power + drift / (1 + np.arange(n_times) * min(length / n_times, 1)) ** 3
+    is_guessed = baseline is None and given != "exact"
+    scale = np.sqrt(power + constants.QUIETEST * power.mean())
+    noise = power / scale**2
+    draws = np.random.default_rng(0).standard_normal(
+        (constants.DRAWS, *white.shape), "f4"
+    )
+    draws *= np.sqrt(noise)
+    values = np.concatenate([(white / scale)[None], draws], dtype=np.float32)
+    values = np.linalg.inv(whitener).astype(np.float32) @ values
+    return Observation.of(
+        Samples(values, pattern, "response", is_flat=True),
+        candidates,
+        lambda course: noise @ course**2 * pattern,
+        constants.SIZE_ERRORS["rough" if is_guessed else given],
+    )
+
+
+def _real_noise(
+    spectra: Array, baseline: Array | None, given: Array, candidates: Candidates
+) -> tuple[Array, Array | None]:
+    """Return the noise's pattern, and any baseline as loud as other noise would be."""
+    given = floored(given, constants.LEAST_NOISE)
+    eyes = [own.factors[0] for own in candidates.outside if own.kind == "eye"]
+    kernels = np.array(
+        [np.eye(len(given)), given, candidates.gram, *(e.T @ e for e in eyes)]
+    )
+    if baseline is None:
+        courses = np.linalg.svd(inverse_root(given) @ spectra, False)[2][:SET_ASIDE]
+        rest = spectra - spectra @ courses.T @ courses
+        shows_noise = spectra.shape[1] >= constants.FEWEST and np.abs(rest).max() > 1e-6
+        return _fitted(rest, kernels) if shows_noise else given, None
+    before = scipy.fft.dct(baseline, norm="ortho")
+    power = smoothed((before**2).sum(axis=0))
+    each = before / np.sqrt(power + constants.QUIETEST * power.mean())
+    pattern = _fitted(each, kernels)
+    each *= np.sqrt(len(each) / np.vdot(np.linalg.solve(pattern, each), each))
+    pattern += each @ each.T  # which has this person's alpha, muscles and bad channels
+    # A pattern hides best the very noise that it was made of. Leaving each frequency
+    # out in turn has a closed form.
+    leverage = (each * np.linalg.solve(pattern, each)).sum(axis=0)
+    baseline = scipy.fft.idct(before / (1 - leverage), norm="ortho")
+    return pattern / pattern.diagonal().mean(), baseline
+
+
+def _fitted(quiet: Array, kernels: Array) -> Array:
+    """Return the sum of kernels that suits some noise, with a mean variance of 1."""
+    pattern = np.tensordot(
+        fit_variances(quiet / quiet.std(), kernels, _STEPS), kernels, 1
+    )
+    return pattern / pattern.diagonal().mean()

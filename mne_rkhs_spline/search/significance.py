@@ -1,0 +1,254 @@
+"""The one test: whether the data stand out from draws under no effect, in any view.
+
+Samples have the data first along their leading axis, and then the draws. Each is a
+matrix whose columns are fields: a response's at each frequency, or those of a change
+of covariance. A view reduces each to a strength. The statistic is the largest of the
+views' standard scores, so trying several costs no more than it must.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+from math import comb
+from typing import Literal
+
+import numpy as np
+import scipy
+
+from ..ball.arrays import Array, blocks, inverse_root
+from . import constants
+from .candidates import Candidates, evenly
+from .dipoles import orthonormal
+
+#: What the samples are: a response, a change of power, or one that can only be a rise.
+Form = Literal["response", "change", "rise"]
+#: Gives each sample's strength, and the course along which the data have theirs.
+View = Callable[["Samples"], tuple[Array, Array]]
+# More directions than this add time to a view, and hardly any signal.
+_DIRECTIONS = 48
+
+
+def p_value(strengths: Array) -> float:
+    """Return the share of samples (n_views, n_samples) that score as the data do."""
+    best = standard_scores(strengths).max(axis=0)
+    return float(np.mean(best >= best[0] - 1e-4))
+
+
+def standard_scores(strengths: Array) -> Array:
+    """Return strengths in deviations of the draws, along the last axis."""
+    draws = strengths[..., 1:].astype(float)
+    spread = draws.std(axis=-1, keepdims=True) + 1e-6 * np.abs(draws).max() + 1e-300
+    return (strengths - draws.mean(axis=-1, keepdims=True)) / spread
+
+
+def flips(n_trials: int) -> Array:
+    """Return the trials' own signs, and then those of each draw."""
+    drawn = np.random.default_rng(0).choice([-1, 1], (constants.DRAWS, n_trials))
+    return np.r_[np.ones((1, n_trials)), drawn].astype(np.float32)
+
+
+def unsure(deviation: float) -> Array:
+    """Return factors for the samples' power, which is log-normal in the draws."""
+    drawn = np.random.default_rng(1).permutation(constants.DRAWS)
+    return np.exp(deviation * np.r_[0, scipy.special.ndtri((drawn + 0.5) / len(drawn))])
+
+
+def are_too_few(counts: Array) -> bool:
+    """Tell whether one or two groups of trials are too few for the test."""
+    total = int(counts.sum())
+    orders = comb(total, counts[0]) if len(counts) > 1 else 2**total
+    return orders < 2**constants.FEWEST
+
+
+def floored(covariance: Array, floor: float) -> Array:
+    """Return it with this share of its mean variance added in every direction."""
+    mean = covariance.diagonal().mean(dtype=float)
+    return covariance + floor * mean * np.eye(len(covariance))
+
+
+def least_noise(rank: int, independent: float) -> float:
+    """Return a covariance's floor, as a share of its mean, from so many samples.
+
+    Few independent samples leave directions that only seem quiet.
+    """
+    return max((rank / independent) ** 2, constants.LEAST_NOISE)
+
+
+def slow_weights(cycles: Array) -> Array:
+    """Return the amplitude that a response is expected to have, by cycles a window."""
+    return (1 + (cycles / constants.USUAL_CYCLES) ** 4) ** -0.5
+
+
+def visible(whitener: Array, gram: Array) -> tuple[Array, Array]:
+    """Turn a whitener to where sources show, the best first, and weigh each row."""
+    values, vectors = np.linalg.eigh(whitener @ gram @ whitener.T)
+    values = np.maximum(values[::-1], 0) / values.mean()
+    return vectors.T[::-1] @ whitener, values / (values + constants.HALF_VISIBLE)
+
+
+@dataclass(frozen=True, eq=False)
+class Samples:
+    """The data and the draws, shape (n_samples, rank, n_columns).
+
+    The ``moment`` is the pattern of their noise, and the same for all of them. If their
+    noise ``is_flat``, it has been whitened in time.
+    """
+
+    values: Array
+    moment: Array
+    form: Form
+    is_flat: bool = False
+
+    @property
+    def whitener(self) -> Array:
+        """That of the noise."""
+        return inverse_root(self.moment, 0)
+
+    @property
+    def data(self) -> Samples:
+        """The data alone."""
+        return replace(self, values=self.values[:1])
+
+    def without(self, course: Array) -> tuple[Samples, Array]:
+        """Take out the field that the data have along a course.
+
+        With that comes the field's own course, scaled to a product of 1 with the first.
+        """
+        data = self.values[0].astype(float)
+        own = data @ course
+        if self.form == "response":
+            own = np.linalg.solve(self.moment, own) @ data
+        own = own / (own @ course + 1e-300)
+        first, second = course.astype(np.float32), own.astype(np.float32)
+        values = self.values - (self.values @ first)[..., None] * second
+        if self.form != "response":
+            values -= second[:, None] * (first @ values)[:, None]
+        return replace(self, values=values), own
+
+    def taper(self, left: Array, is_slow: bool) -> Array:
+        """Return a matrix that whitens a response's frequencies, as one view has them.
+
+        If it ``is_slow`` it favours the usual ones, and drops those far beyond.
+        """
+        power = ((left @ self.values[1::8]) ** 2).mean(axis=(0, 1))
+        power[:] = power.mean() if self.is_flat else power
+        taper = (power + constants.QUIETEST * power.mean() + 1e-30) ** -0.5
+        if is_slow:
+            taper = (taper * slow_weights(np.arange(len(taper)) / 2))[
+                : round(4 * constants.USUAL_CYCLES)
+            ]
+        return np.eye(len(power), len(taper), dtype=np.float32) * taper.astype(
+            np.float32
+        )
+
+    def strongest(self, left: Array, right: Array) -> tuple[Array, Array]:
+        """Return each one's top singular value in a view, and the data's course."""
+        seen = left @ self.values @ right
+        if self.form == "response":
+            is_wide = seen.shape[1] < seen.shape[2]
+            grams = seen @ seen.mT.copy() if is_wide else seen.mT.copy() @ seen
+            course = np.linalg.svd(seen[0], full_matrices=False)[2][0]
+            return np.linalg.eigvalsh(grams)[:, -1], right @ course
+        values, vectors = np.linalg.eigh(seen[0])
+        course = vectors[:, self._sizes(values).argmax()]
+        return self._sizes(np.linalg.eigvalsh(seen)).max(axis=1), right @ course
+
+    def filters(self, lead: Array) -> Array:
+        """Return maps to what each dipole (n, 3, rank) explains of whitened fields."""
+        whitener = self.whitener
+        white = orthonormal(np.tensordot(lead.astype(float), whitener, 1))
+        return np.tensordot(white, whitener, 1).astype(np.float32)
+
+    def dipoles(self, filters: Array, right: Array | None) -> Array:
+        """Return each one's strength in its best direction, (n_samples, n_dipoles)."""
+        values = self.values if right is None else self.values @ right
+        rows = np.ascontiguousarray(filters.T)
+        strengths = np.empty((len(values), len(filters)), np.float32)
+        for some in blocks(len(values), 12 * len(filters) * values.shape[2]):
+            seen = np.tensordot(values[some], rows, (1, 0))
+            other = np.broadcast_to(rows, seen.shape) if right is None else seen
+            moments = [
+                np.einsum("dfp,dfp->dp", seen[:, :, i], other[:, :, j])
+                for i, j in zip(*np.triu_indices(3), strict=True)
+            ]
+            strengths[some] = self._sizes(_extremes(*moments)).max(axis=0)
+        return strengths
+
+    def _sizes(self, values: Array) -> Array:
+        return np.abs(values) if self.form == "change" else values
+
+
+def standing_out(
+    samples: Samples, candidates: Candidates, size_error: float
+) -> Iterator[tuple[Array, float, Samples]]:
+    """Yield the course of each field in turn, its p, and the samples that it was in.
+
+    Each draw may choose its own course, as the data do, so the test allows for that.
+    For the first field, the log of the draws' power errs by ``size_error`` besides.
+    """
+    views = _views(samples, candidates)
+
+    def looked_at(some: Samples) -> tuple[Array, tuple[Array, ...]]:
+        strengths, courses = zip(*(view(some) for view in views), strict=True)
+        return np.array(strengths), courses
+
+    taken: list[tuple[Array, Array]] = []
+    strengths, courses = looked_at(samples)
+    while True:
+        whole = course = courses[standard_scores(strengths)[:, 0].argmax()].astype(
+            float
+        )
+        for earlier, own in reversed(taken):
+            whole = whole - earlier * (own @ whole)
+        yield whole, p_value(strengths * (1 if taken else unsure(size_error))), samples
+        samples, own = samples.without(course)
+        taken.append((course, own))
+        # Each field takes a little from the draws too, so the earlier ones err on the
+        # safe side. That saves making them again for a field that passes anyway.
+        strengths[:, :1], courses = looked_at(samples.data)
+        if p_value(strengths) > constants.SIGNIFICANT:
+            strengths, courses = looked_at(samples)
+
+
+def _views(samples: Samples, candidates: Candidates) -> list[View]:
+    """Return the ways to look at some samples."""
+    if samples.form != "response":
+        # A rhythm is its own noise, so no direction can be written off for being loud.
+        whitener = samples.whitener.astype(np.float32)
+        return [partial(Samples.strongest, left=whitener, right=whitener.T)]
+    lefts = []
+    for share in 0, *constants.VIEWS:
+        whitener = inverse_root(floored(samples.moment, share), 0)
+        rows, weights = visible(whitener, candidates.gram)
+        lefts.append(
+            (np.sqrt(weights)[:, None] * rows)[:_DIRECTIONS].astype(np.float32)
+        )
+    tapers = [(left, samples.taper(left, is_slow=True)) for left in lefts]
+    tapers.append((lefts[1], samples.taper(lefts[1], is_slow=False)))
+    dipoles = candidates.dipoles
+    filters = samples.filters(dipoles.factors[evenly(dipoles.places, constants.NEAR)])
+
+    def best_dipole(some: Samples) -> tuple[Array, Array]:
+        slow = tapers[0][1]
+        strengths = some.dipoles(filters, slow)
+        course = some.data.strongest(filters[strengths[0].argmax()], slow)[1]
+        return strengths.max(axis=1), course
+
+    strongest = [partial(Samples.strongest, left=a, right=b) for a, b in tapers]
+    return [*strongest, best_dipole]
+
+
+def _extremes(a: Array, d: Array, e: Array, b: Array, f: Array, c: Array) -> Array:
+    """Return the least and the largest eigenvalue of 3×3 matrices, by their entries.
+
+    Cardano's formula takes a tenth of the time that LAPACK does for so many.
+    """
+    mean = (a + b + c) / 3
+    a, b, c = a - mean, b - mean, c - mean
+    spread = np.sqrt((a * a + b * b + c * c + 2 * (d * d + e * e + f * f)) / 6)
+    a, b, c, d, e, f = (each / (spread + 1e-30) for each in (a, b, c, d, e, f))
+    half = (a * (b * c - f * f) - b * e * e - c * d * d) / 2 + d * e * f
+    angle = np.arccos(np.clip(half, -1, 1)) / 3
+    return mean + 2 * spread * np.cos(np.array([angle + 2 * np.pi / 3, angle]))
