@@ -8,7 +8,6 @@ from types import ModuleType
 _FIRST = "", ".current", ".engine", ".estimate", ".operator", ".physics", ".sources"
 _MOVED = {
     **{f"inverse{module}": "first_release" for module in (*_FIRST, ".sphere")},
-    "methods.found": "sources.result",
     "model.adapted": "model.priors.adapted",
     "model.lazy": "model.mne_compat.lazy",
     "model.local": "model.priors.local",

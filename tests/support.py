@@ -78,6 +78,12 @@ def ball_points(rng, count, inner, outer):
     return radii * points / np.linalg.norm(points, axis=1, keepdims=True)
 
 
+def potentials(points):
+    """Lead fields of dipoles in an endless conductor, at 40 places around them."""
+    offsets = ball_points(np.random.default_rng(1), 40, 0.1, 0.12) - points[:, None]
+    return (offsets / np.linalg.norm(offsets, axis=2, keepdims=True) ** 3).mT / 100
+
+
 def upper_dipoles(rng, count, inner, outer):
     """Positions in the upper half, and tangential unit moments."""
     points = ball_points(rng, count, inner, outer)

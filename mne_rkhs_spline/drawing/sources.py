@@ -34,6 +34,8 @@ if TYPE_CHECKING:
 VIEWS = "left", "back", "top"
 # The length of the line along a source's direction, as a share of the head's radius.
 _POINTER = 0.2
+# In m: a circle of less would hide under its dot.
+_WIDE = 0.005
 COLOURS = *(f"C{k}" for k in range(10)), "navy", "maroon"  # one for each source
 _CIRCLE = np.array([f(np.linspace(0, 2 * np.pi, 91)) for f in (np.cos, np.sin)])
 
@@ -159,7 +161,7 @@ def draw_mark(
     variances, axes = np.linalg.eigh(CHI2_95 * page @ mark.covariance @ page.T)
     outline = axes * np.sqrt(np.maximum(variances, 0)) @ _CIRCLE
     ax.fill(*(spot[:, None] + outline), color=colour, alpha=0.3)
-    if mark.extent:
+    if mark.extent >= _WIDE:
         rim = spot[:, None] + scale * mark.extent * _CIRCLE
         ax.plot(*rim, "--", color=colour, lw=0.8)
     pointer = page @ mark.direction

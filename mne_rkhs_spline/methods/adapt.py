@@ -69,9 +69,9 @@ def adapt_spline_inverse(
 
     Notes
     -----
-    If a smooth current explains the data about as well as the sources, the kernel
-    gets no local terms. If the data are mostly smooth, the paper's part of the kernel
-    is tuned too, as by :func:`tune_spline_inverse`. The operator's noise is the
+    Unless the sources are "localised", the brain gets no local terms, and the paper's
+    part of the kernel is tuned instead, as by :func:`tune_spline_inverse`.
+    The operator's noise is the
     covariance at the level that the data show, so dSPM and uncertainties are on that
     scale. What the eyes or the scalp explain is left out of the current.
 
@@ -100,14 +100,14 @@ def adapt_spline_inverse(
         if not measured.data.any():
             raise ValueError("The data are all zero, so they favour no kernel.")
         explanation = Explanation.of(measured, inv, counts, exact_head)
-        # Wide sources are the smooth part's to explain.
+        # If most of the response is wide, all of it is the smooth part's to explain.
+        is_smooth, smooth = explanation.verdict != "localised", inv
         local = [
             each
             for each in explanation.waveforms
-            if each.term.kind != "brain" or not explanation.may_be_smooth
+            if not (is_smooth and each.term.kind == "brain")
         ]
-        smooth = inv
-        if explanation.may_be_smooth or not local:
+        if is_smooth:
             rest = measured.data - sum(each.part(measured.data) for each in local)
             smooth = tuned_to(inv.solver.vectors @ rest, inv, None)
         parts = _adapted_parts(explanation, local, evoked.nave, smooth)

@@ -14,7 +14,7 @@ from ..ball.arrays import Array, inverse_root
 from . import constants
 from .candidates import Candidates
 from .observation import Observation
-from .significance import Samples, floored, visible
+from .significance import MOST_FREQUENCIES, Samples, floored, visible
 from .spectra import SET_ASIDE, baseline_spectrum, left_over, quiet_spectrum, smoothed
 from .variances import fit_variances
 
@@ -43,7 +43,9 @@ def of_average(
         pattern, baseline = _real_noise(spectra, baseline, pattern, candidates)
     whitener, weights = visible(inverse_root(pattern, 0), candidates.gram)
     white = whitener @ spectra
-    power, length = quiet_spectrum(white), n_times
+    # With no noise at all, single precision would overflow.
+    power = quiet = quiet_spectrum(white) + 1e-8 * (white**2).max()
+    length = n_times
     if given != "exact":
         power = np.maximum(power, left_over(white, weights))
     if baseline is not None:
@@ -52,23 +54,30 @@ def of_average(
             power, baseline_spectrum(whitener @ baseline / unit, weights, n_times)
         )
     if given != "exact":  # what is slower than the quiet samples are long
-        drift = constants.DRIFT * np.sqrt(max(lag, n_times) / length) * power.sum()
+        drift = constants.DRIFT * np.sqrt(max(lag, n_times) / length)
+        drift *= power[: round(2 * constants.USUAL_CYCLES)].sum()
         power = power + drift / (1 + np.arange(n_times) * min(length / n_times, 1)) ** 3
     is_guessed = baseline is None and given != "exact"
-    scale = np.sqrt(power + constants.QUIETEST * power.mean())
-    noise = power / scale**2
-    draws = np.random.default_rng(0).standard_normal(
-        (constants.DRAWS, *white.shape), "f4"
+    kept = slice(MOST_FREQUENCIES)
+    scale = np.sqrt(power + constants.QUIETEST * power.mean())[kept]
+    white, loud, quiet = (
+        white[:, kept] / scale,
+        power[kept] / scale**2,
+        quiet[kept] / scale**2,
     )
-    draws *= np.sqrt(noise)
-    values = np.concatenate([(white / scale)[None], draws], dtype=np.float32)
-    values = np.linalg.inv(whitener).astype(np.float32) @ values
-    return Observation.of(
-        Samples(values, pattern, "response", is_flat=True),
-        candidates,
-        lambda course: noise @ course**2 * pattern,
-        constants.SIZE_ERRORS["rough" if is_guessed else given],
-    )
+    rng, colourer = np.random.default_rng(0), np.linalg.inv(whitener)
+    draws = rng.standard_normal((constants.DRAWS, *white.shape), np.float32)
+    draws *= np.sqrt(loud)
+    values = np.concatenate([white[None], draws], dtype=np.float32)
+    samples = Samples(colourer.astype(np.float32) @ values, pattern, "response", True)
+
+    def noise_along(course: Array) -> Array:
+        # Where sources do not show, there is none of the brain's slow noise.
+        variances = (quiet + weights[:, None] * (loud - quiet)) @ course**2
+        return colourer * variances @ colourer.T
+
+    size_error = constants.SIZE_ERRORS["rough" if is_guessed else given]
+    return Observation.of(samples, candidates, noise_along, size_error)
 
 
 def _real_noise(
@@ -100,7 +109,6 @@ def _real_noise(
 
 def _fitted(quiet: Array, kernels: Array) -> Array:
     """Return the sum of kernels that suits some noise, with a mean variance of 1."""
-    pattern = np.tensordot(
-        fit_variances(quiet / quiet.std(), kernels, _STEPS), kernels, 1
-    )
+    variances = fit_variances(quiet / quiet.std(), kernels, _STEPS)
+    pattern = np.tensordot(variances, kernels, 1)
     return pattern / pattern.diagonal().mean()

@@ -92,8 +92,8 @@ class Candidates:
     ----------
     space, dipoles : SearchSpace, Kernels
         Free dipoles all over the brain, which may move between their points.
-    focal, wide, outside : list of Kernels
-        The brain's points and patches, its wide kernels, and those that are not its.
+    focal, outside : list of Kernels
+        The brain's points and patches, and the kernels that are not the brain's.
     mirror : ndarray, shape (4, 4) | None
         The matrix that exchanges left and right.
     error : callable
@@ -105,11 +105,17 @@ class Candidates:
     space: SearchSpace
     dipoles: Kernels
     focal: list[Kernels]
-    wide: list[Kernels]
     outside: list[Kernels]
     mirror: Array | None = None
     error: Callable[[Array], Array | float] = lambda field: 0.0
     place_variance: float = 0.0
+
+    @cached_property
+    def wide(self) -> list[Kernels]:
+        """The brain's kernels that are wider than its patches, if it has any."""
+        widest = max(each.widths.max() for each in self.focal)
+        widths = [width for width in constants.WIDTHS if width > widest]
+        return [_wide_kernels(self.space, self.dipoles.priors, w) for w in widths]
 
     @property
     def narrow(self) -> list[Kernels]:
@@ -168,29 +174,26 @@ def dipoles_in(space: SearchSpace, weights: Array, spacing: float) -> Kernels:
     return replace(dipoles, spacing=spacing).scaled(constants.PRIORS["point"])
 
 
-def wide_kernels(space: SearchSpace, weights: Array) -> list[Kernels]:
+def _wide_kernels(space: SearchSpace, weights: Array, width: float) -> Kernels:
     """Return independent dipoles under Gaussians, whose variances have these weights.
 
     Lead fields are smooth, so the currents that are polynomials hold nearly all.
     """
-    rows = evenly(space.points, min(constants.WIDTHS) * 0.7)
+    rows = evenly(space.points, 0.7 * min(constants.WIDTHS))
     points, weights, lead = space.points[rows], weights[rows], space.lead[rows]
     unit = np.abs(lead).max()  # which keeps single precision within its range
-    lead, tables = (lead / unit).astype(np.float32), []
-    for width, rank in constants.WIDTHS.items():
-        spacing = max(0.005 + 0.75 * width, space.spacing)
-        centres = evenly(points, spacing)
-        centres = centres[weights[centres] > weights[centres].mean() / 2]
-        parts = []
-        for some in blocks(len(centres), 10 * len(points)):
-            offsets = (points.T - points[centres[some], :, None]) / width
-            shares, *own = _under_gaussians(offsets.astype("f4"), weights, lead, rank)
-            parts.append((shares @ points, *own))
-        places, fields, moments = map(np.concatenate, zip(*parts, strict=True))
-        given = places, weights[centres], fields, moments / unit, width, spacing
-        share = constants.PRIORS["wide"] / len(constants.WIDTHS)
-        tables.append(Kernels.of("brain", *given).scaled(share))
-    return tables
+    lead, weights = (lead / unit).astype(np.float32), weights / weights.max()
+    spacing = max(0.005 + 0.75 * width, space.spacing)
+    centres = evenly(points, spacing)
+    centres, parts = centres[weights[centres] > weights[centres].mean() / 2], []
+    for some in blocks(len(centres), 10 * len(points)):
+        offsets = ((points.T - points[centres[some], :, None]) / width).astype("f4")
+        shares, *own = _under_gaussians(offsets, weights, lead, constants.WIDTHS[width])
+        parts.append((shares @ points, *own))
+    places, fields, moments = map(np.concatenate, zip(*parts, strict=True))
+    given = places, weights[centres], fields, moments / unit, width, spacing
+    share = constants.PRIORS["wide"] / len(constants.WIDTHS)
+    return Kernels.of("brain", *given).scaled(share)
 
 
 def _under_gaussians(

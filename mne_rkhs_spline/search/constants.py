@@ -43,11 +43,11 @@ KNOWN = 30.0
 #: cope with smaller ones, such as blinks.
 ARTEFACT = 8.0
 #: Subtracting a baseline shifts a whole window, and slow drift adds to that. No
-#: baseline shows either. The shift has this many times a sample's variance.
-DRIFT = 1.0
+#: baseline shows either. It has this many times the power of the window's slow noise.
+DRIFT = 1.5
 #: How far the log of an average's noise power strays from its model: in a simulation,
 #: with a full covariance and a baseline, and else. These keep the test's level.
-SIZE_ERRORS = dict(exact=0.1, full=0.2, rough=0.5)
+SIZE_ERRORS = dict(exact=0.1, full=0.2, rough=0.45)
 
 # Rhythms -----------------------------------------------------------------------------
 
@@ -112,7 +112,7 @@ class HeadError(NamedTuple):
 #: By the head and the modality, as measured in real heads.
 HEAD_ERRORS = {
     ("sphere", "eeg"): HeadError(0.04, 0.004, 0.04, 0.0085),
-    ("sphere", "meg"): HeadError(0.03, 0.0, 0.05, 0.005, 0.1),
+    ("sphere", "meg"): HeadError(0.03, 0.0, 0.05, 0.005, 0.15),
     ("standard cap", "eeg"): HeadError(0.025, 0.003, 0.02, 0.0052),
     ("template", "eeg"): HeadError(0.03, 0.002, 0.02, 0.0045),
     ("template", "meg"): HeadError(0.03, 0.0, 0.04, 0.005, 0.2),

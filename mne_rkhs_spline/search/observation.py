@@ -61,7 +61,7 @@ class Observation:
             if fields and (p > constants.SIGNIFICANT or len(fields) == most):
                 break
             field, noise = data @ course, noise_along(course)
-            size = np.sqrt(noise.diagonal().mean() + 1e-12 * np.mean(field**2) + 1e-200)
+            size = np.sqrt(noise.diagonal().mean() + 1e-6 * np.mean(field**2) + 1e-200)
             fields.append(field / size)
             noises.append(noise / size**2)
             chances.append(p)

@@ -26,6 +26,8 @@ from .dipoles import orthonormal
 Form = Literal["response", "change", "rise"]
 #: Gives each sample's strength, and the course along which the data have theirs.
 View = Callable[["Samples"], tuple[Array, Array]]
+#: A response's frequencies beyond so many are left out, which bounds time and memory.
+MOST_FREQUENCIES = 512
 # More directions than this add time to a view, and hardly any signal.
 _DIRECTIONS = 48
 
@@ -44,9 +46,14 @@ def standard_scores(strengths: Array) -> Array:
 
 
 def flips(n_trials: int) -> Array:
-    """Return the trials' own signs, and then those of each draw."""
-    drawn = np.random.default_rng(0).choice([-1, 1], (constants.DRAWS, n_trials))
-    return np.r_[np.ones((1, n_trials)), drawn].astype(np.float32)
+    """Return the trials' own signs, and then those of each draw.
+
+    No two are the same or opposite, which few trials would make likely.
+    """
+    drawn = np.random.default_rng(0).choice([-1, 1], (4 * constants.DRAWS, n_trials))
+    signs = np.r_[np.ones((1, n_trials)), drawn].astype(np.float32)
+    firsts = np.unique(signs * signs[:, :1], axis=0, return_index=True)[1]
+    return signs[np.resize(np.sort(firsts), constants.DRAWS + 1)]
 
 
 def unsure(deviation: float) -> Array:
@@ -74,11 +81,6 @@ def least_noise(rank: int, independent: float) -> float:
     Few independent samples leave directions that only seem quiet.
     """
     return max((rank / independent) ** 2, constants.LEAST_NOISE)
-
-
-def slow_weights(cycles: Array) -> Array:
-    """Return the amplitude that a response is expected to have, by cycles a window."""
-    return (1 + (cycles / constants.USUAL_CYCLES) ** 4) ** -0.5
 
 
 def visible(whitener: Array, gram: Array) -> tuple[Array, Array]:
@@ -127,33 +129,36 @@ class Samples:
             values -= second[:, None] * (first @ values)[:, None]
         return replace(self, values=values), own
 
-    def taper(self, left: Array, is_slow: bool) -> Array:
-        """Return a matrix that whitens a response's frequencies, as one view has them.
+    def taper(self, view: Array, is_slow: bool) -> Array:
+        """Return weights that whiten a response's frequencies, as one view has them.
 
-        If it ``is_slow`` it favours the usual ones, and drops those far beyond.
+        If it ``is_slow`` they favour the usual ones, and end far beyond those.
         """
-        power = ((left @ self.values[1::8]) ** 2).mean(axis=(0, 1))
+        count = round(4 * constants.USUAL_CYCLES) if is_slow else None
+        power = ((view @ self.values[1::8]) ** 2).mean(axis=(0, 1))
         power[:] = power.mean() if self.is_flat else power
         taper = (power + constants.QUIETEST * power.mean() + 1e-30) ** -0.5
         if is_slow:
-            taper = (taper * slow_weights(np.arange(len(taper)) / 2))[
-                : round(4 * constants.USUAL_CYCLES)
-            ]
-        return np.eye(len(power), len(taper), dtype=np.float32) * taper.astype(
-            np.float32
-        )
+            taper /= np.sqrt(
+                1 + (np.arange(len(taper)) / 2 / constants.USUAL_CYCLES) ** 4
+            )
+        return taper[:count].astype(np.float32)
 
-    def strongest(self, left: Array, right: Array) -> tuple[Array, Array]:
-        """Return each one's top singular value in a view, and the data's course."""
-        seen = left @ self.values @ right
-        if self.form == "response":
-            is_wide = seen.shape[1] < seen.shape[2]
-            grams = seen @ seen.mT.copy() if is_wide else seen.mT.copy() @ seen
-            course = np.linalg.svd(seen[0], full_matrices=False)[2][0]
-            return np.linalg.eigvalsh(grams)[:, -1], right @ course
-        values, vectors = np.linalg.eigh(seen[0])
-        course = vectors[:, self._sizes(values).argmax()]
-        return self._sizes(np.linalg.eigvalsh(seen)).max(axis=1), right @ course
+    def strongest(self, view: Array, taper: Array | None = None) -> tuple[Array, Array]:
+        """Return each one's top singular value in a view, and the data's course.
+
+        A response has a ``taper``, and a change is viewed from both sides.
+        """
+        if taper is None:
+            seen = view @ self.values @ view.T
+            values, vectors = np.linalg.eigh(seen[0])
+            course = vectors[:, self._sizes(values).argmax()] @ view
+            return self._sizes(np.linalg.eigvalsh(seen)).max(axis=1), course
+        seen = view @ self.values[..., : len(taper)] * taper
+        short = seen if len(view) < len(taper) else seen.mT
+        course = np.zeros(self.values.shape[2])
+        course[: len(taper)] = np.linalg.svd(seen[0], full_matrices=False)[2][0] * taper
+        return np.linalg.eigvalsh(short @ short.mT.copy())[:, -1], course
 
     def filters(self, lead: Array) -> Array:
         """Return maps to what each dipole (n, 3, rank) explains of whitened fields."""
@@ -161,14 +166,16 @@ class Samples:
         white = orthonormal(np.tensordot(lead.astype(float), whitener, 1))
         return np.tensordot(white, whitener, 1).astype(np.float32)
 
-    def dipoles(self, filters: Array, right: Array | None) -> Array:
+    def dipoles(self, filters: Array, taper: Array | None) -> Array:
         """Return each one's strength in its best direction, (n_samples, n_dipoles)."""
-        values = self.values if right is None else self.values @ right
+        values = self.values
+        if taper is not None:
+            values = values[..., : len(taper)] * taper
         rows = np.ascontiguousarray(filters.T)
         strengths = np.empty((len(values), len(filters)), np.float32)
         for some in blocks(len(values), 12 * len(filters) * values.shape[2]):
             seen = np.tensordot(values[some], rows, (1, 0))
-            other = np.broadcast_to(rows, seen.shape) if right is None else seen
+            other = np.broadcast_to(rows, seen.shape) if taper is None else seen
             moments = [
                 np.einsum("dfp,dfp->dp", seen[:, :, i], other[:, :, j])
                 for i, j in zip(*np.triu_indices(3), strict=True)
@@ -186,7 +193,8 @@ def standing_out(
     """Yield the course of each field in turn, its p, and the samples that it was in.
 
     Each draw may choose its own course, as the data do, so the test allows for that.
-    For the first field, the log of the draws' power errs by ``size_error`` besides.
+    The log of the draws' power errs by ``size_error``. That guards against a response
+    where there is none, so further fields allow only for the least such error.
     """
     views = _views(samples, candidates)
 
@@ -202,13 +210,14 @@ def standing_out(
         )
         for earlier, own in reversed(taken):
             whole = whole - earlier * (own @ whole)
-        yield whole, p_value(strengths * (1 if taken else unsure(size_error))), samples
+        yield whole, p_value(strengths * unsure(size_error)), samples
+        size_error = min(size_error, *constants.SIZE_ERRORS.values())
         samples, own = samples.without(course)
         taken.append((course, own))
         # Each field takes a little from the draws too, so the earlier ones err on the
         # safe side. That saves making them again for a field that passes anyway.
         strengths[:, :1], courses = looked_at(samples.data)
-        if p_value(strengths) > constants.SIGNIFICANT:
+        if p_value(strengths * unsure(size_error)) > constants.SIGNIFICANT:
             strengths, courses = looked_at(samples)
 
 
@@ -217,16 +226,16 @@ def _views(samples: Samples, candidates: Candidates) -> list[View]:
     if samples.form != "response":
         # A rhythm is its own noise, so no direction can be written off for being loud.
         whitener = samples.whitener.astype(np.float32)
-        return [partial(Samples.strongest, left=whitener, right=whitener.T)]
-    lefts = []
+        return [partial(Samples.strongest, view=whitener)]
+    whole = []
     for share in 0, *constants.VIEWS:
         whitener = inverse_root(floored(samples.moment, share), 0)
         rows, weights = visible(whitener, candidates.gram)
-        lefts.append(
+        whole.append(
             (np.sqrt(weights)[:, None] * rows)[:_DIRECTIONS].astype(np.float32)
         )
-    tapers = [(left, samples.taper(left, is_slow=True)) for left in lefts]
-    tapers.append((lefts[1], samples.taper(lefts[1], is_slow=False)))
+    tapers = [(view, samples.taper(view, is_slow=True)) for view in whole]
+    tapers.append((whole[1], samples.taper(whole[1], is_slow=False)))
     dipoles = candidates.dipoles
     filters = samples.filters(dipoles.factors[evenly(dipoles.places, constants.NEAR)])
 
@@ -236,7 +245,7 @@ def _views(samples: Samples, candidates: Candidates) -> list[View]:
         course = some.data.strongest(filters[strengths[0].argmax()], slow)[1]
         return strengths.max(axis=1), course
 
-    strongest = [partial(Samples.strongest, left=a, right=b) for a, b in tapers]
+    strongest = [partial(Samples.strongest, view=a, taper=b) for a, b in tapers]
     return [*strongest, best_dipole]
 
 

@@ -35,14 +35,15 @@ def find_posterior(model: Conditional, most: int, just: int | None = None) -> Po
 
 
 def single_posterior(model: Conditional) -> Posterior:
-    """Find the one term, or the two that mirror each other, which explain most."""
-    tables = model.candidates.narrow + model.candidates.wide
-    terms = _seeds(model, [], tables)
+    """Find the one narrow term that explains most, or two that mirror each other."""
+    tables = model.candidates.narrow
+    terms = _swept(model, model.refined(_seeds(model, [], tables)), tables)
     if len(terms) > 1:
-        terms = _merged(model, _swept(model, model.refined(terms), tables))
-    if len(terms) > 1:
-        apart = lengths(model.candidates.images(terms[0].place) - terms[1].place)
-        if apart > 3 * constants.ASYMMETRY or len(_in_brain(terms)) < 2:
+        first, second = terms
+        apart = lengths(model.candidates.images(first.place) - second.place)
+        weaker, stronger = sorted(term.kernel[0].trace() for term in terms)
+        is_a_pair = apart < 3 * constants.ASYMMETRY and 4 * weaker > stronger
+        if not is_a_pair or len(_in_brain(terms)) < 2:
             terms = [model.term([], tables)]
     return Posterior(model.observation, model.candidates, terms, [], model.rest)
 

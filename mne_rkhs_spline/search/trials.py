@@ -13,7 +13,7 @@ from ..ball.arrays import Array, blocks, inverse_root
 from . import constants
 from .candidates import Candidates
 from .observation import Observation
-from .significance import Form, Samples, flips, floored, least_noise
+from .significance import MOST_FREQUENCIES, Form, Samples, flips, floored, least_noise
 
 # Rounds in which weights and covariances settle.
 _STEPS = 3
@@ -27,6 +27,7 @@ def of_responses(trials: Array, groups: Array, candidates: Candidates) -> Observ
     """
     weights = 1 / np.maximum(loudness_of(trials, groups), 1)
     spectra = scipy.fft.dct(_weighed(trials, groups, weights), norm="ortho")
+    spectra = spectra[..., :MOST_FREQUENCIES]
     spectra /= np.abs(spectra).max() + np.float32(1e-30)
     moment = _moment(spectra)
     whitener = inverse_root(floored(moment, 0.01))

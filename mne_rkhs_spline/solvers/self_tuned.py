@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from ..ball.arrays import Array, lattice
 from ..ball.sensors import Sensors
 from ..ball.spline import Field, SplineSpace
-from ..search.candidates import Candidates, dipoles_in, wide_kernels
+from ..search.candidates import Candidates, dipoles_in
 from ..search.conditional import Conditional
 from ..search.observation import Observation
 from ..search.places import Ball, SearchSpace
@@ -78,10 +78,9 @@ def _with_local_terms(tuned: Tuned, data: Array, lam: float) -> Field | None:
     points = lattice(_REACH * basis.radius, basis.radius / 8)
     ball = SearchSpace(points, lead(points), Ball(lead, _REACH * basis.radius))
     dipoles = dipoles_in(ball, np.ones(len(points)), ball.spacing)
-    wide = wide_kernels(ball, np.ones(len(points)))
     noise = np.eye(len(data)) * np.mean((lam * tuned.solver.solve(data, lam)) ** 2)
     observation = Observation(data[None], noise[None], np.zeros(1))
-    candidates = Candidates(ball, dipoles, [dipoles], wide, [])
+    candidates = Candidates(ball, dipoles, [dipoles], [])
     posterior = find_posterior(Conditional(observation, candidates), _MOST_TERMS)
     if not (terms := posterior.terms) or any(t.mean("are_wide") > 0.5 for t in terms):
         return None

@@ -16,7 +16,7 @@ from ..head.patches import Patches
 from ..head.sources import Sources
 from ..head.template import anatomy
 from ..search import constants
-from ..search.candidates import Candidates, Kernels, dipoles_in, wide_kernels
+from ..search.candidates import Candidates, Kernels, dipoles_in
 from ..search.confidence import CHI2_95
 from ..search.places import SCAN, SearchSpace
 from .head_model import HeadModel
@@ -48,7 +48,6 @@ def candidates_in(head: HeadModel) -> Candidates:
         space,
         dipoles,
         focal,
-        wide_kernels(space, weights),
         _outside(head, dipoles),
         head.mirror,
         place_variance=head.place_variance,

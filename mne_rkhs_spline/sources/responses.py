@@ -24,18 +24,18 @@ def find_spline_sources(
     exact_head: bool = False,
     verbose: Verbose = None,
 ) -> SplineSources:
-    """Find how many focal sources there are, where, and how surely.
+    """Find how many sources there are, where, how wide, and how surely.
 
-    A local term is added to the kernel wherever the evidence pays for one, and a test
-    tells it from the noise. There is nothing to tune.
+    A test tells the response from the noise. Each source's place, width and chance to
+    exist then come from one posterior. There is nothing to tune.
 
     Parameters
     ----------
     evoked : mne.Epochs | mne.Evoked
         The data. Give the trials if you have them: they show the noise, and make the
-        test exact. An average needs a stronger response, and gains from its baseline.
+        test exact. An average learns its noise from its baseline.
     inverse_operator : SplineInverse
-        It gives the head model, and for an average the noise's covariance. In a
+        It gives the head model, and any covariance helps an average. In a
         sphere, the whole ball is searched, whatever the grid. With a volume forward,
         sources move between its points. On a cortex, they are patches of it.
     tmin, tmax : float | None
@@ -45,10 +45,11 @@ def find_spline_sources(
         Another condition of the same type and times, to find the sources of the first
         less this one. The two may have different numbers of trials.
     n_sources : int | None
-        How many sources the brain has, if you know. That many are returned whatever
-        their ``p``, and the eyes besides if they show. At most a sixth of the rank.
+        How many sources the brain has, if you know. That many dipoles or patches are
+        returned whatever their ``p``, and the eyes and the scalp besides if they show.
+        At most a sixth of the rank.
     max_sources : int | None
-        The most to find. It is never over 12, nor a ninth of the operator's rank.
+        The most to find in the brain. It is never over 12, nor a ninth of the operator's rank.
     exact_head : bool
         True is for data that were simulated with this very head and covariance. It
         leaves out the head model's error, and the allowance for real noise.
@@ -72,8 +73,9 @@ def find_spline_sources(
 
     References
     ----------
-    Tipping (2001). Sparse Bayesian learning and the relevance vector machine. Journal
-    of Machine Learning Research 1, 211–244.
+    Wang, Sarkar, Carbonetto and Stephens (2020). A simple new approach to variable
+    selection in regression, with application to genetic fine mapping. Journal of the
+    Royal Statistical Society B 82, 1273–1300.
 
     Examples
     --------

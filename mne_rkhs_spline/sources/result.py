@@ -46,32 +46,39 @@ class SplineSources:
     Attributes
     ----------
     verdict : str
-        ``"localised"`` if the sources explain the response. ``"not focal"`` if there
-        is surely a response, but a few sources do not explain it; any that are listed
-        are then only a part. ``"nothing"`` if noise could give these data.
+        ``"nothing"`` if noise could give these data. Else ``"not focal"`` if sources
+        that are wide, or too weak to place, carry most of the brain's response, and
+        ``"localised"`` if they do not.
     lobes : list of str
-        For a response that is not focal, where its standardised map is strongest.
+        For a response that is not focal, those of its strongest sources.
     pos : ndarray, shape (n_sources, 3)
         In head coordinates (m), the strongest source first.
     covariance : ndarray, shape (n_sources, 3, 3)
         Of each position, in m². It holds the noise and the head model's error. On the
         template, it is for the true source's place in MNI.
     p : ndarray, shape (n_sources,)
-        The chance that noise gives a source like each, anywhere in the head. The
-        test's draws set a floor of 0.0025, or of 0.005 for a very long window.
+        The chance that noise gives a field like that in which each shows most. The
+        test's draws set a floor of 0.005.
+    probability : ndarray, shape (n_sources,)
+        The chance that each exists beside the others. It is over 0.5, unless their
+        number was given.
     kind : ndarray of str, shape (n_sources,)
-        ``"brain"``, or ``"eye"`` for blinks and saccades, which lie between the eyes.
+        ``"brain"``; ``"eye"`` for blinks and saccades, which lie between the eyes; or
+        ``"scalp"`` for one sensor or a muscle, which lies at that sensor.
     moment : ndarray, shape (n_sources, 3, n_times)
-        In A·m. That of a patch is the vector sum over it. With MEG alone it has no
-        radial part, which is hardly seen.
+        In A·m. That of a wide source is the vector sum over it, and the scalp has
+        none. With MEG alone its radial part is near 0, since that is hardly seen.
     share : ndarray, shape (n_sources,)
         The part of the whitened data's power that each explains. They sum to at most 1.
+    goodness_of_fit : ndarray, shape (n_times,)
+        The share of each whitened sample that all explain (%), as of MNE's dipoles.
     extent : ndarray, shape (n_sources,)
-        On a cortex, each patch's radius along it, in m. Elsewhere 0.
+        Each one's mean width in m: a Gaussian's deviation, or on a cortex a patch's
+        radius along it. It is near 0 for a point.
     in_brain : ndarray of bool, shape (n_sources,)
-        False for the eyes, and in a sphere outside an average skull of its size.
+        False for the eyes and the scalp, and in a sphere outside an average skull.
     may_be_smooth : bool
-        True if a smooth current explains the data about as well as these sources.
+        True if wide sources may carry a quarter of the brain's response or more.
     times : ndarray, shape (n_times,)
         In s.
     """
@@ -184,7 +191,7 @@ class SplineSources:
     def __repr__(self) -> str:
         name, span = type(self).__name__, self.span
         if not len(self):
-            what = self.where_strongest() or "no source stands out"
+            what = "no source stands out"
             return f"<{name} | {self.verdict}: {what}, {span}>"
         to_mni = self.to_mni() if self._on_template or self._own_mri else None
         places = 1e3 * (self.pos if to_mni is None else apply_trans(to_mni, self.pos))
@@ -207,13 +214,13 @@ class SplineSources:
                 f"{k:3}: ({x:z4.0f}, {y:z4.0f}, {z:z4.0f}) ± {error:4.1f} mm, "
                 f"{size}, {100 * share:.1f} %"
                 + f", p = {p:.2g}" * bool(np.isfinite(p))
-                + f", radius {extent:.0f} mm" * bool(extent)
+                + f", width {extent:.0f} mm" * bool(extent >= 5)
                 + f", {label}" * bool(label)
             )
         if self.lobes:
-            lines.append(f"  They may be only a part: {self.where_strongest()}.")
-        if self.may_be_smooth:
-            lines.append("  A smooth current explains the data about as well.")
+            lines.append(f"  Each stands for an area: {self.where_strongest()}.")
+        elif self.may_be_smooth:
+            lines.append("  A smooth current may be part of it.")
         return "\n".join(lines) + ">"
 
     def to_data_frame(
@@ -239,8 +246,9 @@ class SplineSources:
             ``peak_time_s``, and ``peak_nAm``, the moment then; ``share``; and
             ``in_brain``. Then come those of :func:`locate_points`: ``x``, ``y`` and
             ``z`` in MNI152 (mm), ``region`` and ``nearby``. Last come ``p``, ``kind``,
-            ``region_probability``, ``lobe`` with its side, and ``lobe_probability``.
-            The eyes have no names, nor has a source whose ``error_mm`` is over 50.
+            ``region_probability``, ``lobe`` with its side, ``lobe_probability`` and
+            ``probability``. The eyes have no names, nor has a source whose ``error_mm``
+            is over 50. One on the scalp has its sensor as ``nearby``.
         """
         import pandas as pd
 
@@ -313,7 +321,7 @@ class SplineSources:
         """Plot the sources with their 95 % ellipsoids, and their time courses.
 
         Each line points along a source's main direction, and its time course is the
-        moment along that. A dashed circle is a patch's radius.
+        moment along that. A dashed circle is a source's width.
 
         Parameters
         ----------
@@ -416,8 +424,9 @@ class SplineSources:
 
     def where_strongest(self) -> str:
         """Name the lobes of a response that is not focal."""
-        lobes = ", ".join(self.lobes)
-        return f"the {self.subject} is strongest in {lobes} areas" * bool(lobes)
+        if not self.lobes:
+            return "the channels differ at random, as if each one drifts"
+        return f"the {self.subject} is strongest in {', '.join(self.lobes)} areas"
 
     @property
     def _are_localised(self) -> Array:
@@ -429,7 +438,7 @@ class SplineSources:
             name = Name()
             if self.kind[k] != "brain":
                 label = self._labels[k] or str(self.kind[k])
-                name = Name(label, nearby=label * (self.kind[k] == "scalp"))
+                name = Name(label, nearby=label if self.kind[k] == "scalp" else "")
             elif not is_localised:
                 name = Name(NOT_LOCALISED)
             else:

@@ -26,7 +26,7 @@ from mne_rkhs_spline.head.mni import head_to_mni
 from mne_rkhs_spline.search.confidence import CHI2_95
 from mne_rkhs_spline.sources.components import Components
 from mne_rkhs_spline.sources.head_model import HeadModel
-from mne_rkhs_spline.sources.patterns import PatternFitter
+from mne_rkhs_spline.sources.patterns import locate_patterns
 
 import people  # isort: skip  (real_heads puts it on the path)
 
@@ -81,8 +81,8 @@ def located(number, seed, sensors):
             offset = np.linalg.solve(to_mni[:3, :3], own[0] - truth[0])
             spread = offset @ np.linalg.solve(found.sources.covariance[0], offset)
             head = HeadModel.of(inv, exact=False)
-            exact = PatternFitter(field[:, None] - field.mean(), head).locate(0)
-            place = apply_trans(head.to_mni, exact.foci[0].place)
+            (exact,) = locate_patterns(field[:, None] - field.mean(), [0], head)
+            place = apply_trans(head.to_mni, exact.terms[0].place)
             row["Spline, on the true pattern"] = distance([place], truth)
             row |= dict(covered=float(spread < CHI2_95))
         rows.append(row)

@@ -158,7 +158,8 @@ def test_a_smooth_current_gets_the_tuned_spline(simulation, seed, tmp_path):
     adapted = ours.read_spline_inverse(tmp_path / "a-spline.h5")
     assert error(vectors(noisy, adapted), truth) < 1.1 * error(tuned, truth)
     sources = find_spline_sources(noisy, inv)
-    assert not sources or "smooth current" in repr(sources)
+    assert sources.verdict == "not focal"
+    assert sources.may_be_smooth
 
 
 @pytest.fixture(scope="module")

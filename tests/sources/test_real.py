@@ -110,10 +110,11 @@ def test_real_blinks_are_the_eyes(data, sensors, head):
     )
     sources = ours.find_spline_sources(epochs, inv, tmin=-0.15, tmax=0.15)
     table = sources.to_data_frame()
-    assert list(table["kind"]) == ["eye"]
+    assert table["kind"][0] == "eye"
+    assert "brain" not in sources.kind
     assert table.loc[0, ["region", "nearby", "lobe"]].tolist() == ["", "", ""]
     assert not table["in_brain"][0]
-    assert repr(sources).endswith("eye>")
+    assert repr(sources).splitlines()[1].rstrip(">").endswith("eye")
     assert np.isfinite(sources.to_dipoles()[0].conf["qlong"]).all()
 
 

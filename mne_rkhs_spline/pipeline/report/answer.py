@@ -13,13 +13,14 @@ import numpy as np
 from ...ball.arrays import Array
 from ...base.messages import listed
 from ...drawing.fields import SourceView, plot_each_source, plot_fit
+from ...drawing.maps import plot_spline_estimate
 from ...head.atlas import AtlasLike, built_in_name
 from ...model.operator import SplineInverse
 from ...search.constants import SIGNIFICANT
 from ...sources.diagnostics import Z_95, FitDiagnostics
 from ...sources.names import NOT_LOCALISED
 from ...sources.result import SplineSources
-from .cells import Cells, as_text, percent, places_in
+from .cells import Cells, as_text, percent, places_in, rounded
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -116,9 +117,7 @@ class Answer(ABC):
                 f"There is a {sources.subject} {span}, but it is not focal: "
                 f"{sources.where_strongest()}." + f" {explain}." * bool(count)
             )
-        nothing = (
-            f"No focal source was found {span}: nothing stands out from the noise."
-        )
+        nothing = f"No source was found {span}: nothing stands out from the noise."
         return nothing + " The table has the best guesses." * bool(count)
 
     @cached_property
@@ -132,8 +131,10 @@ class Answer(ABC):
         return {
             "#": list(map(str, table.index)),
             **places_in(table, self.labels, self.to_mni is not None),
+            "Width (mm)": rounded(table["extent_mm"]),
             **self.sizes(),
             "Share (%)": [*map(percent, self.shares)],
+            "Exists (%)": rounded(100 * table["probability"]),
             "p": [f"{p:.2g}" for p in table["p"]],
             **(
                 {}
@@ -199,6 +200,11 @@ class Answer(ABC):
         is_power = sources.subject != "response"
         return plot_each_source(views, times, is_power, self.inv.info, backdrop)
 
+    def plot_probability(self) -> Figure:
+        """Draw the chance of a source near each point."""
+        stc = self.sources.probability_map()
+        return plot_spline_estimate(stc, clim=(0, 1), show=False)
+
     def plot_fit(self) -> Figure:
         """Draw the measured, the explained and the left-over topographies."""
         assert self.diagnostics is not None
@@ -213,33 +219,41 @@ class Answer(ABC):
         sources, numbers = self.sources, self.table.index
         if sources.verdict == "not focal":
             yield (
-                f"A few sources do not explain this {sources.subject}: it is "
-                f"widespread, or too weak to place. {self.remedy}"
+                f"This {sources.subject} is mostly widespread, or too weak to place, so "
+                f"a source is only the middle of an area. {self.remedy}"
             )
         elif sources.may_be_smooth:
             yield (
-                "A wide, smooth current explains the data about as well as these "
-                "sources, so they may not be focal."
+                "Some of these sources may be wide, and then stand for an area. See "
+                "their widths."
             )
         labels = np.array([label for label, _ in self.labels], dtype=str)
         # Another atlas need not cover all grey matter.
         is_whole = self.to_mni is not None and built_in_name(sources.atlas) == "AAL"
         nameless = (self.table["region"] == "") & is_whole
-        is_eye, is_vague = sources.kind == "eye", labels == NOT_LOCALISED
+        is_brain, is_vague = sources.kind == "brain", labels == NOT_LOCALISED
         for which, doubt in (
-            (is_eye, "Blinks or saccades: source {}. Reject those trials, or use ICA."),
+            (
+                sources.kind == "eye",
+                "Blinks or saccades: source {}. Reject those trials, or use ICA.",
+            ),
+            (
+                sources.kind == "scalp",
+                "One sensor or a muscle, and not the brain: source {}. Look at that "
+                "channel, and mark it bad if it is faulty.",
+            ),
             (
                 is_vague,
                 "Real, but too weak to place: source {}. More trials will help.",
             ),
             (
-                (self.table["halves"] == 0) & ~is_eye & ~is_vague,
+                (self.table["halves"] == 0) & is_brain & ~is_vague,
                 "Found in neither half of the trials: source {}. It is weak or the "
                 "trials are few, so do not rest a claim on its place.",
             ),
             (sources.p > SIGNIFICANT, "No more than noise could give: source {}."),
             (
-                (nameless | ~sources.in_brain) & ~is_eye & ~is_vague,
+                (nameless | ~sources.in_brain) & is_brain & ~is_vague,
                 "Not in or near grey matter: source {}. Such a source is often a "
                 "muscle, or several sources taken for one.",
             ),

@@ -96,6 +96,8 @@ def response_methods(
     used, info = answer.inv, answer.evoked.info
     known = "the noise covariance" if used.channels.noise_is_known else _AD_HOC
     noise = f"The average (nave = {answer.evoked.nave:.4g}) was whitened by {known}."
+    if answer.shows_noise:
+        noise += " The search also learnt the noise from the baseline."
     null = "draws of the average's own noise"
     if answer.n_trials:
         noise = "The search took the noise in space and time from the single trials."
@@ -185,7 +187,7 @@ def component_methods(inv: SplineInverse, origin: str, atlas: AtlasLike) -> str:
         _programs(),
         origin,
         f"Each component's pattern ({_channels(inv)}, {_rank(inv)}) was fitted with a "
-        "source of any width, a mirrored pair, the eyes or the scalp, in "
+        "dipole, a mirrored pair, the eyes or the scalp, in "
         f"{head_in_words(inv)}. "
         "The fit and its error allowed for that of the head model. A component was "
         'of the kind "other" '

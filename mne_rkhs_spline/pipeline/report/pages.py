@@ -134,6 +134,13 @@ class Pages:
         if len(sources):
             self.add_text("Table", _table(answer))
             self.add_figure("Sources", picture or answer.plot(title=""), answer.caption)
+            if "brain" in sources.kind:
+                self.add_figure(
+                    "Where they may lie",
+                    answer.plot_probability(),
+                    "The chance that a source's centre is within 15 mm. Unlike an "
+                    "ellipsoid, it shows a source that may lie in two places.",
+                )
             self.add_figure("Each source", answer.plot_each(), answer.caption_of_each)
 
     def add_advice(self, answer: Answer) -> None:
@@ -298,6 +305,7 @@ class Pages:
 
 
 def _table(answer: Answer) -> str:
-    nearby = [f"{k}: {names}" for k, names in answer.table["nearby"].items() if names]
+    brain = answer.table.query("kind == 'brain'")
+    nearby = [f"{k}: {names}" for k, names in brain["nearby"].items() if names]
     near = f"Regions within 10 mm<small>{as_list(nearby)}</small>" if nearby else ""
     return as_html(answer.cells(), answer.footnote()) + near

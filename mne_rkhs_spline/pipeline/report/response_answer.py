@@ -37,6 +37,8 @@ class ResponseAnswer(Answer):
         The data less the sources' fields.
     n_trials : int
         How many were tested; 0 for an average.
+    shows_noise : bool
+        Whether trials or a baseline showed the search the noise.
     loudness : float
         An average's baseline over its covariance's noise, in amplitude; else NaN.
     refusal : str
@@ -46,12 +48,13 @@ class ResponseAnswer(Answer):
     evoked: mne.Evoked
     residual: mne.Evoked
     n_trials: int
+    shows_noise: bool
     loudness: float
     refusal: str
 
     caption = (
         "Each line points along a source's current, and each curve is its moment along "
-        "that line. A shadow is its 95 % ellipsoid."
+        "that line. A shadow is its 95 % ellipsoid, and a dashed circle its width."
     )
     caption_of_each = (
         "Its 95 % ellipsoid, its moment, and its field at the peak. With trials, the "
@@ -94,7 +97,8 @@ class ResponseAnswer(Answer):
             loudness = float(np.sqrt(np.mean(measured.baseline**2) / expected))
         residual = inv.channels.residual(evoked, explained)
         shared = evoked.comment or "", inv, sources, exact_head, diagnostics
-        return cls(*shared, evoked, residual, n_trials, loudness, refusal), explanation
+        noise = n_trials, bool(n_trials) or measured.baseline is not None, loudness
+        return cls(*shared, evoked, residual, *noise, refusal), explanation
 
     @property
     def span(self) -> str:
@@ -160,11 +164,10 @@ class ResponseAnswer(Answer):
 
     def doubts(self) -> Iterator[str]:
         """Yield those about the noise first."""
-        if not (self.n_trials or self.inv.channels.noise_is_known):
+        if not (self.shows_noise or self.inv.channels.noise_is_known):
             yield (
-                "There is no noise covariance, so all channels are taken to be equally "
-                "noisy. Weak sources may be only the noise's own pattern. Give a "
-                "covariance, or trials with a baseline."
+                "There is no noise covariance and no baseline, so the sources may be "
+                "only ongoing activity. Give either, or the trials."
             )
         if self.loudness > _LOUD:
             yield (

@@ -26,7 +26,8 @@ class RhythmAnswer(Answer):
 
     caption = (
         "Each line points along a source's current, and each curve is the change of "
-        "its power over time. A shadow is its 95 % ellipsoid."
+        "its power over time. A shadow is its 95 % ellipsoid, and a dashed circle its "
+        "width."
     )
     caption_of_each = (
         "Its 95 % ellipsoid, the change of its power, and its pattern, whose sign "

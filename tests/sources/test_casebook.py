@@ -1,0 +1,147 @@
+"""Rows of benchmarks/casebook.py, with fewer runs, and what a posterior gives users."""
+
+import labs
+import mne
+import numpy as np
+import pytest
+import volunteers
+from support import read_recording
+from volunteers import HAND_AREAS, changed, gaps, in_brain, on_template
+
+import mne_rkhs_spline as ours
+from mne_rkhs_spline import find_spline_sources
+
+
+@pytest.fixture(scope="module")
+def lab():
+    return ours.make_spline_inverse(labs.make_epochs().info, labs.forward())
+
+
+@pytest.fixture
+def tones():
+    return labs.make_epochs()["tone"].apply_baseline()
+
+
+def is_the_tone(sources):
+    table = in_brain(sources)
+    return len(table) == 1 and gaps(table, [labs.PLACES["tone"]])[0] < 5
+
+
+def test_the_map_peaks_at_the_source_and_the_fit_at_its_time(tones, lab):
+    sources = find_spline_sources(tones, lab, tmin=0, tmax=0.2)
+    stc = sources.probability_map()
+    distances = np.linalg.norm(lab.sources.points - sources.pos[0], axis=1)
+    assert stc.data.shape == (len(distances), 1)
+    assert stc.data[distances < 0.006].min() > 0.7
+    assert stc.data[distances > 0.04].max() < 0.05
+    assert sources.to_data_frame()["probability"][0] == sources.probability[0] > 0.99
+    peak = tones.average().set_eeg_reference().crop(0.1, 0.1).data[:, 0]
+    truth = labs.field("tone") - labs.field("tone").mean()
+    expected = 100 * (peak @ truth) ** 2 / (peak @ peak) / (truth @ truth)
+    assert sources.goodness_of_fit[10] == pytest.approx(expected, abs=0.5)
+
+
+def test_one_electrode_is_named_beside_the_source(tones, lab):
+    bump = np.zeros((32, len(tones.times)))
+    bump[tones.ch_names.index("P4"), 40:50] = 2e-5
+    sources = find_spline_sources(changed(tones, bump.__add__), lab, tmin=0)
+    (scalp,) = sources.to_data_frame().query("kind == 'scalp'").itertuples()
+    assert (scalp.nearby, scalp.in_brain, scalp.peak_nAm) == ("electrode P4", False, 0)
+    assert is_the_tone(sources)
+
+
+def test_drifts_are_no_source_in_the_brain(tones, lab, rng):
+    ramps = rng.normal(0, 3e-5, (32, 1)) * tones.times
+    assert is_the_tone(find_spline_sources(changed(tones, ramps.__add__), lab, tmin=0))
+
+
+def test_copies_of_trials_count_once(tones, lab):
+    with pytest.warns(RuntimeWarning, match="20 of 40 trials are copies"):
+        twice = find_spline_sources(changed(tones, lambda x: np.r_[x, x]), lab, tmin=0)
+    assert twice.pos == pytest.approx(find_spline_sources(tones, lab, tmin=0).pos)
+
+
+@pytest.mark.parametrize("average", [False, True])
+def test_an_artefact_of_one_sample_is_named_and_bridged(tones, lab, rng, average):
+    bump = np.zeros((32, len(tones.times)))
+    bump[:, 21] = rng.normal(0, 3e-4, 32)
+    epochs = changed(tones, bump.__add__)
+    with pytest.warns(RuntimeWarning, match="artefact of one sample at 10.0 ms"):
+        sources = find_spline_sources(
+            epochs.average() if average else epochs, lab, tmin=0
+        )
+    assert is_the_tone(sources)
+
+
+def test_one_wild_trial_is_named_and_left_out(tones, lab, rng):
+    bump = np.zeros(tones.get_data().shape)
+    bump[7] = rng.normal(0, 1e-3, bump.shape[1:])
+    with pytest.warns(RuntimeWarning, match="1 of 20 trials hold an artefact.* are 7"):
+        sources = find_spline_sources(changed(tones, bump.__add__), lab, tmin=0)
+    others = find_spline_sources(tones.drop([7]), lab, tmin=0)
+    assert sources.moment == pytest.approx(others.moment, rel=1e-3, abs=1e-12)
+
+
+def test_one_sample_with_no_covariance_has_its_source(tones, lab):
+    assert is_the_tone(find_spline_sources(tones.average().crop(0.1, 0.1), lab))
+
+
+def test_a_cue_that_is_plain_in_the_sensors_is_not_nothing(data):
+    given = volunteers.cues(10), volunteers.operator()
+    sources = find_spline_sources(*given, tmin=0.05, tmax=0.35)
+    assert sources.verdict != "nothing"
+    assert in_brain(sources)["y"].min() < -50
+
+
+@pytest.mark.parametrize("count", [256, 64])
+def test_the_median_nerve_reaches_the_left_hand_area(data, count):
+    evoked = volunteers.median_nerve(count)
+    inv, p30 = on_template(evoked), dict(tmin=0.025, tmax=0.035)
+    for window in p30, dict(tmin=0.018, tmax=0.022):
+        sources = find_spline_sources(evoked, inv, **window)
+        assert gaps(in_brain(sources), HAND_AREAS[:1]) < 30
+    assert (
+        find_spline_sources(evoked, inv, n_sources=1, **p30).goodness_of_fit.max() > 94
+    )
+
+
+@pytest.mark.parametrize("count", [72, 25])
+def test_spikes_are_left_temporal(data, count):
+    evoked = volunteers.spikes(count)
+    sources = find_spline_sources(evoked, on_template(evoked), tmin=-0.01, tmax=0.01)
+    assert list(sources.to_data_frame()["lobe"]) == ["left temporal"]
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")  # these have no head shape
+def test_touch_is_on_the_left_alone_and_quiet_meg_is_nothing(data):
+    evoked, cov = read_recording("ctf151_somato")
+    inv = on_template(evoked, cov)
+    table = find_spline_sources(evoked, inv, tmin=0.045, tmax=0.065).to_data_frame()
+    assert len(table) == 1
+    assert gaps(table, HAND_AREAS[:1]) < 15
+    assert find_spline_sources(evoked, inv, tmin=-0.04, tmax=0).verdict == "nothing"
+    for name in "ctf275_grade3", "kit157", "bti248":
+        evoked, cov = read_recording(name)
+        inv = ours.make_spline_inverse(evoked.info, None, cov)
+        assert find_spline_sources(evoked, inv).verdict == "nothing"
+
+
+@pytest.mark.slow
+def test_a_noisier_rare_condition_is_seldom_a_difference(data, rng):
+    found = 0
+    for _ in range(20):
+        epochs = volunteers.cut(volunteers.session(9), rng, 150).apply_baseline()
+        rare, inv = changed(epochs[:30], lambda x: 1.5 * x), volunteers.operator()
+        found += bool(find_spline_sources(rare, inv, versus=epochs[30:], tmin=0))
+    assert found <= 2
+
+
+@pytest.mark.slow
+def test_a_group_of_averages_needs_no_covariance(data):
+    group = volunteers.erp_core()
+    invs = list(map(on_template, group))
+    with mne.use_log_level("error"):
+        sources = ours.find_spline_group_sources(group, invs, tmin=0.08, tmax=0.2)
+    assert {lobe.split()[1] for lobe in sources.to_data_frame()["lobe"]} == {
+        "occipital"
+    }
