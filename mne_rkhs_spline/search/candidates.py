@@ -18,6 +18,9 @@ from ..ball.arrays import Array, blocks, inverse_root, lengths
 from . import constants
 from .places import SearchSpace
 
+# In m: on a lattice, rounding would else choose between two points that are as near.
+_UNTIED = np.array([1e-6, 2e-6, 4e-6])
+
 
 @dataclass(frozen=True, eq=False)
 class Kernels:
@@ -136,7 +139,7 @@ class Candidates:
             return None
         points, spacing = self.dipoles.places, self.dipoles.spacing
         images = self.images(points)
-        gaps, partners = scipy.spatial.KDTree(points).query(images)
+        gaps, partners = scipy.spatial.KDTree(points).query(images + _UNTIED)
         rows = ((points - images)[:, 0] > 0) & self.are_lateral(points)
         if not (rows := rows & (gaps < spacing)).any():
             return None

@@ -49,23 +49,24 @@ class Conditional:
         self._errors = np.array(
             [candidates.error(y) + np.mean(y**2) * least for y in observation.fields]
         )
-        self._scales, self._rough = np.ones(count), np.zeros(count)
+        self._rough = np.zeros(count)
 
     @property
     def rest(self) -> Array:
         """The covariance of all in each field that is no term."""
-        noises = self._scales[:, None, None] * self.observation.noises
+        noises = self.observation.noises
         rough = self._rough[:, None, None] * np.eye(noises.shape[1])
         return noises + rough + self._errors
 
-    def rescale(self, terms: list[Term]) -> None:
-        """Give each field's noise the size that these terms leave."""
-        self._scales = self._scales * self._given(terms).scales
+    def roughen(self, terms: list[Term]) -> bool:
+        """Let each field hold noise on all sensors alike, as their drifts give.
 
-    def roughen(self, terms: list[Term]) -> None:
-        """Let each field hold noise on all sensors alike, as their drifts give."""
+        Tell whether that changed its likelihood.
+        """
+        before = self._given(terms).log
         self._rough = np.zeros_like(self._rough)
         self._rough = self._given(terms).rough()
+        return abs(self._given(terms).log - before) > 2 * constants.FURTHER_TERM
 
     def evidence(self, others: list[Term], own: list[Term]) -> float:
         """Return the log evidence of some terms beside others, up to a constant."""
@@ -135,7 +136,7 @@ class Conditional:
 
     def _given(self, terms: Sequence[Term]) -> Likelihood:
         covariances = self.rest + sum(term.kernel for term in terms)
-        return Likelihood.of(self.observation.fields, covariances, 1 / self._scales)
+        return Likelihood.of(self.observation.fields, covariances)
 
     def _prior(self, count: int) -> float:
         """Return the log odds of a term beside so many others."""

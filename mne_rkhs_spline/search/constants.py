@@ -38,7 +38,7 @@ MOST_FIELDS = 4
 OWN_NOISE = 0.3
 #: The noise's size is as well known as so many samples would show. So few let a misfit
 #: widen the errors, and not ask for one more source.
-KNOWN = 30.0
+KNOWN = 50.0
 #: A trial or a sample with so many times the usual amplitude is an artefact. Weights
 #: cope with smaller ones, such as blinks.
 ARTEFACT = 8.0

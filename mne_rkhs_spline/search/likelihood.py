@@ -30,27 +30,19 @@ class Likelihood:
         Of each covariance, and the fields behind them.
     powers : ndarray, shape (n_fields,)
         Those of the fields, by which a term's variances are measured.
-    expected : ndarray, shape (n_fields,)
-        The s of each before the data.
     """
 
     whiteners: Array
     white: Array
     powers: Array
-    expected: Array
 
     @classmethod
-    def of(cls, fields: Array, covariances: Array, expected: Array) -> Likelihood:
+    def of(cls, fields: Array, covariances: Array) -> Likelihood:
         """Return that of fields (n_fields, rank), each with its covariance."""
         roots = np.linalg.cholesky(covariances)
         whiteners = np.array([scipy.linalg.lapack.dtrtri(r, lower=1)[0] for r in roots])
         white = (whiteners @ fields[..., None])[..., 0]
-        return cls(whiteners, white, (fields**2).sum(axis=1), expected)
-
-    @property
-    def scales(self) -> Array:
-        """The s that each field asks for."""
-        return self._misfits / self._samples
+        return cls(whiteners, white, (fields**2).sum(axis=1))
 
     @property
     def log(self) -> float:
@@ -60,7 +52,7 @@ class Likelihood:
 
     @property
     def _misfits(self) -> Array:
-        return constants.KNOWN * self.expected + (self.white**2).sum(axis=1)
+        return constants.KNOWN + (self.white**2).sum(axis=1)
 
     @property
     def _samples(self) -> float:
@@ -139,11 +131,8 @@ class Likelihood:
         self, explained: Array, volumes: Array, sizes: Array
     ) -> tuple[Array, Array]:
         """Return log Bayes factors over all sizes, and their means, (n_fields, n)."""
-        misfits, least = (
-            each.astype(sizes.dtype)[:, None]
-            for each in (self._misfits, constants.KNOWN * self.expected)
-        )
-        left = np.maximum(misfits - explained, least)
+        misfits = self._misfits.astype(sizes.dtype)[:, None]
+        left = np.maximum(misfits - explained, constants.KNOWN)
         logs = -(self._samples * np.log(left / misfits) + volumes) / 2
         top = logs.max(axis=0)
         odds = np.exp(np.maximum(logs - top, -50))

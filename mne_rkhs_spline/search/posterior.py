@@ -250,5 +250,6 @@ class Posterior:
         gains = (parts * np.linalg.solve(self.rest, parts[..., None])[..., 0]).sum(
             axis=1
         )
-        bound = np.exp(-max(term.log_factor, 0)) if term.log_odds < 0 else 0.0
+        is_forced = term.log_odds < 0 and term.log_factor < constants.FURTHER_TERM
+        bound = np.exp(-max(term.log_factor, 0)) if is_forced else 0.0
         return float(max(self.observation.p[gains.argmax()], bound))

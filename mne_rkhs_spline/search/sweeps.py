@@ -17,7 +17,7 @@ from .conditional import Conditional
 from .posterior import Posterior, Term
 
 # Rounds of revising all terms. They end sooner once the count holds.
-_ROUNDS = 4
+_ROUNDS = 5
 
 
 def find_posterior(model: Conditional, most: int, just: int | None = None) -> Posterior:
@@ -56,7 +56,6 @@ def _points(model: Conditional, most: int) -> list[Term]:
         more = model.refined(terms + _seeds(model, terms, tables))
         if terms:  # the others have made room for it
             more[-1] = model.term(more[:-1], tables, more[-1:])
-        model.rescale(more)
         if terms and more[-1].log_factor < constants.FURTHER_TERM:
             break
         terms = more
@@ -69,15 +68,15 @@ def _revised(
     """Return the terms that are likelier than not, and the best further one."""
     tables = model.candidates.narrow + model.candidates.wide
     for turn in range(_ROUNDS):
-        model.roughen(terms)
-        before = len(terms)
-        terms = _merged(model, _swept(model, terms, tables, drop=True))
-        terms = terms if turn else _split(model, terms)
-        model.rescale(terms)
+        kept = _swept(model, terms, tables, drop=True)
+        merged = _merged(model, kept)
+        is_settled = len(terms) == len(merged)
+        terms = merged if turn else _split(model, merged)
         further = model.term(terms, tables)
         if further.log_odds > 0 and _has_room(terms, most):
             terms = model.refined([*terms, further])
-        elif len(terms) == before:
+        # Last of all, or it would take up what wide terms can explain.
+        elif not model.roughen(terms) and is_settled and len(terms) == len(merged):
             return terms, [further]
     return _swept(model, terms, tables, drop=True), []
 
@@ -90,7 +89,6 @@ def _with_count(model: Conditional, terms: list[Term], count: int) -> list[Term]
         brain.append(model.term(outside + brain, focal))
     for _ in range(2):
         brain = _swept(model, model.refined(brain, outside), focal, outside)
-        model.rescale(outside + brain)
     return outside + brain
 
 

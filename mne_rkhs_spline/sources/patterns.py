@@ -61,9 +61,11 @@ def _posterior(fields: Array, number: int, candidates: Candidates) -> Posterior:
 
 def _located(posterior: Posterior, to_channels: Array) -> Located:
     terms = sorted(posterior.terms, key=lambda t: -(posterior.fields(t) ** 2).sum())
-    # As many fields as a dipole has at each, or two at the eyes, by least squares.
-    count = 6 if terms[0].kind == "eye" else 3
-    fields = np.hstack([np.linalg.eigh(t.kernel[0])[1][:, -count:] for t in terms])
+    if terms[0].kind == "brain":
+        places = np.array([term.place for term in terms])
+        fields = np.hstack(posterior.candidates.space.lead_and_slopes(places)[0].mT)
+    else:  # as many as a dipole has in each eye
+        fields = np.linalg.eigh(terms[0].kernel[0])[1][:, -6:]
     pattern, fields = (
         to_channels @ posterior.observation.fields[0],
         to_channels @ fields,

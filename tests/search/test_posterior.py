@@ -52,9 +52,7 @@ def test_a_scan_gives_the_bayes_factor_of_students_law(n_rows, rng):
 
     sizes = field @ field * np.array(constants.SIZES)
     each = [log_density(rest + size * factor.T @ factor) for size in sizes]
-    logs, variances = Likelihood.of(field[None], rest[None], np.ones(1)).scan(
-        factor[None]
-    )
+    logs, variances = Likelihood.of(field[None], rest[None]).scan(factor[None])
     expected = scipy.special.logsumexp(each, b=1 / len(each)) - log_density(rest)
     assert logs.item() == pytest.approx(expected)
     assert variances.item() == pytest.approx(scipy.special.softmax(each) @ sizes)
@@ -63,7 +61,7 @@ def test_a_scan_gives_the_bayes_factor_of_students_law(n_rows, rng):
 def test_a_steady_direction_gains_what_a_sum_over_directions_gives(rng):
     (lead,) = potentials(PLACE[None]) / np.linalg.norm(potentials(PLACE[None]))
     fields = observed([np.array([1, 2, -1]) @ lead] * 3, rng, 2).fields
-    given = Likelihood.of(fields, np.array([np.eye(40)] * 3), np.ones(3))
+    given = Likelihood.of(fields, np.array([np.eye(40)] * 3))
     axes = ball_points(rng, 50_000, 1, 1)
     steady = given.scan(np.sqrt(3) * (axes @ lead)[:, None])[0]
     steady = scipy.special.logsumexp(steady, b=constants.STEADY / len(axes))

@@ -219,7 +219,7 @@ class Answer(ABC):
         sources, numbers = self.sources, self.table.index
         if sources.verdict == "not focal":
             yield (
-                f"This {sources.subject} is mostly widespread, or too weak to place, so "
+                f"This {sources.subject} is mostly wide, or too weak to place, so "
                 f"a source is only the middle of an area. {self.remedy}"
             )
         elif sources.may_be_smooth:
