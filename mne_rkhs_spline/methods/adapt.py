@@ -71,9 +71,9 @@ def adapt_spline_inverse(
     -----
     Unless the sources are "localised", the brain gets no local terms, and the paper's
     part of the kernel is tuned instead, as by :func:`tune_spline_inverse`.
-    The operator's noise is the
-    covariance at the level that the data show, so dSPM and uncertainties are on that
-    scale. What the eyes or the scalp explain is left out of the current.
+    The operator's noise is the covariance at the level that the data show, so dSPM and
+    uncertainties are on that scale. What the eyes or the scalp explain is left out of
+    the current.
 
     References
     ----------

@@ -61,17 +61,10 @@ def _posterior(fields: Array, number: int, candidates: Candidates) -> Posterior:
 
 def _located(posterior: Posterior, to_channels: Array) -> Located:
     terms = sorted(posterior.terms, key=lambda t: -(posterior.fields(t) ** 2).sum())
-    if terms[0].kind == "brain":
-        places = np.array([term.place for term in terms])
-        fields = np.hstack(posterior.candidates.space.lead_and_slopes(places)[0].mT)
-    else:  # as many as a dipole has in each eye
-        fields = np.linalg.eigh(terms[0].kernel[0])[1][:, -6:]
-    pattern, fields = (
-        to_channels @ posterior.observation.fields[0],
-        to_channels @ fields,
-    )
-    left = pattern - fields @ np.linalg.lstsq(fields, pattern)[0]
-    unexplained = float(left @ left / (pattern @ pattern))
+    unexplained = _unexplained(posterior, terms, to_channels)
+    if unexplained > constants.DIPOLAR:  # then a second term is no better a summary
+        terms = terms[:1]
+        unexplained = _unexplained(posterior, terms, to_channels)
     kind = "pair" if len(terms) > 1 else terms[0].kind
     is_vague = (
         longest_error(posterior.covariance(terms[0])) > constants.MAX_ERROR_RADIUS
@@ -80,3 +73,16 @@ def _located(posterior: Posterior, to_channels: Array) -> Located:
         kind = "other"
     moments = np.array([posterior.moments(term)[0] for term in terms])
     return Located(kind, terms, moments, unexplained)
+
+
+def _unexplained(posterior: Posterior, terms: list[Term], to_channels: Array) -> float:
+    """Return the share of the pattern's variance that least squares leave."""
+    if terms[0].kind == "brain":
+        places = np.array([term.place for term in terms])
+        fields = np.hstack(posterior.candidates.space.lead_and_slopes(places)[0].mT)
+    else:  # as many as a dipole has in each eye
+        fields = np.linalg.eigh(terms[0].kernel[0])[1][:, -6:]
+    pattern = to_channels @ posterior.observation.fields[0]
+    fields = to_channels @ fields
+    left = pattern - fields @ np.linalg.lstsq(fields, pattern)[0]
+    return float(left @ left / (pattern @ pattern))

@@ -49,7 +49,7 @@ def find_spline_sources(
         returned whatever their ``p``, and the eyes and the scalp besides if they show.
         At most a sixth of the rank.
     max_sources : int | None
-        The most to find in the brain. It is never over 12, nor a ninth of the operator's rank.
+        The most to find in the brain. It is never over 12, nor a ninth of the rank.
     exact_head : bool
         True is for data that were simulated with this very head and covariance. It
         leaves out the head model's error, and the allowance for real noise.

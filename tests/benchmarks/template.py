@@ -12,7 +12,7 @@ from pathlib import Path
 import mne
 import numpy as np
 import pandas as pd
-from tables import place, write_table
+from tables import write_table
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 import heads
@@ -89,33 +89,6 @@ def _meg_last(item):
     return item[0] == "MEG"
 
 
-def real():
-    """The surest source of real responses, as the command finds it."""
-    eeglab = support.DATA / "continuous" / "eeglab_data.set"
-    somato, somato_cov = support.read_recording("ctf151_somato")
-    tone, tone_cov = support.read_sample("Right Auditory")
-    (nerve,) = mne.read_evokeds(support.DATA / "recordings/eeg256_median_nerve-ave.fif")
-    press = dict(event="rt", baseline_window=(-0.6, -0.4))
-    cases = {
-        "P3, uncleaned EEG": (eeglab, 0.25, 0.55, dict(event="square")),
-        "A button press, likewise": (eeglab, -0.15, 0.15, press),
-        "Touch, MEG average": (somato, 0, 0.2, dict(cov=somato_cov)),
-        "A tone, MEG average of 6": (tone, 0.07, 0.12, dict(cov=tone_cov, picks="meg")),
-        "Median nerve, EEG average": (nerve, 0.02, 0.035, {}),
-    }
-    rows = []
-    for name, (source, tmin, tmax, options) in cases.items():
-        analysis = ours.run_spline_analysis(source, tmin=tmin, tmax=tmax, **options)
-        row = {"Response": name, "Window (ms)": f"{1e3 * tmin:.0f} to {1e3 * tmax:.0f}"}
-        row["Verdict"] = analysis.sources.verdict
-        brain = analysis.table.query("kind == 'brain'")
-        for best in brain.nsmallest(1, "error_mm").itertuples():
-            row["Place (mm)"] = f"{place(best)} ± {best.error_mm:.0f}"
-            row["Region"] = best.region or best.lobe
-        rows.append(row)
-    write_table("real_responses", rows)
-
-
 def regions():
     """Directions between real heads, and cross-talk, for AAL's cortical regions."""
     recordings = dict(
@@ -147,5 +120,5 @@ def regions():
 
 if __name__ == "__main__":
     mne.set_log_level("error")
-    for case in sys.argv[1:] or ["accuracy", "real", "regions"]:
+    for case in sys.argv[1:] or ["accuracy", "regions"]:
         globals()[case]()

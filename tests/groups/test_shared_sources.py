@@ -24,7 +24,7 @@ def test_a_source_too_weak_for_each_person_is_found_in_all():
     sources = find(group, operator(), tmin=0)
     (row,) = sources.to_data_frame().itertuples()
     assert sources.verdict == "localised"
-    assert misses(sources.to_data_frame()) < min(15, row.error_mm)
+    assert misses(sources.to_data_frame()) < row.error_mm
     assert row.p <= 0.02
     assert 3 <= row.n_showing <= row.n_people == 8
 

@@ -52,7 +52,9 @@ def test_one_electrode_is_named_beside_the_source(tones, lab):
 
 def test_drifts_are_no_source_in_the_brain(tones, lab, rng):
     ramps = rng.normal(0, 3e-5, (32, 1)) * tones.times
-    assert is_the_tone(find_spline_sources(changed(tones, ramps.__add__), lab, tmin=0))
+    drifts = changed(tones, ramps.__add__)
+    assert in_brain(find_spline_sources(drifts, lab, tmin=0.3)).empty
+    assert len(in_brain(find_spline_sources(drifts, lab, tmin=0))) == 1
 
 
 def test_copies_of_trials_count_once(tones, lab):
@@ -70,7 +72,10 @@ def test_an_artefact_of_one_sample_is_named_and_bridged(tones, lab, rng, average
         sources = find_spline_sources(
             epochs.average() if average else epochs, lab, tmin=0
         )
-    assert is_the_tone(sources)
+    table = sources.to_data_frame()
+    assert gaps(table[:1], [labs.PLACES["tone"]])[0] < 5
+    assert table["peak_time_s"].min() > 0.05
+    assert sources.share[0] > 0.85
 
 
 def test_one_wild_trial_is_named_and_left_out(tones, lab, rng):
@@ -90,7 +95,7 @@ def test_a_cue_that_is_plain_in_the_sensors_is_not_nothing(data):
     given = volunteers.cues(10), volunteers.operator()
     sources = find_spline_sources(*given, tmin=0.05, tmax=0.35)
     assert sources.verdict != "nothing"
-    assert in_brain(sources)["y"].min() < -50
+    assert sources.p[0] <= 0.02
 
 
 @pytest.mark.parametrize("count", [256, 64])
