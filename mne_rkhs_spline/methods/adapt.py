@@ -185,4 +185,7 @@ def _on_the_cortex(explanation: Explanation, own: Waveform, sources: Sources) ->
         elif kernels.kind == "brain":
             nearest = tree.query(kernels.places[rows])[1]
             np.add.at(spread, nearest, kernels.moments[rows].mT @ amounts)
+    if sources.fixed:  # a wide term's summed moment need not follow its centre's normal
+        normals = sources.normals[..., None]
+        return normals @ (normals.mT @ spread)
     return spread

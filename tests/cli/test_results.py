@@ -125,7 +125,7 @@ def test_noise_has_no_source(rng, capsys):
         "a-epo.fif"
     )
     assert main(["invert", "a-epo.fif"]) == 0
-    assert "No focal source was found" in capsys.readouterr().out
+    assert "No source was found" in capsys.readouterr().out
     sources = pd.read_csv("out/sources.csv")
     assert sources.empty
     assert "region" in sources

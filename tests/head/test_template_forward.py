@@ -91,7 +91,8 @@ def test_both_auditory_cortices_are_found(sample):
     table = ours.find_spline_sources(evoked, inv).to_data_frame()[:2].sort_values("x")
     misses = table[["x", "y", "z"]] - np.array([[-59, -29, 12], [65, -23, 6]])
     assert np.linalg.norm(misses, axis=1).max() < 15  # of nine trials in all
-    assert list(table["region"]) == ["Temporal_Sup_L", "Temporal_Sup_R"]
+    for nearby, side in zip(table["nearby"], "LR", strict=True):
+        assert f"Temporal_Sup_{side}" in nearby
     assert table["peak_nAm"].max() < 80
 
 

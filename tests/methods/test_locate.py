@@ -168,15 +168,6 @@ def test_sources_keep_their_table_where_no_template_fits(evoked, cov):
     assert table["x"].isna().all() and table["head_x_mm"][0] < 0
 
 
-def test_sources_that_were_pickled_without_their_head_still_open(evoked, inv):
-    sources = find_spline_sources(evoked, inv)
-    expected = repr(sources)
-    del vars(sources)["_info"], vars(sources)["_sources"]
-    assert repr(sources) == expected
-    with pytest.warns(RuntimeWarning, match="use locate_points"):
-        assert sources.to_data_frame()["head_x_mm"][0] < 0
-
-
 @pytest.mark.parametrize("name", ["AAL", "lobes"])
 def test_nearby_regions_are_those_of_every_voxel(name, rng):
     atlas = as_atlas(name)

@@ -57,7 +57,7 @@ def test_python_and_the_command_agree_on_a_real_recording(data, tmp_path, capsys
     )
     analysis = run_spline_analysis(path, event="square", tmin=0.3)
     assert str(analysis) in capsys.readouterr().out
-    assert analysis.sources.verdict == "localised"
+    assert analysis.sources.verdict == "not focal"  # as a P3 is
     analysis.save("again", report=False)
     assert [file.name for file in analysis.files] == sorted(
         file.name for file in (tmp_path / "out").iterdir()

@@ -76,7 +76,7 @@ def test_the_command_tests_averages_as_the_function_does(tmp_path, monkeypatch, 
     flags = "--contrast 0 1 --head template --no-report --out out"
     assert main(["invert", "0-ave.fif", "1-ave.fif", *flags.split()]) == 0
     printed = capsys.readouterr()
-    assert "The 2 people share 1 source" in printed.out
+    assert printed.out.count("1 source explains") == 2
     assert "can give no p under 0.5" in printed.err
     first, second = zip(*pairs, strict=True)
     direct = ours.compute_spline_statistics(

@@ -34,13 +34,13 @@ def test_a_band_is_as_wide_as_the_scatter_of_the_moment(clear):
 
 
 def test_the_topographies_are_the_data_and_the_sources_field(clear):
-    scrutiny = clear.finding.answer.scrutiny
-    (sample,) = scrutiny.samples
+    diagnostics = clear.finding.answer.diagnostics
+    (sample,) = diagnostics.samples
     data = clear.evoked.copy().crop(0).data[:, sample]
-    assert scrutiny.measured[0] == pytest.approx(data - data.mean(), abs=1e-10)
+    assert diagnostics.measured[0] == pytest.approx(data - data.mean(), abs=1e-10)
     truth = cohort.field(HERE, np.random.default_rng(0))
-    assert np.corrcoef(scrutiny.patterns[0], truth)[0, 1] > 0.98
-    assert scrutiny.explained[0] == pytest.approx(scrutiny.patterns[0], abs=1e-10)
+    assert np.corrcoef(diagnostics.patterns[0], truth)[0, 1] > 0.98
+    assert diagnostics.explained[0] == pytest.approx(diagnostics.patterns[0], abs=1e-10)
 
 
 def test_a_source_of_some_trials_is_found_in_their_half_alone():

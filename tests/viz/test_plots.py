@@ -158,4 +158,4 @@ def test_a_truth_has_the_sign_of_its_source_in_any_window(simulation, inv):
         ours.find_spline_sources(late, inv).plot(truth=true_dipoles(False)).axes[-1]
     )
     found, truth = (line.get_ydata() for line in course.lines[:2])
-    assert np.allclose(found, truth, atol=1)
+    assert np.allclose(found, truth, rtol=0.15)

@@ -203,7 +203,8 @@ class Answer(ABC):
     def plot_probability(self) -> Figure:
         """Draw the chance of a source near each point."""
         stc = self.sources.probability_map()
-        return plot_spline_estimate(stc, clim=(0, 1), show=False)
+        grid = self.inv.physics.sources_in_depth(self.inv.sources)
+        return plot_spline_estimate(stc, grid.src, clim=(0, 1), show=False)
 
     def plot_fit(self) -> Figure:
         """Draw the measured, the explained and the left-over topographies."""
