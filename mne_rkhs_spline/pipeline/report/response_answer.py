@@ -161,7 +161,7 @@ class ResponseAnswer(Answer):
             yield "Lessen the noise: more trials, --filter 0.5 30, or --reject 150."
         else:
             yield "Give the single trials, which show weaker sources than an average."
-            yield "Keep the window to one wave: in an average, slow ones are like drift."
+            yield "Shorten the window: in an average, a slow wave looks like drift."
 
     def doubts(self) -> Iterator[str]:
         """Yield those about the noise first."""
