@@ -14,7 +14,8 @@ from mne.transforms import apply_trans
 
 from ..ball.arrays import Array, directions, lengths
 from ..head.sphere import Head
-from ..search.confidence import CHI2_95
+from ..search.confidence import CHI2_95, longest_error
+from ..search.constants import MAX_ERROR_RADIUS
 from .brain import draw_glass_brain, draw_t1
 from .canvas import (
     AxesLike,
@@ -160,7 +161,9 @@ def draw_mark(
     look: dict[str, Any] = dict(color=colour, zorder=5, path_effects=[edge])
     variances, axes = np.linalg.eigh(CHI2_95 * page @ mark.covariance @ page.T)
     outline = axes * np.sqrt(np.maximum(variances, 0)) @ _CIRCLE
-    ax.fill(*(spot[:, None] + outline), color=colour, alpha=0.3)
+    # The shadow of one that spans lobes is faint, or it would hide the sure ones.
+    is_vague = longest_error(mark.covariance) > MAX_ERROR_RADIUS
+    ax.fill(*(spot[:, None] + outline), color=colour, alpha=0.08 if is_vague else 0.3)
     if mark.extent >= _WIDE:
         rim = spot[:, None] + scale * mark.extent * _CIRCLE
         ax.plot(*rim, "--", color=colour, lw=0.8)

@@ -79,7 +79,8 @@ def _unexplained(posterior: Posterior, terms: list[Term], to_channels: Array) ->
     """Return the share of the pattern's variance that least squares leave."""
     if terms[0].kind == "brain":
         places = np.array([term.place for term in terms])
-        fields = np.hstack(posterior.candidates.space.lead_and_slopes(places)[0].mT)
+        lead = posterior.candidates.space.lead_and_slopes(places)[0]
+        fields = lead.reshape(-1, lead.shape[-1]).T
     else:  # as many as a dipole has in each eye
         fields = np.linalg.eigh(terms[0].kernel[0])[1][:, -6:]
     pattern = to_channels @ posterior.observation.fields[0]
