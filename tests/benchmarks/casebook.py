@@ -200,6 +200,17 @@ def groups():
         yield f"{name} as a group, P1 and N1", answer, in_words(sources)
 
 
+def slow_waves():
+    averages = [*volunteers.erp_core(), support.read_recording("erpcore_p3")[0]]
+    for tmin, tmax in (0, 0.79), (0.3, 0.6):
+        verdicts = [
+            ours.find_spline_sources(e, on_template(e), tmin=tmin, tmax=tmax).verdict
+            for e in averages
+        ]
+        case = f"ERP CORE's P3 as an average, {1e3 * tmin:.0f} to {1e3 * tmax:.0f} ms"
+        yield case, "Never nothing", count(each == "nothing" for each in verdicts)
+
+
 def _noise(seed, trials=80, **span):
     """Someone's EEG at random times, and the draws for what is added to it."""
     rng = people.generator("casebook", CHOOSING, seed, trials)
@@ -313,7 +324,7 @@ def faults():
         yield case, answer, count(results[key])
 
 
-CASES = cue, fists, nerve, spikes, meg, visual, p3, groups
+CASES = cue, fists, nerve, spikes, meg, visual, p3, groups, slow_waves
 CASES += noise, unequal, cleaned, faults
 
 
