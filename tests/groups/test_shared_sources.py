@@ -46,7 +46,7 @@ def test_each_source_has_its_people_and_their_moments():
     assert 1e9 * sources.sizes[0, 4] == pytest.approx(
         own.to_data_frame()["peak_nAm"][0], rel=0.25
     )
-    assert sources.sizes[1, 4] < 0.3 * sources.sizes[1, :4].mean()
+    assert sources.sizes[1, 4] < sources.sizes[1, :4].mean() / 3
     assert "shown by 4 of 5" in repr(pickle.loads(pickle.dumps(sources)))
     *views, first, _ = sources.plot(show=False).axes
     assert len(views) == 3

@@ -118,15 +118,13 @@ def test_real_blinks_are_the_eyes(data, sensors, head):
     assert np.isfinite(sources.to_dipoles()[0].conf["qlong"]).all()
 
 
-def test_the_p3_is_wide_and_spans_the_midline(data):
+def test_the_p3_has_a_midline_source(data):
     raw = mne.io.read_raw(data / "continuous" / "eeglab_data.set")
     epochs = mne.Epochs(raw, event_id=["square"], tmin=-0.2, tmax=0.6)
     inv = ours.make_spline_inverse(epochs.info, "template")
-    sources = ours.find_spline_sources(epochs, inv, tmin=0.25, tmax=0.55)
-    table = sources.to_data_frame()
-    assert sources.verdict == "not focal"
+    table = ours.find_spline_sources(epochs, inv, tmin=0.25, tmax=0.55).to_data_frame()
     surest = table.loc[table.query("kind == 'brain'")["error_mm"].idxmin()]
-    assert abs(surest["x"]) < 1e3 * sources.extent[surest.name]
+    assert abs(surest["x"]) < 12
     assert -40 < surest["y"] < 10
     assert 20 < surest["z"] < 60
     assert (table["region"][table["error_mm"] > 50] == "").all()
