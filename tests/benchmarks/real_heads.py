@@ -246,13 +246,13 @@ def errors():
 
 
 def noise():
-    """Of 50 runs on real EEG at random times, those with a source or a response."""
+    """Of 100 runs on real EEG at random times, those with a source or a response."""
     rows = []
     for sensors, filtered in product((30, 64), (True, False)):
         row = {"Channels": sensors, "Filter": "1 to 30 Hz" if filtered else "None"}
         for name, average in ("Trials", False), ("Average", True):
             options = dict(average=average, quiet=False, filtered=filtered)
-            runs, _ = searched([(sensors, 0, 0)], 50 // len(HEADS), **options)
+            runs, _ = searched([(sensors, 0, 0)], 100 // len(HEADS), **options)
             row[f"{name}: a source"] = runs["any"].sum()
             row[f"{name}: any response"] = runs["response"].sum()
         rows.append(row)
@@ -270,7 +270,7 @@ def harder():
         case = {"Sensors": "MEG" if sensors == "MEG" else "EEG", "Head": heads[head]}
         settings = [(sensors, 1, 12), (sensors, 2, 8), (sensors, 3, 12)]
         rows.append(
-            case | {"Sources": "dipoles"} | summary(*searched(settings, 1, head=head))
+            case | {"Sources": "dipoles"} | summary(*searched(settings, 2, head=head))
         )
     report("harder", rows)
 

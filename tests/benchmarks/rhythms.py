@@ -154,12 +154,12 @@ def changes():
 
 
 def noise():
-    """Of 50 runs in which nothing changes, those with a source."""
+    """Of 100 runs in which nothing changes, those with a source."""
     rows, rhythms = [], {(): "None", (1.0,): "A steady one, 10 µV"}
     for sensors, changes in product((30, 64), rhythms):
         row = {"Channels": sensors, "Added rhythm": rhythms[changes]}
         for name, options in AGAINST.items():
-            runs, _ = searched([(sensors, changes, 10)], 50 // len(HEADS), **options)
+            runs, _ = searched([(sensors, changes, 10)], 100 // len(HEADS), **options)
             row[name] = runs["any"].sum()
         rows.append(row)
     report("rhythm_noise", rows)
