@@ -48,10 +48,6 @@ def test_the_readmes_figures_are_those_of_the_tables():
         ("median of {} mm, as", ("real_components", "Both"), "Spline"),
         ("in {} groups", weak, "Found within 30 mm"),
         ("median of {} mm off", weak, "Median distance (mm)"),
-        (
-            "source in {} groups",
-            ("group_chance", "Noise, trials"),
-            "Groups with a source",
-        ),
+        ("source in {} runs", ("casebook", "EEG at random times"), "Result"),
     ):
         assert words.format(read_cell(table, start, column)) in readme

@@ -182,6 +182,7 @@ def recordings():
         case["Time (s)"] = f"{perf_counter() - start:.1f}"
         for each in sources.to_data_frame().itertuples():
             place = f"({each.x:.0f}, {each.y:.0f}, {each.z:.0f}) ± {each.error_mm:.0f}"
+            place = place if each.kind == "brain" else each.kind
             rows.append(case | {"Source": place, "dB": f"{each.change_dB:+.1f}"})
             case = dict.fromkeys(case, "")
     report("rhythm_recordings", rows)
