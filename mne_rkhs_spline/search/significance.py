@@ -10,7 +10,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from math import comb
 from typing import Literal
 
@@ -103,7 +103,7 @@ class Samples:
     form: Form
     is_flat: bool = False
 
-    @property
+    @cached_property
     def whitener(self) -> Array:
         """That of the noise."""
         return inverse_root(self.moment, 0)

@@ -62,8 +62,8 @@ def _posterior(fields: Array, number: int, candidates: Candidates) -> Posterior:
 def _located(posterior: Posterior, to_channels: Array) -> Located:
     terms = sorted(posterior.terms, key=lambda t: -(posterior.fields(t) ** 2).sum())
     unexplained = _unexplained(posterior, terms, to_channels)
-    if unexplained > constants.DIPOLAR:  # then a second term is no better a summary
-        terms = terms[:1]
+    if len(terms) > 1 and unexplained > constants.DIPOLAR:
+        terms = terms[:1]  # a pair that does not fit is no better a summary
         unexplained = _unexplained(posterior, terms, to_channels)
     kind = "pair" if len(terms) > 1 else terms[0].kind
     is_vague = (
