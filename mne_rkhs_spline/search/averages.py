@@ -45,17 +45,16 @@ def of_average(
     white = whitener @ spectra
     # With no noise at all, single precision would overflow.
     power = quiet = quiet_spectrum(white) + 1e-8 * (white**2).max()
-    length = n_times
     if given != "exact":
         power = np.maximum(power, left_over(white, weights))
+    # A response that leaks into the window's own noise must not count as drift too.
+    still, length = power, n_times
     if baseline is not None:
-        length = baseline.shape[1]
-        power = np.maximum(
-            power, baseline_spectrum(whitener @ baseline / unit, weights, n_times)
-        )
+        still = baseline_spectrum(whitener @ baseline / unit, weights, n_times)
+        power, length = np.maximum(power, still), baseline.shape[1]
     if given != "exact":  # what is slower than the quiet samples are long
         drift = constants.DRIFT * np.sqrt(max(lag, n_times) / length)
-        drift *= power[: round(2 * constants.USUAL_CYCLES)].sum()
+        drift *= still[: round(2 * constants.USUAL_CYCLES)].sum()
         power = power + drift / (1 + np.arange(n_times) * min(length / n_times, 1)) ** 3
     is_guessed = baseline is None and given != "exact"
     kept = slice(MOST_FREQUENCIES)

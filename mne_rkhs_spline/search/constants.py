@@ -43,8 +43,9 @@ KNOWN = 50.0
 #: cope with smaller ones, such as blinks.
 ARTEFACT = 8.0
 #: Subtracting a baseline shifts a whole window, and slow drift adds to that. No
-#: baseline shows either. It has this many times the power of the window's slow noise.
-DRIFT = 1.5
+#: baseline shows either. A baseline's length after its end, it has this many times the
+#: power of the baseline's slow noise.
+DRIFT = 2.2
 #: How far the log of an average's noise power strays from its model: in a simulation,
 #: with a full covariance and a baseline, and else. These keep the test's level.
 SIZE_ERRORS = dict(exact=0.1, full=0.2, rough=0.45)
