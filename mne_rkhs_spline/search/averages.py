@@ -53,8 +53,10 @@ def of_average(
         still = baseline_spectrum(whitener @ baseline / unit, weights, n_times)
         power, length = np.maximum(power, still), baseline.shape[1]
     if given != "exact":  # what is slower than the quiet samples are long
-        drift = constants.DRIFT * np.sqrt(max(lag, n_times) / length)
-        drift *= still[: round(2 * constants.USUAL_CYCLES)].sum()
+        flat = max(still.min(), 0)  # white noise only errs in the baseline's mean
+        slow = (still - flat)[: round(2 * constants.USUAL_CYCLES)].sum()
+        drift = constants.DRIFT * np.sqrt(max(lag, n_times) / length) * slow
+        drift += flat * n_times / length
         power = power + drift / (1 + np.arange(n_times) * min(length / n_times, 1)) ** 3
     is_guessed = baseline is None and given != "exact"
     kept = slice(MOST_FREQUENCIES)
