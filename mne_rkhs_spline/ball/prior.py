@@ -5,8 +5,15 @@ from numpy.polynomial.polynomial import polyval
 from numpy.typing import ArrayLike
 
 from .arrays import Array, as_ball_points, directions
-from .symbols import Symbol
+from .symbols import Kernel, Symbol
 from .truncation import TERMS, needed_degree
+
+
+def prior_trace(kernel: Kernel, radius: float, points: ArrayLike) -> Array:
+    """Return the trace of k(x, x) with both families, shape (n_points,)."""
+    meg = prior_covariance(kernel.meg, "meg", radius, points)
+    eeg = prior_covariance(kernel.eeg, "eeg", radius, points)
+    return np.einsum("pii->p", meg + eeg)
 
 
 def prior_covariance(

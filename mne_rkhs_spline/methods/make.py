@@ -96,6 +96,7 @@ def make_spline_inverse(
     kernel : float | Symbol | Kernel | "spacing"
         A number h in (0, 1) means the symbol hⁿ; a smaller h is smoother.
         ``"spacing"`` takes h from the distance between sensors, for each modality.
+        In a real head, the kernel is normalised to the same variance everywhere.
     tol : float
         The share of the current that the series may leave out.
 
@@ -172,12 +173,14 @@ def make_spline_inverse(
                 use_cps=use_cps,
             )
             physics = ForwardPhysics.of(forward, used, sources, sphere, tol)
-        prior: Prior = SpectralPrior(settle_kernel(kernel, used, physics.head))
+        settled = settle_kernel(kernel, used, physics.head)
+        divisor = None if forward is None else settled
+        prior: Prior = SpectralPrior(settled, divisor=divisor)
         channels = Channels.of(used, noise_cov, rank)
         if forward is not None:
             variances = dipole_variances(forward, sources, channels, tangential, depth)
             if sources.fixed or (variances != 1).any():
-                prior = ShapedPrior.of(prior.kernel, sources, variances)
+                prior = ShapedPrior.of(settled, sources, variances)
         inverse_operator = SplineInverse(channels, physics, sources, prior)
         log(f"Made {inverse_operator}")
     return inverse_operator

@@ -23,8 +23,8 @@ def tune_spline_inverse(
     evoked : mne.Evoked
         The data. All samples count, so crop them to the response.
     inverse_operator : SplineInverse
-        It gives the sensors, noise and grid; its own kernel is not used, nor any
-        local terms.
+        It gives the sensors, noise and grid, and no local terms. In a real head, its
+        kernel's weights for depth serve all candidates.
     verbose : bool | str | int | None
         MNE's log level during the call.
 

@@ -28,7 +28,7 @@ from .priors.smooth import SMOOTH_PRIORS, Prior
 Parts: TypeAlias = tuple[Channels, Physics, Sources, Prior]
 
 #: Raise this with any change of the contents, and keep reading the older ones.
-FORMAT_VERSION = 5
+FORMAT_VERSION = 6
 _TITLE = "mne_rkhs_spline"
 _PHYSICS: dict[str, type[Physics]] = dict(sphere=SpherePhysics, forward=ForwardPhysics)
 _PRIORS: dict[str, type[Prior]] = dict(SMOOTH_PRIORS, adapted=AdaptedPrior)
@@ -108,7 +108,7 @@ def _parts_of_format_1(old: Entry) -> Parts:
         physics.update(coils=coils, normals=normals, electrodes=electrodes)
     else:
         physics.update(kind="forward", lead=forward["lead"])
-        sources.update(sizes=forward["shares"], frames=frames_of_format_1(forward))
+        sources.update(sizes=forward["shares"], frames=_frames_of_format_1(forward))
         if forward["shaping"] is not None:
             prior.update(kind="shaped", shaping=forward["shaping"])
     channels = {key: old[key] for key in ("info", "whitener", "noise_is_known")}
@@ -124,7 +124,7 @@ def _parts_of_format_1(old: Entry) -> Parts:
     return parts
 
 
-def frames_of_format_1(forward: Entry) -> Array | None:
+def _frames_of_format_1(forward: Entry) -> Array | None:
     """Return the sources' frames. In the first format, shaping shows loose ones."""
     normals, shaping = forward["normals"], forward["shaping"]
     if forward["fixed"]:

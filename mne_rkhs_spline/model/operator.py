@@ -207,7 +207,7 @@ class SplineInverse(Decomposed, LazyOperator):
 
     def representers_to_tune(self) -> Representers:
         """Return them on a series that is long enough for every kernel of a tuning."""
-        prior = self.prior.with_kernel(LONGEST_KERNEL)
+        prior = self.prior.with_kernel(LONGEST_KERNEL, keep_divisor=True)
         return prior.representers(self.physics, self.sources, self.channels.whitener)
 
     def readout(

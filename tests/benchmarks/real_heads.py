@@ -290,6 +290,38 @@ def wide():
     report("wide", rows)
 
 
+def peak_errors(number, seed, sensors):
+    """How far each linear map's peak lies from one dipole, in mm."""
+    epochs, truth, forward, cov = trial(number, seed, sensors, 1, 12)
+    evoked = epochs.average().crop(0).set_eeg_reference(projection=True)
+    inv = ours.make_spline_inverse(evoked.info, forward, cov)
+    theirs = mne.minimum_norm.make_inverse_operator(evoked.info, forward, cov)
+    maps = {
+        "The default": ours.apply_spline_inverse(evoked, inv),
+        "sLORETA": ours.apply_spline_inverse(evoked, inv, method="sLORETA"),
+    }
+    for method in "MNE", "dSPM", "eLORETA":
+        stc = mne.minimum_norm.apply_inverse(evoked, theirs, method=method)
+        maps[f"MNE's {method}"] = stc
+    places = apply_trans(head_to_mni(inv.info, inv.sources), forward["source_rr"])
+    return {
+        name: distance(places[[(stc.data**2).sum(axis=1).argmax()]], truth)
+        for name, stc in maps.items()
+    }
+
+
+def peaks():
+    """The median distance of the estimate's peak on the template, for 200 dipoles."""
+    runs = [in_all_heads(peak_errors, [sensors], 20) for sensors in (30, 64)]
+    rows = [
+        {"Channels": name} | dict(pd.DataFrame(own).median().round(1))
+        for name, own in zip(
+            ("30", "64", "Both"), [*runs, runs[0] + runs[1]], strict=True
+        )
+    ]
+    report("peaks", rows)
+
+
 def caps():
     """One source of 12 µV, with fsaverage's montage and with an ideal one."""
     settings = [(30, 1, 12), (64, 1, 12)]
@@ -310,6 +342,7 @@ if __name__ == "__main__":
         "wide",
         "harder",
         "caps",
+        "peaks",
     ]:
         print(getattr(real_heads, name).__doc__)
         getattr(real_heads, name)()

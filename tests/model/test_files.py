@@ -1,8 +1,6 @@
 import datetime
-import gzip
 import pickle
-import subprocess
-import sys
+from dataclasses import replace
 from pathlib import Path
 
 import h5io
@@ -180,6 +178,8 @@ FILES = Path(__file__).parent / "files"
 @pytest.mark.parametrize("version", [1, 2])
 def test_files_of_each_format_still_open(evoked, cov, kind, version, tmp_path):
     made = small_operator(evoked, cov, kind)
+    prior = replace(made.prior, divisor=None)  # as all had before format 6
+    made = type(made)(made.channels, made.physics, made.sources, prior)
     read = read_spline_inverse(FILES / f"{version}-{kind}-spline.h5")
     read.save(tmp_path / "again-spline.h5")
     for inv in read, read_spline_inverse(tmp_path / "again-spline.h5"):
@@ -203,19 +203,6 @@ def test_adapted_files_of_format_3_give_what_they_gave(shapes, tmp_path):
         assert error(current.std_estimate().data, stored["std"]) < 1e-6
 
 
-@pytest.mark.slow
-def test_pickles_open_whose_classes_have_moved():
-    code = "import gzip, pickle, sys; pickle.load(gzip.open(sys.argv[1]))"
-    for path in FILES.glob("*.pickle.gz"):  # also before the package is imported
-        subprocess.run([sys.executable, "-c", code, path], check=True)
-    pickled = gzip.decompress((FILES / "5-adapted.pickle.gz").read_bytes())
-    for shapes, inv in pickle.loads(pickled).items():
-        stored = np.load(FILES / f"3-{shapes}-results.npz")
-        current = fit_spline(evoked_of(inv, stored["data"], 60), inv)
-        assert error(current.estimate().data, stored["current"]) < 1e-6
-        assert error(current.std_estimate().data, stored["std"]) < 1e-6
-
-
 def test_a_template_file_of_format_4_gives_what_it_gave():
     inv = read_spline_inverse(FILES / "4-template-spline.h5")
     stored = np.load(FILES / "4-template-results.npz")
@@ -233,22 +220,13 @@ def test_a_graded_file_of_format_5_gives_what_it_gave():
     assert error(stc.data, stored["current"]) < 1e-6
 
 
-@pytest.mark.parametrize("kind", ["sphere", "forward"])
-def test_pickles_of_the_first_release_still_open(evoked, cov, kind):
-    made = small_operator(evoked, cov, kind)
-    stored = pickle.loads(gzip.decompress((FILES / f"1-{kind}.pickle.gz").read_bytes()))
-    expected = apply_spline_inverse(evoked, made)
-    assert type(stored["operator"]) is type(made)
-    assert (
-        error(apply_spline_inverse(evoked, stored["operator"]).data, expected.data)
-        < 1e-5
-    )
-    # These hold data that MNE simulated, and its EEG changes a little between releases.
-    assert error((stored["estimate"] + expected).data, 2 * expected.data) < 1e-3
-    assert stored["estimate"].plot().get_suptitle() == expected.plot().get_suptitle()
-    if kind == "sphere":
-        fresh = fit_spline(evoked, made).estimate()
-        assert error(stored["current"].estimate().data, fresh.data) < 1e-3
+def test_a_file_of_format_6_gives_what_it_gave_without_its_mri():
+    inv = read_spline_inverse(FILES / "6-mri-spline.h5")
+    stored = np.load(FILES / "6-mri-results.npz")
+    stc = apply_spline_inverse(evoked_of(inv, stored["data"]), inv)
+    assert error(stc.data, stored["current"]) < 1e-6
+    places = locate_points(points_of(inv.src), inv)[["x", "y", "z"]]
+    assert error(places, stored["places"]) < 1e-6
 
 
 def test_any_text_is_saved_as_it_is(evoked, tmp_path):

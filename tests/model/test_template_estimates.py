@@ -37,6 +37,28 @@ def test_an_image_is_in_mni152(inv, stc, tmp_path):
     assert values.max() == pytest.approx(stc.data.max())
 
 
+def test_the_default_estimate_peaks_near_a_real_heads_dipoles(sample, bem, rng):
+    evoked, cov = sample
+    info = evoked.pick("eeg", exclude="bads").info
+    inv, points = (
+        make_spline_inverse(info, "template", cov),
+        heads.sample_cortex(rng, 200),
+    )
+    data = heads.dipole_data(inv, cov, points, bem, rng)
+    peaks = inv.sources.points[apply_spline_inverse(data, inv).data.argmax(axis=0)]
+    misses = np.linalg.norm(peaks - heads.in_sample_head(points), axis=1)
+    assert np.median(misses) < 0.018
+    y = heads.mni_of(peaks, inv)[:, 1]
+    assert np.mean((y > 55) | (y < -90)) < 0.15
+
+
+def test_a_real_heads_prior_has_one_variance_everywhere(template_inv):
+    points, parts = template_inv.sources.points[::50], ["meg", "eeg"]
+    for inv in template_inv, template_inv.with_kernel(0.7):
+        variances = inv.representers.prior_variance(points, parts).sum(axis=1)
+        assert variances.max() < 1.001 * variances.min()
+
+
 def test_mnes_own_export_is_in_mni152_too(template_inv):
     evoked = heads.response(template_inv, HAND)[0]
     stc = mne.minimum_norm.apply_inverse(evoked, template_inv.to_mne(), method="MNE")

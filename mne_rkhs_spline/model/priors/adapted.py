@@ -50,9 +50,9 @@ class AdaptedPrior:
         """The kernel of the smooth part."""
         return self.smooth.kernel
 
-    def with_kernel(self, kernel: Kernel) -> Self:
+    def with_kernel(self, kernel: Kernel, keep_divisor: bool = False) -> Self:
         """Return the same local terms, on another smooth part of the same size."""
-        return replace(self, smooth=self.smooth.with_kernel(kernel))
+        return replace(self, smooth=self.smooth.with_kernel(kernel, keep_divisor))
 
     def representers(
         self, physics: Physics, sources: Sources, whitener: Array

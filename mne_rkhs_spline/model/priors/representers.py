@@ -9,11 +9,11 @@ from typing import Protocol, Self
 import numpy as np
 from scipy import sparse
 
-from ...ball.arrays import Array, Blocks, blocks, gathered
+from ...ball.arrays import Array, Blocks, blocks, gathered, lengths
 from ...ball.basis import Basis
 from ...ball.grading import degrees_at, on_grid
 from ...ball.harmonics import MAX_DEGREE
-from ...ball.prior import prior_covariance
+from ...ball.prior import prior_covariance, prior_trace
 from ...ball.spline import Field, SplineSpace
 from ...ball.symbols import Kernel
 from ...ball.truncation import TERMS, needed_degree
@@ -24,6 +24,8 @@ from ...head.physics import Physics
 from ...head.sources import Sources
 
 MODALITIES = ("meg", "eeg")
+# The radii at which a kernel's variance is tabulated, and its floor as a share.
+_RADII, _LEAST_VARIANCE = 1024, 1e-8
 
 
 class Smooth(Protocol):
@@ -36,6 +38,10 @@ class Smooth(Protocol):
     @property
     def shaping(self) -> Array | None:
         """Each source's S, shape (n_sources, 3, 3), or None if all are the identity."""
+
+    @property
+    def divisor(self) -> Kernel | None:
+        """The kernel by whose standard deviation the currents are divided, if any."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,7 +96,10 @@ class Representers:
     def terms_on_sources(self, coefficients: Array, rows: Array) -> Blocks:
         """Do as :meth:`on_sources` does, for any coefficients of the terms."""
         pieces = on_grid(self.series.basis, coefficients, self._centred, rows)
+        factors = self._factors(self.sources.points[rows])[:, None, None]
         for places, values in pieces:
+            if self.prior.divisor is not None:
+                values *= factors[places]
             yield places, _shaped(self.prior, values, rows[places])
 
     def sums(self, weights: sparse.sparray) -> Array:
@@ -98,7 +107,8 @@ class Representers:
 
         The basis functions are summed first, so no source's current is ever made.
         """
-        series, by_source = self.series, sparse.csr_array(weights.T)
+        factors = sparse.diags_array(self._factors(self.sources.points))
+        series, by_source = self.series, sparse.csr_array(factors @ weights.T)
         sums = _summed_terms(series.basis, by_source, self._centred, self.prior.shaping)
         sums *= series.weights[:, None]
         by_axis = (series.functionals @ sums).T.reshape(3, weights.shape[0], -1)
@@ -121,7 +131,9 @@ class Representers:
             )
         spline = self.series.spline(alpha)
         field = Field(spline.basis, spline.coefficients * ("meg" in parts))
-        return field.potential(points - self.physics.head.centre)
+        # A factor that depends on the radius alone passes through the curl.
+        factors = self._factors(points)[:, None]
+        return factors * field.potential(points - self.physics.head.centre)
 
     def prior_variance(self, points: Array, parts: Sequence[str]) -> Array:
         """Return the prior's variance of each component, shape (n_points, 3)."""
@@ -133,7 +145,8 @@ class Representers:
                 symbol, name, head.shells.ball, points - head.centre
             )
         shaped = _shaped(self.prior, _shaped(self.prior, covariance, rows).mT, rows)
-        return self.scale * np.einsum("pii->pi", shaped)
+        factors = self._factors(points)[:, None]
+        return self.scale * factors**2 * np.einsum("pii->pi", shaped)
 
     def prior_draws(
         self, points: Array, parts: Sequence[str], count: int, rng: np.random.Generator
@@ -165,6 +178,9 @@ class Representers:
     def _degrees(self) -> Array:
         return degrees_at(self.series.basis, self._centred)
 
+    def _factors(self, points: Array) -> Array:
+        return _factors(self.prior, self.physics, points)
+
     def _rows_at(self, points: Array) -> Array:
         """Return the source whose shaping holds at each point."""
         if self.prior.shaping is None:
@@ -182,8 +198,9 @@ class Representers:
     ) -> Blocks:
         centred = points - self.physics.head.centre
         pieces = basis.evaluate_blocks(coefficients, centred, terms, degrees)
+        factors = self._factors(points)[:, None, None]
         for places, values in pieces:
-            yield places, _shaped(self.prior, values, rows[places])
+            yield places, _shaped(self.prior, factors[places] * values, rows[places])
 
     def _prior_basis(self) -> Basis:
         """Return a basis for the prior's own series, which converges more slowly."""
@@ -212,6 +229,9 @@ def _series(
         pieces = physics.lead_fields(whitener, sources, rows)
         return _shaped(prior, gathered(pieces, (len(rows), 3, len(whitener))), rows)
 
+    if prior.divisor is not None:  # a forward's sums weigh each source by its size
+        sizes = sources.sizes * _factors(prior, physics, sources.points)
+        sources = replace(sources, sizes=sizes)
     if prior.shaping is None:
         functionals = physics.functionals(basis, whitener, sources)
     else:
@@ -234,6 +254,18 @@ def _summed_terms(
 
     summed = basis.weighted_sums if shaping is None else basis.projections
     return summed(weights_at, points, degrees_at(basis, points))
+
+
+def _factors(prior: Smooth, physics: Physics, points: Array) -> Array:
+    """Return what normalises the kernel at some points; 1 at the ball's surface."""
+    if prior.divisor is None:
+        return np.ones(len(points))
+    head, radii = physics.head, np.linspace(0, 1, _RADII)
+    ball = head.shells.ball
+    trace = prior_trace(prior.divisor, ball, ball * radii[:, None] * [0, 0, 1])
+    # A kernel without the first degree is zero at the centre.
+    trace = np.maximum(trace / trace[-1], _LEAST_VARIANCE)
+    return np.interp(lengths(points - head.centre) / ball, radii, trace**-0.5)
 
 
 def _shaped(prior: Smooth, values: Array, rows: Array) -> Array:

@@ -29,7 +29,7 @@ class Prior(Protocol):
     def smooth(self) -> Prior:
         """The prior without any local terms."""
 
-    def with_kernel(self, kernel: Kernel) -> Self:
+    def with_kernel(self, kernel: Kernel, keep_divisor: bool = False) -> Self:
         """Return the same prior, built on another kernel."""
 
     def representers(
@@ -53,20 +53,26 @@ class Prior(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class SpectralPrior:
-    """The paper's :class:`Prior`: a weight for each degree, the same everywhere."""
+    """The paper's :class:`Prior`: a weight for each degree, the same everywhere.
+
+    That kernel grows towards its ball's surface, which a real brain reaches only at its
+    poles. So there it is divided by √(d(x, x) d(y, y)), with the ``divisor``'s trace.
+    """
 
     name: ClassVar[str] = "spectral"
     kernel: Kernel
     shaping: Array | None = None
+    divisor: Kernel | None = None
 
     @property
     def smooth(self) -> Self:
         """The prior itself."""
         return self
 
-    def with_kernel(self, kernel: Kernel) -> Self:
-        """Return the prior of another kernel."""
-        return replace(self, kernel=kernel)
+    def with_kernel(self, kernel: Kernel, keep_divisor: bool = False) -> Self:
+        """Return the prior of another kernel, which also replaces any divisor."""
+        divisor = self.divisor if keep_divisor or self.divisor is None else kernel
+        return replace(self, kernel=kernel, divisor=divisor)
 
     def representers(
         self, physics: Physics, sources: Sources, whitener: Array
@@ -88,12 +94,15 @@ class SpectralPrior:
     def entry(self) -> Entry:
         """Return what a file keeps."""
         meg, eeg = self.kernel.meg, self.kernel.eeg
-        return dict(symbols=[[meg.weights, meg.name], [eeg.weights, eeg.name]])
+        symbols = [[meg.weights, meg.name], [eeg.weights, eeg.name]]
+        return dict(symbols=symbols, is_normalised=self.divisor is not None)
 
     @classmethod
     def from_entry(cls, entry: Entry) -> Self:
         """Return the prior that :meth:`entry` describes."""
-        return cls(_kernel_of(entry))
+        kernel = Kernel(*(Symbol(weights, name) for weights, name in entry["symbols"]))
+        divisor = kernel if entry.get("is_normalised") else None  # from format 6 on
+        return cls(kernel, entry.get("shaping"), divisor)
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,7 +120,7 @@ class ShapedPrior(SpectralPrior):
     def of(cls, kernel: Kernel, sources: Sources, variances: Array) -> Self:
         """Return the prior with these variances along the sources' directions."""
         deviations, frames = np.sqrt(variances / variances.mean()), sources.directions
-        return cls(kernel, frames.mT @ (deviations[..., None] * frames))
+        return cls(kernel, frames.mT @ (deviations[..., None] * frames), kernel)
 
     def deviations(self, sources: Sources) -> Array:
         """Return the shaping along each direction, shape (n_sources, 3 | 1)."""
@@ -121,11 +130,6 @@ class ShapedPrior(SpectralPrior):
     def entry(self) -> Entry:
         """Return what a file keeps."""
         return dict(super().entry(), shaping=self.shaping)
-
-    @classmethod
-    def from_entry(cls, entry: Entry) -> Self:
-        """Return the prior that :meth:`entry` describes."""
-        return cls(_kernel_of(entry), entry["shaping"])
 
 
 #: By the names that files give them.
@@ -140,7 +144,3 @@ def unit_trace(gram: Array) -> float:
             "their positions and the kernel's weights."
         )
     return len(gram) / np.trace(gram)
-
-
-def _kernel_of(entry: Entry) -> Kernel:
-    return Kernel(*(Symbol(weights, name) for weights, name in entry["symbols"]))
