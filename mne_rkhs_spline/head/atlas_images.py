@@ -13,7 +13,8 @@ from ..ball.arrays import Array
 from ..base.limits import MAX_ATLAS_VOXELS, check_size
 from ..base.log import warn
 from ..base.messages import listed
-from .subject import mri_to_mni
+from .freesurfer_atlases import is_own_volume
+from .subject import scanner_to_mni
 from .template import anatomy
 from .template.anatomy import MNI305_TO_MNI152
 
@@ -50,10 +51,12 @@ def voxels_to_mni(image: Any) -> tuple[Array, str]:
     if image.affine is None:
         raise ValueError("The atlas has no affine. Give it one to MNI152, in mm.")
     to_metres, header = np.diag([1e-3, 1e-3, 1e-3, 1]), image.header
-    if hasattr(header, "get_vox2ras_tkr"):
-        if (to_mni := _to_mni_beside(image.get_filename())) is not None:
-            to_surface = to_metres @ header.get_vox2ras_tkr()
-            return to_mni @ to_surface, ""
+    is_freesurfers = hasattr(header, "get_vox2ras_tkr")
+    file = image.get_filename()
+    may_be_own = file and (is_freesurfers or is_own_volume(file))
+    if may_be_own and (to_mni := _to_mni_beside(file)) is not None:
+        return to_mni @ to_metres @ image.affine, ""
+    if is_freesurfers:
         doubt = (
             "It is a FreeSurfer volume with no transforms/talairach.xfm beside it; a "
             "person's own must stay in their folder mri."
@@ -84,13 +87,11 @@ def check_in_mni(points: Array, doubt: str) -> None:
         )
 
 
-def _to_mni_beside(file: str | None) -> Array | None:
+def _to_mni_beside(file: str) -> Array | None:
     """Return the matrix to MNI152 of the FreeSurfer subject that a volume is of."""
-    if file is None:
-        return None
     mri = Path(file).absolute().parent
     if mri.name == "mri" and (mri / "transforms" / "talairach.xfm").is_file():
-        return mri_to_mni(mri.parent)
+        return scanner_to_mni(mri.parent)
     return MNI305_TO_MNI152 if mri.parent.name.startswith(anatomy.SUBJECT) else None
 
 

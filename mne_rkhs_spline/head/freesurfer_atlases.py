@@ -12,7 +12,7 @@ import mne
 from ..base.log import calling_mne
 from ..base.messages import listed
 
-_VOLUME = re.compile(r"(aseg|aparc|wmparc).*\.mgz")
+_VOLUME = re.compile(r"(aseg|aparc|wmparc).*\.(mgz|nii|nii\.gz)")
 # No source lies in these, and they would take the names of the grey matter beside them.
 _NOT_GREY = re.compile(
     r"white.?matter|^wm|^cc_|vent(?!ral)|csf|choroid|vessel|hypointens|chiasm|unknown"
@@ -42,9 +42,14 @@ def from_subject(atlas: Any, folder: Path | None) -> tuple[Any, Path | None]:
     return with_freesurfers_names(atlas), folder
 
 
+def is_own_volume(file: str | PathLike) -> bool:
+    """Tell whether a file is named as FreeSurfer's segmentations are."""
+    return bool(_VOLUME.fullmatch(Path(file).name))
+
+
 def with_freesurfers_names(atlas: Any) -> Any:
     """Give the file of one of FreeSurfer's volumes the names of its grey matter."""
-    if not (isinstance(atlas, str | PathLike) and _VOLUME.fullmatch(Path(atlas).name)):
+    if not (isinstance(atlas, str | PathLike) and is_own_volume(atlas)):
         return atlas
     numbers = mne.read_freesurfer_lut()[0]
     return atlas, {
@@ -57,7 +62,7 @@ def offered_by(folder: Path | None) -> str:
     """Name a subject's atlases, for a message."""
     if folder is None:
         return "FreeSurfer's, such as 'aseg' and 'aparc', need the subject's folder."
-    names = [each.stem for each in folder.glob("mri/*") if _VOLUME.fullmatch(each.name)]
+    names = [each.stem for each in folder.glob("mri/*.mgz") if is_own_volume(each)]
     names += [each.stem[3:] for each in folder.glob("label/lh.*.annot")]
     return f"The subject {folder.name} has {listed(sorted(names)) or 'none'}."
 

@@ -4,17 +4,36 @@ from __future__ import annotations
 
 from os import PathLike
 from pathlib import Path
+from typing import NamedTuple
 
 import mne
 import numpy as np
+from mne.transforms import apply_trans
 
-from ..ball.arrays import Array
-from ..base.log import log
+from ..ball.arrays import Array, lengths
+from ..base.log import log, log_level, warn
 from .sources import Sources
-from .subject import mri_to_mni, own_folder
-from .template.anatomy import MNI305_TO_MNI152, SUBJECT
-from .template.fit import fit_template
+from .subject import OWN_MRI, TALAIRACH, mri_to_mni, own_folder
+from .template.anatomy import MIDDLE, MNI305_TO_MNI152, SUBJECT
+from .template.fit import Digitisation, fit_template
 from .template.spaces import is_template
+
+# The error of a place along each axis in m: by a Talairach transform, by the template's
+# fit, and by a fit to fiducials alone.
+_BY_TALAIRACH, _BY_A_FIT, _BY_FIDUCIALS = 0.005, 0.007, 0.012
+# How far a sound Talairach transform may lie from the template's fit: a turn in
+# degrees, a stretch's logarithm, and a shift in m. Eleven heads have up to 7°, 0.17 and
+# 11 mm. By so many times that, it has surely failed.
+_SOUND, _FAILED = np.array([9.0, 0.25, 0.018]), 1.5
+# In m: how far the cortex lies from the brain's middle.
+_BRAIN = 0.065
+
+
+class WayToMNI(NamedTuple):
+    """The 4×4 matrix for points in m, and its error's variance along each axis."""
+
+    matrix: Array
+    variance: float
 
 
 def head_to_mni(
@@ -24,6 +43,16 @@ def head_to_mni(
     subjects_dir: str | PathLike | None = None,
 ) -> Array:
     """Return the 4×4 matrix, for points in m."""
+    return way_to_mni(info, sources, subject, subjects_dir).matrix
+
+
+def way_to_mni(
+    info: mne.Info,
+    sources: Sources,
+    subject: str | None = None,
+    subjects_dir: str | PathLike | None = None,
+) -> WayToMNI:
+    """Return the way by a person's MRI if one is known, and else by the template."""
     to_mri = np.linalg.inv(sources.mri_head_t["trans"])
     if subject is not None and sources.subject not in (None, subject):
         raise ValueError(
@@ -31,14 +60,17 @@ def head_to_mni(
             "Leave subject out."
         )
     known = subject or sources.subject
-    if subjects_dir is None and (folder := own_folder(sources.src)):
-        return mri_to_mni(folder) @ to_mri
-    if is_template(sources.src) or (sources.has_trans and known == SUBJECT):
-        return MNI305_TO_MNI152 @ to_mri
+    if subjects_dir is None and (own := sources.src[0].get(OWN_MRI)):
+        return by_talairach(info, own.to_mni @ to_mri, Path(own.folder))
+    if is_template(sources.src):  # whose errors of place are those of a good fit
+        return WayToMNI(MNI305_TO_MNI152 @ to_mri, _of_a_fit(info) ** 2 - _BY_A_FIT**2)
+    if sources.has_trans and known == SUBJECT:
+        return WayToMNI(MNI305_TO_MNI152 @ to_mri, _of_a_fit(info) ** 2)
     if subjects_dir is None and subject is None:
         if sources.has_trans:
             log("Pass subjects_dir for the MRI's own way to MNI, which is more exact")
-        return MNI305_TO_MNI152 @ np.linalg.inv(fit_template(info).to_head)
+        to_template = np.linalg.inv(fit_template(info).to_head)
+        return WayToMNI(MNI305_TO_MNI152 @ to_template, _of_a_fit(info) ** 2)
     if not sources.has_trans:
         raise ValueError(
             "The operator was made with no MRI, so it has no way to that of a subject. "
@@ -49,7 +81,34 @@ def head_to_mni(
             "The MRI's Talairach transform needs both subjects_dir and the subject's "
             "name. Pass subject= too, where the source space does not have it."
         )
-    return mri_to_mni(Path(subjects_dir, known).expanduser()) @ to_mri
+    folder = Path(subjects_dir, known).expanduser()
+    return by_talairach(info, mri_to_mni(folder) @ to_mri, folder)
+
+
+def by_talairach(info: mne.Info, matrix: Array, folder: Path) -> WayToMNI:
+    """Return a subject's way, once it is known to agree with the template's fit."""
+    with log_level("error"):  # the fit is only a check
+        fitted = fit_template(info).to_head
+    apart = np.linalg.solve(MNI305_TO_MNI152, matrix @ fitted)
+    left, stretches, right = np.linalg.svd(apart[:3, :3])
+    turn = np.arccos(np.clip((np.trace(left @ right) - 1) / 2, -1, 1))
+    stretch = np.abs(np.log(stretches + 1e-9)).max()
+    shift = float(lengths(apply_trans(apart, MIDDLE) - MIDDLE))
+    excess = max(np.array([np.degrees(turn), stretch, shift]) / _SOUND)
+    excess *= _BY_A_FIT / _of_a_fit(info)
+    if excess <= 1:
+        return WayToMNI(matrix, _BY_TALAIRACH**2)
+    message = (
+        f"{folder / TALAIRACH} disagrees with the template's fit to this head: by a "
+        f"turn of {np.degrees(turn):.0f}°, a stretch of {np.expm1(stretch):.0%} and a "
+        f"shift of {1e3 * shift:.0f} mm. Either that transform failed, or --trans does "
+        f"not fit the fiducials. Look at both with: tkregisterfv --s {folder.name} "
+        f"--fstal; mne coreg --subject {folder.name} --subjects-dir {folder.parent}"
+    )
+    if excess > _FAILED:
+        raise ValueError(message)
+    warn(f"The errors of MNI places are widened. {message}")
+    return WayToMNI(matrix, (shift**2 + (_BRAIN * max(turn, stretch)) ** 2) / 3)
 
 
 def subject_folder(
@@ -59,3 +118,8 @@ def subject_folder(
     if subjects_dir is None or not (known := subject or sources.subject):
         return own_folder(sources.src)
     return Path(subjects_dir, known).expanduser()
+
+
+def _of_a_fit(info: mne.Info) -> float:
+    """Return the error along each axis of a template that is fitted to this head."""
+    return _BY_A_FIT if Digitisation.of(info).shows_the_size else _BY_FIDUCIALS

@@ -23,6 +23,7 @@ from ..base.mne_private import TransLike, mri_to_head, source_normals
 from .grid import NO_MRI, Space, point_space, setup_sphere_grid
 from .sizes import source_sizes
 from .sphere import Head
+from .subject import OWN_MRI, OwnMRI
 from .template.labels import check_on_fsaverage
 from .template.spaces import TEMPLATE, is_template
 
@@ -170,6 +171,7 @@ class Sources:
             sizes=self.sizes,
             frames=self.frames,
             is_template=is_template(self.src),
+            own_mri=list(src[0].get(OWN_MRI, ())),
         )
 
     @classmethod
@@ -183,6 +185,8 @@ class Sources:
                 space["subject_his_id"] = json.loads(entry["subjects"])[k]
             if entry.get("is_template"):  # formats 1 to 3 had no template
                 space[TEMPLATE] = True
+        if entry.get("own_mri"):  # from format 6 on
+            src[0][OWN_MRI] = OwnMRI(*entry["own_mri"])
         mri_head_t = mne.Transform("mri", "head", entry["mri_head_t"])
         return cls(src, mri_head_t, entry["sizes"], entry["frames"])
 
@@ -262,6 +266,7 @@ def make_sources(src: SourcesLike, trans: TransLike, head: Head) -> Sources:
     spaces = spaces.copy()
     for space in spaces:
         space.pop(TEMPLATE, None)  # in a sphere, its points are like any others
+        space.pop(OWN_MRI, None)
         mne.transform_surface_to(space, "head", mri_head_t)
         points = as_points(space["rr"][space["vertno"]], "The points of src")
         _keep(space, lengths(points - head.centre) <= head.shells.ball * (1 + 1e-10))

@@ -5,6 +5,7 @@ from __future__ import annotations
 from functools import lru_cache
 from os import PathLike
 from pathlib import Path
+from typing import NamedTuple
 
 import mne
 import numpy as np
@@ -14,22 +15,38 @@ from ..base.log import calling_mne
 from ..base.messages import listed
 from .template.anatomy import MNI305_TO_MNI152
 
-# The key under which a source space has the folder of its subject.
-_FOLDER = "subject's folder, for mne-rkhs-spline"
-_T1, _TALAIRACH = "mri/T1.mgz", "mri/transforms/talairach.xfm"
+#: The key under which a source space has its :class:`OwnMRI`.
+OWN_MRI = "own MRI, for mne-rkhs-spline"
+_T1, TALAIRACH = "mri/T1.mgz", "mri/transforms/talairach.xfm"
 
 
-def checked_folder(subjects_dir: str | PathLike | None, subject: str | None) -> Path:
-    """Return a subject's folder, which has a T1 and a Talairach transform."""
+class OwnMRI(NamedTuple):
+    """A subject's folder, and its matrix of :func:`mri_to_mni`.
+
+    The matrix is kept, so that places hold on a machine that lacks the folder.
+    """
+
+    folder: str
+    to_mni: Array
+
+
+def subjects_folder(subjects_dir: str | PathLike | None) -> Path:
+    """Return the folder that holds all subjects."""
     given = subjects_dir or mne.get_config("SUBJECTS_DIR")
     if not (given and (parent := Path(given).expanduser()).is_dir()):
         cause = f"There is no folder {given}" if given else "SUBJECTS_DIR is not set"
         raise ValueError(f"{cause}. Give FreeSurfer's subjects as --subjects-dir.")
+    return parent
+
+
+def checked_folder(subjects_dir: str | PathLike | None, subject: str | None) -> Path:
+    """Return a subject's folder, which has a T1 and a Talairach transform."""
+    parent = subjects_folder(subjects_dir)
     if not subject or not (folder := parent / subject).is_dir():
         known = sorted(each.parent.name for each in parent.glob("*/mri"))
         cause = f"{parent} has no subject {subject!r}. " * bool(subject)
         raise ValueError(f"{cause}Give --subject one of: {listed(known) or 'none'}.")
-    for name in _T1, _TALAIRACH:
+    for name in _T1, TALAIRACH:
         if not (folder / name).is_file():
             raise ValueError(
                 f"There is no {folder / name}. FreeSurfer makes it: recon-all -all -s "
@@ -49,13 +66,14 @@ def on_mri(forward: mne.Forward, folder: Path) -> mne.Forward:
             "subject that it was made for."
         )
     src = forward["src"].copy()
-    src[0][_FOLDER] = str(folder)
+    src[0][OWN_MRI] = OwnMRI(str(folder), mri_to_mni(folder))
     return mne.Forward(forward, src=src)
 
 
 def own_folder(src: mne.SourceSpaces) -> Path | None:
-    """Return the folder that :func:`on_mri` gave a source space, if it did."""
-    return Path(src[0][_FOLDER]) if _FOLDER in src[0] else None
+    """Return the folder that :func:`on_mri` gave a source space, if it is there."""
+    folder = Path(src[0][OWN_MRI].folder) if OWN_MRI in src[0] else None
+    return folder if folder and (folder / _T1).is_file() else None
 
 
 def mri_to_mni(folder: Path) -> Array:
@@ -65,10 +83,23 @@ def mri_to_mni(folder: Path) -> Array:
             talairach = mne.read_talxfm(folder.name, folder.parent)["trans"]
     except (ValueError, EOFError) as error:
         raise ValueError(
-            f"Cannot read {folder / _TALAIRACH}, or the T1 beside it ({error}). Copy "
+            f"Cannot read {folder / TALAIRACH}, or the T1 beside it ({error}). Copy "
             "them again, or rerun recon-all."
         ) from error
     return MNI305_TO_MNI152 @ talairach
+
+
+def scanner_to_mni(folder: Path) -> Array:
+    """Return the same from the scanner's RAS, which holds on any grid of voxels."""
+    import nibabel
+
+    to_mni, original = mri_to_mni(folder), folder / "mri/orig.mgz"
+    header = nibabel.MGHImage.load(
+        original if original.is_file() else folder / _T1
+    ).header
+    to_surface = header.get_vox2ras_tkr() @ header.get_ras2vox()
+    to_surface[:3, 3] /= 1e3
+    return to_mni @ to_surface
 
 
 def t1(folder: Path) -> tuple[Array, Array]:

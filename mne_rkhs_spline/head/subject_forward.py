@@ -33,10 +33,7 @@ def subject_forward(
 ) -> mne.Forward:
     """Return that of a volume in the skull: of three layers with EEG, else of one."""
     used = used_info(info, None, None)
-    check_geometry(used)
     surfaces = _surfaces(folder, 3 if is_eeg(used).any() else 1)
-    if _path(folder, _LAYERS[-1]).is_file():
-        _check_coregistration(used, folder, mri_head_t)
     picks = np.flatnonzero(np.isin(info["ch_names"], used["ch_names"]))
     sensors = deepcopy(meg_info(info, picks))
     for row in np.flatnonzero(is_eeg(sensors)):
@@ -96,17 +93,22 @@ def _surface(folder: Path, layer: str) -> Surface:
     return Surface(points / 1e3, triangles.astype(int))
 
 
-def _check_coregistration(
-    used: mne.Info, folder: Path, mri_head_t: mne.Transform
+def check_coregistration(
+    info: mne.Info, folder: Path, mri_head_t: mne.Transform
 ) -> None:
+    """Refuse a transform that puts the digitised points far from the scalp."""
+    used, what = used_info(info, None, None), "electrodes and the head shape"
+    check_geometry(used)
     shape = without_face(digitised(used, FIFF.FIFFV_POINT_EXTRA))
     points = np.r_[positions(used)[is_eeg(used)], shape]
     if not len(points):
+        points, what = digitised(used, FIFF.FIFFV_POINT_CARDINAL), "fiducials"
+    if not (len(points) and _path(folder, _LAYERS[-1]).is_file()):
         return
     in_mri = apply_trans(np.linalg.inv(mri_head_t["trans"]), points)
     miss = np.median(np.abs(_surface(folder, _LAYERS[-1]).heights(in_mri)))
     message = (
-        f"Half of the electrodes and the head shape lie {1e3 * miss:.0f} mm or more "
+        f"Half of the {what} lie {1e3 * miss:.0f} mm or more "
         f"from the scalp of {folder.name}, so --trans does not fit this recording. "
         f"Make one with: mne coreg --subject {folder.name} --subjects-dir "
         f"{folder.parent}"

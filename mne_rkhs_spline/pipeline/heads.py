@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import mne
+import numpy as np
 
 from ..base.log import warn
 from ..base.mne_private import mri_to_head
-from ..head.subject import checked_folder, on_mri
-from ..head.subject_forward import subject_forward
+from ..head.mni import by_talairach
+from ..head.subject import checked_folder, mri_to_mni, on_mri, subjects_folder
+from ..head.subject_forward import check_coregistration, subject_forward
 from ..methods.make import make_spline_inverse
 from ..model.operator import SplineInverse
 from .options import Options
@@ -22,20 +25,34 @@ def mri_folder(options: Options) -> Path | None:
     """Return the person's FreeSurfer folder, if the options have one."""
     if not options.has_an_mri:
         return None
-    subject = options.name if options.is_of_a_data_set else options.subject
-    return checked_folder(options.subjects_dir, subject)
+    if not options.is_of_a_data_set:
+        return checked_folder(options.subjects_dir, options.subject)
+    parent, subject = subjects_folder(options.subjects_dir), options.name
+    # A person's brain is the same in any session, if theirs has no MRI.
+    names = [f"{subject}_ses-{options.session}", subject, str(options.subject)]
+    names += sorted(each.name for each in parent.glob(f"{subject}_*"))
+    for name in names:
+        if (parent / name / "mri").is_dir():
+            return checked_folder(parent, name)
+    raise ValueError(
+        f"{parent} has no folder {subject}, nor {subject}_ses-…. Give the folder that "
+        "has it as --subjects-dir, or give this person's files with --subject."
+    )
 
 
 def operators(
-    prepared: Prepared, options: Options, mri: Path | None
+    prepared: Prepared, options: Options, mri: Path | None, without: Sequence[str] = ()
 ) -> tuple[SplineInverse, SplineInverse]:
     """Return the operator of the estimate, and the one that looks for sources.
 
     Unless the user chose a head, the first is the sphere and the second the template.
+    Both do ``without`` some channels.
     """
+    info = prepared.info.copy()
+    info["bads"] = [*info["bads"], *without]
 
     def make(head: Any) -> SplineInverse:
-        parts = prepared.info, head, prepared.cov
+        parts = info, head, prepared.cov
         return make_spline_inverse(*parts, sphere=options.sphere, kernel=options.kernel)
 
     def template() -> SplineInverse | None:
@@ -50,7 +67,10 @@ def operators(
             forward = read_file(
                 forward, "a forward solution", mne.read_forward_solution
             )
-        return (make(forward if mri is None else on_mri(forward, mri)),) * 2
+        if mri is not None:
+            forward = on_mri(forward, mri)
+            _check_way_to_mni(info, forward["mri_head_t"], mri)
+        return (make(forward),) * 2
     if mri is not None:
         trans = options.trans
         trans = (
@@ -58,8 +78,10 @@ def operators(
             if isinstance(trans, Path)
             else trans
         )
-        forward = subject_forward(prepared.info, mri, mri_to_head(trans))
-        return (make(forward),) * 2
+        mri_head_t = mri_to_head(trans)
+        check_coregistration(info, mri, mri_head_t)
+        _check_way_to_mni(info, mri_head_t, mri)
+        return (make(subject_forward(info, mri, mri_head_t)),) * 2
     if options.head == "template" and (inv := template()) is not None:
         return inv, inv
     sphere = make(None)
@@ -69,3 +91,8 @@ def operators(
         sphere.channels.data_of(prepared.evoked)
     fitted = template()
     return sphere, sphere if fitted is None else fitted
+
+
+def _check_way_to_mni(info: mne.Info, mri_head_t: mne.Transform, mri: Path) -> None:
+    """Refuse a failed Talairach transform before the work."""
+    by_talairach(info, mri_to_mni(mri) @ np.linalg.inv(mri_head_t["trans"]), mri)

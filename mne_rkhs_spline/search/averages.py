@@ -55,7 +55,7 @@ def of_average(
     if given != "exact":  # what is slower than the quiet samples are long
         flat = max(still.min(), 0)  # white noise only errs in the baseline's mean
         slow = (still - flat)[: round(2 * constants.USUAL_CYCLES)].sum()
-        drift = constants.DRIFT * np.sqrt(max(lag, n_times) / length) * slow
+        drift = constants.DRIFT * np.sqrt(max(lag, n_times / 2) / length) * slow
         drift += flat * n_times / length
         power = power + drift / (1 + np.arange(n_times) * min(length / n_times, 1)) ** 3
     is_guessed = baseline is None and given != "exact"

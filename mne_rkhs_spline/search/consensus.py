@@ -165,7 +165,7 @@ def _posterior(people: Sequence[SubjectEvidence], peak: Array) -> tuple[Array, A
     chances = scipy.special.softmax(sum(np.log(each.odds(places)) for each in people))
     covariance = np.cov(places.T, aweights=chances, bias=True)
     # All have the template's own error, which no number of them averages out.
-    return chances @ places, covariance + constants.TO_MNI_ERROR**2 * np.eye(3)
+    return chances @ places, covariance + constants.SHARED_ERROR**2 * np.eye(3)
 
 
 @lru_cache(maxsize=2)

@@ -44,7 +44,7 @@ KNOWN = 50.0
 ARTEFACT = 8.0
 #: Subtracting a baseline shifts a whole window, and slow drift adds to that. No
 #: baseline shows either. A baseline's length after its end, it has this many times the
-#: power of the baseline's slow noise.
+#: power that the baseline's slow noise has beyond white noise.
 DRIFT = 2.2
 #: How far the log of an average's noise power strays from its model: in a simulation,
 #: with a full covariance and a baseline, and else. These keep the test's level.
@@ -126,8 +126,8 @@ SCALP_WIDTH = 0.045
 EYE_ERROR = 0.3
 #: Even an exact head misses this share of a field's power, as two programs differ.
 CLOSEST = 1e-4
-#: Along each axis, from a place in the head to its place in MNI.
-TO_MNI_ERROR = 0.005
+#: Along each axis: the template's error, which all people of a group share.
+SHARED_ERROR = 0.005
 
 # Components --------------------------------------------------------------------------
 

@@ -183,7 +183,7 @@ class Components:
     def plot(self, count: int, on_brain: bool | None, show: bool) -> Figure:
         """Draw the first so many."""
         backdrop, to_mni = self.sources.backdrop(on_brain)
-        marks, panels = self.sources.marks([""] * len(self.sources)), []
+        marks, panels = self.sources.marks([""] * len(self.sources), backdrop), []
         for number, pattern, first, each, (label, _) in zip(
             *(self.numbers, self.patterns.T, self._firsts, self.located),
             self.labels(to_mni),

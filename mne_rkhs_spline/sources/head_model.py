@@ -12,14 +12,14 @@ from mne.transforms import apply_trans
 from ..ball.arrays import Array, lengths
 from ..base.log import log_level
 from ..head.eyes import EYES
-from ..head.mni import head_to_mni
+from ..head.mni import way_to_mni
 from ..head.template import anatomy
 from ..head.template.spaces import is_template
 from ..model.operator import SplineInverse
 from ..recording.info import head_positions, is_eeg
 from ..recording.montage import is_standard_cap
 from ..search.candidates import head_error
-from ..search.constants import HEAD_ERRORS, TO_MNI_ERROR, HeadError
+from ..search.constants import HEAD_ERRORS, HeadError
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,12 +27,14 @@ class HeadModel:
     """How wrong the head is, and where its eyes and its midline lie.
 
     ``errors`` has those of each modality, and is empty for an exact head. ``to_mni``
-    is the 4×4 matrix from places about the centre of the ball.
+    is the 4×4 matrix from places about the centre of the ball, and ``mni_variance`` is
+    what that way adds to a place's along each axis, in m².
     """
 
     inv: SplineInverse
     errors: dict[str, HeadError]
     to_mni: Array
+    mni_variance: float
 
     @classmethod
     def of(cls, inv: SplineInverse, exact: bool) -> HeadModel:
@@ -46,11 +48,11 @@ class HeadModel:
         }
         try:
             with log_level("error"):  # a poor fit is told where it gives names
-                to_mni = head_to_mni(inv.info, inv.sources)
+                to_mni, variance = way_to_mni(inv.info, inv.sources)
         except ValueError:
-            to_mni = np.linalg.inv(anatomy.own_head_frame())
+            to_mni, variance = np.linalg.inv(anatomy.own_head_frame()), 0.0
         to_mni[:3, 3] = apply_trans(to_mni, inv.physics.head.centre)
-        return cls(inv, errors, to_mni)
+        return cls(inv, errors, to_mni, 0.0 if exact else variance)
 
     @cached_property
     def turn(self) -> Array:
@@ -89,11 +91,6 @@ class HeadModel:
     def place_variance(self) -> float:
         """What the head adds to the variance of a place along each axis, in m²."""
         return min((error.place**2 for error in self.errors.values()), default=0.0)
-
-    @property
-    def mni_variance(self) -> float:
-        """What the way to MNI adds to that. The template's places are there."""
-        return TO_MNI_ERROR**2 * (bool(self.errors) and not is_template(self.inv.src))
 
     @property
     def eyes(self) -> Array:

@@ -18,11 +18,11 @@ from ..drawing.canvas import AxesLike
 from ..drawing.sources import Backdrop, Curves, Mark, plot_sources
 from ..head.atlas import AtlasLike, as_atlas
 from ..head.lobes import lobes_at
-from ..head.mni import head_to_mni, subject_folder
+from ..head.mni import head_to_mni, subject_folder, way_to_mni
 from ..head.region_map import Atlas
 from ..head.sources import Sources
 from ..head.sphere import Head
-from ..head.subject import own_folder
+from ..head.subject import OWN_MRI, own_folder
 from ..head.template.spaces import is_template
 from ..model.estimate import Estimate
 from ..model.readout import Readout
@@ -193,7 +193,7 @@ class SplineSources:
         if not len(self):
             what = "no source stands out"
             return f"<{name} | {self.verdict}: {what}, {span}>"
-        to_mni = self.to_mni() if self._on_template or self._own_mri else None
+        to_mni = self.to_mni() if self._on_template or self._has_own_mri else None
         places = 1e3 * (self.pos if to_mni is None else apply_trans(to_mni, self.pos))
         frame = "head" if to_mni is None else "MNI152"
         lines = [
@@ -202,9 +202,10 @@ class SplineSources:
             f"{self.whole}, {span}, {frame} coordinates"
         ]
         measures = self._measures()
+        errors = 1e3 * longest_error(self._spread(to_mni is not None))
         rows = zip(
             *(places, self.labels(to_mni), self.p, self._sizes_in_words()),
-            *(measures["error_mm"], measures["extent_mm"], self.share),
+            *(errors, measures["extent_mm"], self.share),
             strict=True,
         )
         for k, ((x, y, z), (label, _), p, size, error, extent, share) in enumerate(
@@ -242,7 +243,8 @@ class SplineSources:
         -------
         table : pandas.DataFrame
             Its columns are ``head_x_mm``, ``head_y_mm`` and ``head_z_mm``;
-            ``error_mm``, the longest half-axis of the 95 % ellipsoid; ``extent_mm``;
+            ``error_mm``, the longest half-axis of the 95 % ellipsoid in MNI, which
+            holds the error of the way there; ``extent_mm``;
             ``peak_time_s``, and ``peak_nAm``, the moment then; ``share``; and
             ``in_brain``. Then come those of :func:`locate_points`: ``x``, ``y`` and
             ``z`` in MNI152 (mm), ``region`` and ``nearby``. Last come ``p``, ``kind``,
@@ -253,12 +255,15 @@ class SplineSources:
         import pandas as pd
 
         known = self._known_atlas(atlas, subject, subjects_dir)
-        to_mni = self.to_mni(subject, subjects_dir)
+        to_mni, sources = self.to_mni(subject, subjects_dir), self
+        if subjects_dir is not None and self._place_variance:  # an exact head has none
+            way = way_to_mni(self._info, self._sources, subject, subjects_dir)
+            sources = replace(self, _mni_variance=way.variance)
         matrix = np.full((4, 4), np.nan) if to_mni is None else to_mni
         in_mni = dict(zip("xyz", 1e3 * apply_trans(matrix, self.pos).T, strict=True))
-        names = pd.DataFrame(self._names(known, to_mni), columns=Name._fields)
+        names = pd.DataFrame(sources._names(known, to_mni), columns=Name._fields)
         in_head = {f"head_{a}_mm": 1e3 * self.pos[:, k] for k, a in enumerate("xyz")}
-        return pd.DataFrame(in_head | self._measures() | in_mni).assign(
+        return pd.DataFrame(in_head | sources._measures() | in_mni).assign(
             **names[["region", "nearby"]],
             p=self.p,
             kind=self.kind,
@@ -349,7 +354,7 @@ class SplineSources:
             f"{label}, " * bool(label) + f"{100 * share:.1f} %"
             for (label, _), share in zip(self.labels(to_mni), self.share, strict=True)
         ]
-        marks = self.marks(notes)
+        marks = self.marks(notes, backdrop)
         known = [_as_mark(dipole, self.times) for dipole in truth]
         title = self._comment if title is None else title
         curves = self._curves()
@@ -374,9 +379,10 @@ class SplineSources:
         """The window, in words."""
         return f"{1e3 * self.times[0]:z.0f} to {1e3 * self.times[-1]:z.0f} ms"
 
-    def marks(self, notes: list[str]) -> list[Mark]:
+    def marks(self, notes: list[str], on: Backdrop | None = None) -> list[Mark]:
         """Return them as they are drawn."""
-        places = self.pos, self.covariance, self.extent
+        in_mni = on is not None and on.to_brain is not None and on.folder is None
+        places = self.pos, self._spread(in_mni), self.extent
         return list(map(Mark, *places, self.moment, notes))
 
     def is_on_a_brain(self, to_mni: Array | None) -> bool | None:
@@ -386,7 +392,8 @@ class SplineSources:
     def backdrop(self, on_brain: bool | None) -> tuple[Backdrop, Array | None]:
         """Return what to draw them on, and the matrix to MNI152 if that is a brain."""
         mri = self._own_mri if on_brain is None else None
-        on_brain = bool(self._on_template or mri) if on_brain is None else on_brain
+        if on_brain is None:
+            on_brain = self._on_template or self._has_own_mri
         to_mni = self.to_mni() if on_brain else None
         if mri is None:
             return Backdrop(self._head, to_mni), to_mni
@@ -406,6 +413,14 @@ class SplineSources:
     @property
     def _on_template(self) -> bool:
         return is_template(self._sources.src)
+
+    @property
+    def _has_own_mri(self) -> bool:
+        return OWN_MRI in self._sources.src[0]
+
+    def _spread(self, in_mni: bool) -> Array:
+        """Return the places' covariances, in MNI with the error of the way there."""
+        return self.covariance + in_mni * self._mni_variance * np.eye(3)
 
     @property
     def _own_mri(self) -> Path | None:
@@ -443,8 +458,7 @@ class SplineSources:
                 name = Name(NOT_LOCALISED)
             else:
                 if atlas is not None and to_mni is not None:
-                    spread = to_mni[:3, :3] @ self.covariance[k] @ to_mni[:3, :3].T
-                    spread += self._mni_variance * np.eye(3)
+                    spread = to_mni[:3, :3] @ self._spread(True)[k] @ to_mni[:3, :3].T
                     name = Name.of(apply_trans(to_mni, self.pos[k]), spread, atlas)
                 if not self.in_brain[k]:
                     name = name._replace(label="outside the brain", chance=np.nan)
@@ -465,7 +479,7 @@ class SplineSources:
     def _measures(self) -> dict[str, Array]:
         peaks = self._peaks()
         return dict(
-            error_mm=1e3 * longest_error(self.covariance),
+            error_mm=1e3 * longest_error(self._spread(True)),
             extent_mm=1e3 * self.extent,
             peak_time_s=self.times[peaks],
             peak_nAm=1e9 * lengths(self.moment[np.arange(len(self)), :, peaks]),

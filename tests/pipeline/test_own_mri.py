@@ -1,6 +1,7 @@
 """The sample's own MRI: its head, its way to MNI, its T1 and its atlases."""
 
 import shutil
+import warnings
 
 import heads
 import labs
@@ -9,6 +10,7 @@ import nibabel
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.spatial.transform import Rotation
 from support import AUDVIS, TRANS, error, mne_lead, read_sample, sample_bem
 
 import mne_rkhs_spline as ours
@@ -236,3 +238,85 @@ def test_a_rhythm_and_its_component_are_placed_in_the_persons_head(simulated, tm
     component = found.components.filter(like="head_").iloc[0]
     assert np.linalg.norm(component - 1e3 * truth[0]) < 3
     assert {"map.png", "components.png"} < {path.name for path in found.files}
+
+
+@pytest.mark.slow
+def test_a_saved_operator_keeps_its_mri(simulated, tmp_path):
+    analysis, _ = simulated
+    analysis.inverse_operator.save(tmp_path / "a-spline.h5")
+    invs = analysis.inverse_operator, ours.read_spline_inverse(tmp_path / "a-spline.h5")
+    found = [ours.find_spline_sources(analysis.evoked, inv) for inv in invs]
+    tables = [each.to_data_frame("aseg") for each in found]
+    pd.testing.assert_frame_equal(*tables, rtol=1e-3)
+    pictures = [each.plot().axes[2].images[0].get_array() for each in found]
+    assert np.array_equal(*pictures)
+
+
+def rewrite_talairach(mri, change):
+    path = mri["subjects_dir"] / "sample/mri/transforms/talairach.xfm"
+    head, _, numbers = path.read_text().partition("Linear_Transform =")
+    matrix = np.array(numbers.replace(";", "").split(), float).reshape(3, 4)
+    rows = "\n".join(" ".join(map(str, row)) for row in change(matrix))
+    path.write_text(f"{head}Linear_Transform =\n{rows};\n")
+
+
+def turned(axis, degrees):
+    return Rotation.from_euler(axis, degrees, degrees=True).as_matrix().__matmul__
+
+
+@pytest.mark.parametrize(
+    "change",
+    [turned("x", 15), turned("z", -20), lambda m: m / 2, lambda _: np.eye(3, 4)],
+)
+def test_a_failed_talairach_transform_is_named(mri, sample, change):
+    rewrite_talairach(mri, change)
+    with pytest.raises(ValueError, match=r"talairach.xfm disagrees.*tkregisterfv"):
+        run_spline_analysis(sample[0], **mri)
+
+
+@pytest.mark.slow
+def test_the_error_covers_the_way_to_mni(simulated, mri, sample, bem):
+    (analysis, place), (_, cov) = simulated, sample
+    src = mne.setup_volume_source_space(pos=10.0, bem=bem, add_interpolator=False)
+    info, own = (
+        analysis.evoked.info,
+        dict(subjects_dir=mri["subjects_dir"], subject="sample"),
+    )
+    forward = mne.make_forward_solution(info, TRANS, src, sample_bem(3, 0.0125))
+    sources = ours.find_spline_sources(
+        analysis.evoked, ours.make_spline_inverse(info, forward, cov)
+    )
+    tables = [sources.to_data_frame(**own), sources.to_data_frame()]
+    rewrite_talairach(mri, turned("x", -15))
+    with pytest.warns(RuntimeWarning, match="widened.*talairach.xfm disagrees"):
+        tables.append(sources.to_data_frame(**own))
+    misses = [np.linalg.norm(t[[*"xyz"]] - heads.in_mni152(place)) for t in tables]
+    errors = [table["error_mm"].item() for table in tables]
+    assert min(misses[1:]) > 5
+    assert np.less(misses, errors).all()
+    assert errors[0] < min(errors[1:])
+
+
+def test_a_wrong_trans_is_seen_by_the_fiducials_alone(mri, sample):
+    evoked = sample[0].pick("meg")
+    heads.keep_points(evoked.info, (1,))
+    options = mri | dict(trans=mne.Transform("head", "mri"))
+    with (
+        warnings.catch_warnings(action="ignore"),
+        pytest.raises(ValueError, match="--trans does not fit"),
+    ):
+        run_spline_analysis(evoked, **options)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["aseg.mgz", "aseg.nii.gz"])
+def test_an_aseg_on_another_grid_gives_the_same_names(simulated, mri, name):
+    inv, folder = simulated[0].inverse_operator, mri["subjects_dir"] / "sample/mri"
+    points, own = inv.sources.points[::40], dict(subjects_dir=mri["subjects_dir"])
+    expected = ours.locate_points(points, inv, "aseg", **own)["region"]
+    image = nibabel.load(folder / "aseg.mgz")
+    cropped = nibabel.as_closest_canonical(image).slicer[10:, 5:-2, 3:]
+    values = np.asarray(cropped.dataobj).astype(np.int32)
+    nibabel.save(nibabel.Nifti1Image(values, cropped.affine), folder / name)
+    found = ours.locate_points(points, inv, folder / name, **own)["region"]
+    assert (found == expected).mean() > 0.97

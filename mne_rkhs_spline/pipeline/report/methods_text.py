@@ -16,7 +16,7 @@ from ...groups.clusters import FORMING
 from ...groups.common import COMMON
 from ...groups.statistics_result import N_PERMUTATIONS
 from ...head.atlas import AtlasLike, built_in_name
-from ...head.subject import own_folder
+from ...head.subject import OWN_MRI
 from ...head.subject_forward import is_from_surfaces
 from ...head.template.conductor import SKULL, SOFT_TISSUE
 from ...head.template.spaces import is_template
@@ -228,7 +228,7 @@ def _rank(inv: SplineInverse) -> str:
 
 
 def _naming(inv: SplineInverse, atlas: AtlasLike) -> str:
-    way = "the MRI's Talairach transform" if own_folder(inv.src) else "fsaverage"
+    way = "the MRI's Talairach transform" if OWN_MRI in inv.src[0] else "fsaverage"
     return f"Places were taken to MNI152 through {way}, and named by {_atlas(atlas)}."
 
 
