@@ -69,8 +69,8 @@ def extract_spline_regions(
     -------
     regions : mne.Evoked | mne.Epochs | mne.io.Raw
         Of the same kind as ``inst``, with a channel for each region. Their type is
-        ``"seeg"``, so that MNE takes them for data, but their unit is the method's and
-        not volts. ``get_data`` and ``to_data_frame`` both give that unit. Each
+        ``"fnirs_od"``, which MNE takes for data of an arbitrary unit. So arrays, tables
+        and plots all give the method's unit, also after saving. Each
         ``loc`` holds the region's centre and then its direction, in head coordinates.
     cross_talk : pandas.DataFrame, shape (n_regions, n_regions)
         With ``return_cross_talk``: the amplitude that random dipoles in the column's

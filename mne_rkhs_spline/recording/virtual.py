@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import partial
-from inspect import signature
 from typing import Any
 
 import mne
@@ -16,6 +15,10 @@ from ..base.log import calling_mne
 from ..base.mne_private import raw_sfreq, set_info
 from .channels import Channels
 from .streams import EpochStream, RawStream
+
+# MNE takes this type for data, unlike "misc". Its unit is arbitrary, so no table or
+# plot rescales it, as they do volts.
+_TYPE = "fnirs_od"
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,46 +83,12 @@ class Recording:
             return self.rebuild(values, info)
 
 
-def _unscaled_table(inst: Any, *args: Any, **options: Any) -> Any:
-    """Export as MNE does, but not as volts: only ``scalings`` gives a factor."""
-    own = (mne.Evoked, mne.BaseEpochs, mne.io.BaseRaw)
-    export = next(kind for kind in own if isinstance(inst, kind)).to_data_frame
-    call = signature(export).bind(inst, *args, **options).arguments
-    call["scalings"] = dict(seeg=1.0) | (call.get("scalings") or {})
-    return export(**call)
-
-
-def _with_unscaled_table(evoked: mne.Evoked) -> mne.Evoked:
-    """Give the instance that method: MNE's spectra refuse any subclass of Evoked."""
-    evoked.to_data_frame = partial(_unscaled_table, evoked)
-    return evoked
-
-
-class RegionRaw(mne.io.RawArray, mne.io.BaseRaw):  # MNE looks at the direct bases
-    """Continuous data on virtual channels."""
-
-    to_data_frame = _unscaled_table
-
-
-class RegionEpochs(mne.EpochsArray, mne.BaseEpochs):
-    """Epochs on virtual channels."""
-
-    to_data_frame = _unscaled_table
-
-    def average(self, *args: Any, **options: Any) -> Any:
-        """Average as MNE does."""
-        result = super().average(*args, **options)
-        for evoked in result if isinstance(result, list) else [result]:
-            _with_unscaled_table(evoked)
-        return result
-
-
 def virtual_info(
     like: mne.Info, names: list[str], places: Array, orientations: Array
 ) -> mne.Info:
-    """Return an Info of depth electrodes, which MNE's methods all take for data."""
+    """Return an Info whose channels lie at some places, along some directions."""
     with calling_mne():
-        info = mne.create_info(names, like["sfreq"], "seeg")
+        info = mne.create_info(names, like["sfreq"], _TYPE)
     for ch, place, direction in zip(info["chs"], places, orientations, strict=True):
         ch["loc"][:6] = *place, *direction
     kept = "highpass", "lowpass", "line_freq", "meas_date"
@@ -133,11 +102,11 @@ def _as_evoked(evoked: mne.Evoked, values: Array, info: mne.Info) -> mne.Evoked:
     )
     new.shift_time(evoked.times[0], relative=False)  # which need not be a whole sample
     new.baseline = evoked.baseline
-    return _with_unscaled_table(new)
+    return new
 
 
 def _as_raw(raw: mne.io.BaseRaw, values: Array, info: mne.Info) -> mne.io.BaseRaw:
-    new = RegionRaw(values[0], info, raw.first_samp)
+    new = mne.io.RawArray(values[0], info, raw.first_samp)
     annotations = raw.annotations.copy()
     if annotations.orig_time is None:  # MNE adds the first sample's time again
         annotations.onset -= raw.first_time
@@ -145,7 +114,7 @@ def _as_raw(raw: mne.io.BaseRaw, values: Array, info: mne.Info) -> mne.io.BaseRa
 
 
 def _as_epochs(epochs: mne.BaseEpochs, values: Array, info: mne.Info) -> mne.BaseEpochs:
-    new = RegionEpochs(
+    new = mne.EpochsArray(
         values,
         info,
         epochs.events.copy(),

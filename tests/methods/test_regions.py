@@ -163,7 +163,7 @@ def test_epochs_from_a_file_give_the_same(raw, template_inv, tmp_path, preload):
     assert error(found.get_data(), expected.get_data()) < 1e-5
 
 
-def test_tables_have_the_unit_of_the_data(raw, template_inv):
+def test_tables_have_the_unit_of_the_data(raw, template_inv, tmp_path):
     epochs = extract_spline_regions(epochs_of(raw), template_inv)
     continuous = extract_spline_regions(raw, template_inv)
     evoked = extract_spline_regions(epochs_of(raw).average(), template_inv)
@@ -172,8 +172,14 @@ def test_tables_have_the_unit_of_the_data(raw, template_inv):
         assert each.compute_psd().get_data().any()
         values = each.get_data("Cuneus_L").ravel()
         assert np.array_equal(each.to_data_frame()["Cuneus_L"], values)
-    scaled = continuous.to_data_frame(scalings=dict(seeg=2))["Cuneus_L"]
-    assert np.array_equal(scaled, 2 * continuous.get_data("Cuneus_L")[0])
+    for each, name, read in (
+        (continuous, "a_raw.fif", mne.io.read_raw),
+        (epochs, "a-epo.fif", mne.read_epochs),
+        (evoked, "a-ave.fif", lambda path: mne.read_evokeds(path, 0)),
+    ):
+        each.save(tmp_path / name)
+        table = read(tmp_path / name).to_data_frame()
+        assert error(table["Cuneus_L"], each.get_data("Cuneus_L").ravel()) < 1e-6
 
 
 def test_mnes_tools_take_the_result_as_it_is(raw, template_inv):
