@@ -31,7 +31,8 @@ def from_cache(
     It must depend on nothing else but our code, MNE's data and its ``origin``.
     """
     key = sha256(repr((_release(), origin, settings)).encode()).hexdigest()[:32]
-    folder = platformdirs.user_cache_path("mne-rkhs-spline", appauthor=False)
+    if (folder := _folder()) is None:
+        return make(*settings)
     path = folder / f"{make.__name__.strip('_')}-{key}.npz"
     # A damaged file can fail in any way, and a changed byte fails its checksum.
     with suppress(Exception), path.open("rb") as file, np.load(file) as stored:
@@ -42,6 +43,15 @@ def from_cache(
         _write(path, arrays)
         _trim(folder)
     return arrays
+
+
+def _folder() -> Path | None:
+    """Return the cache's, unless the user has no home, as in some containers."""
+    try:
+        folder = platformdirs.user_cache_path("mne-rkhs-spline", appauthor=False)
+    except RuntimeError:
+        return None
+    return folder if folder.is_absolute() else None
 
 
 @cache

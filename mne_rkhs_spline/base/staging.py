@@ -1,27 +1,35 @@
 """Writing several files so that all of them arrive, or none."""
 
 import os
+import platform
+import re
 import shutil
+import time
+import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 _SCRATCH = ".writing-"
+# In s: after so long, a process that cannot be asked about is taken to be dead.
+_LONGEST_RUN = 24 * 3600
 
 
 @contextmanager
-def staged(folder: Path, tag: str = "") -> Iterator[Path]:
+def staged(folder: Path) -> Iterator[Path]:
     """Yield a scratch folder, whose files move to ``folder`` if the block succeeds.
 
     A file that is replaced hands its permissions on to the new one. The scratch
-    folder's name has the ``tag``, by which :func:`sweep` finds it.
+    folder is named after its process, so that :func:`sweep` can tell when it is dead.
     """
     folder = folder.resolve()
     existing = next(each for each in (folder, *folder.parents) if each.exists())
     if not existing.is_dir():
         raise NotADirectoryError(f"{existing} is a file, not a folder to write into.")
-    with TemporaryDirectory(dir=existing, prefix=_SCRATCH + tag) as scratch:
+    sweep(existing)
+    prefix = f"{_SCRATCH}{_host()}-{os.getpid()}-"
+    with TemporaryDirectory(dir=existing, prefix=prefix) as scratch:
         new, old = Path(scratch, "new"), Path(scratch, "old")
         new.mkdir()
         old.mkdir()
@@ -37,12 +45,32 @@ def staged(folder: Path, tag: str = "") -> Iterator[Path]:
         _replace_all(names, new, folder, old)
 
 
-def sweep(folder: Path, tag: str) -> None:
-    """Remove what a process that was killed left of its staging for a folder."""
+def sweep(folder: Path) -> None:
+    """Remove the scratch folders that killed processes left, in it and above it."""
     folder = folder.resolve()
     for parent in folder, *folder.parents:
-        for scratch in parent.glob(f"{_SCRATCH}{tag}*"):
-            shutil.rmtree(scratch, ignore_errors=True)
+        with suppress(OSError):  # another run may clear them first
+            for scratch in filter(_is_abandoned, parent.glob(f"{_SCRATCH}*")):
+                shutil.rmtree(scratch, ignore_errors=True)
+
+
+def _is_abandoned(scratch: Path) -> bool:
+    if not {path.name for path in scratch.iterdir()} <= {"new", "old"}:
+        return False  # another program's
+    owner = re.fullmatch(rf"{_SCRATCH}(\d+)-(\d+)-.*", scratch.name)
+    if owner is None:
+        return True
+    if owner[1] != _host() or os.name != "posix":
+        return time.time() - scratch.stat().st_mtime > _LONGEST_RUN
+    try:
+        os.kill(int(owner[2]), 0)  # which only asks whether it runs
+    except OSError as error:
+        return isinstance(error, ProcessLookupError)
+    return False
+
+
+def _host() -> str:
+    return str(zlib.crc32(platform.node().encode()))
 
 
 def _replace_all(names: list[str], new: Path, folder: Path, old: Path) -> None:

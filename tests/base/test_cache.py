@@ -75,6 +75,15 @@ def test_a_folder_that_cannot_be_written_only_costs_time(folder, make, monkeypat
     assert not list(folder.iterdir())
 
 
+def test_a_user_with_no_home_does_without_it(make, monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)
+    for name in "HOME", "XDG_CACHE_HOME":
+        monkeypatch.delenv(name, raising=False)
+    monkeypatch.setattr(pytest.importorskip("pwd"), "getpwuid", {}.__getitem__)
+    assert same(from_cache(make, 3), make(3))
+    assert not list(tmp_path.iterdir())
+
+
 def test_the_oldest_files_make_room(folder, make, monkeypatch):
     monkeypatch.setattr(cache, "MAX_CACHE", 40_000)
     for seed in range(5):

@@ -1,5 +1,6 @@
 import os
 import stat
+import subprocess
 import sys
 
 import pytest
@@ -30,3 +31,22 @@ def test_saving_over_a_private_file_keeps_it_private(inv, tmp_path):
     inv.save(path, overwrite=True)
     assert path.stat().st_size
     assert stat.S_IMODE(path.stat().st_mode) == 0o600
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="It cannot ask after a process.")
+def test_the_next_writer_clears_what_a_killed_one_left(tmp_path):
+    code = (
+        "import sys, pathlib; from mne_rkhs_spline.base.staging import staged\n"
+        "with staged(pathlib.Path(sys.argv[1])): print(flush=True); input()"
+    )
+    (tmp_path / ".writing-a-book" / "notes").mkdir(parents=True)
+    pipes = dict(stdin=subprocess.PIPE, stdout=subprocess.PIPE)
+    with subprocess.Popen([sys.executable, "-c", code, tmp_path], **pipes) as process:
+        process.stdout.readline()
+        with staged(tmp_path):
+            pass
+        assert len(list(tmp_path.iterdir())) == 2  # it still runs
+        process.kill()
+    with staged(tmp_path):
+        pass
+    assert [path.name for path in tmp_path.iterdir()] == [".writing-a-book"]
