@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from copy import copy
 from os import PathLike
+from pathlib import Path
 from typing import Any, TypeAlias
 
 import mne
@@ -93,3 +94,34 @@ def raw_view(raw: mne.io.BaseRaw) -> mne.io.BaseRaw:
     view.info, view._annotations = raw.info.copy(), raw.annotations.copy()
     view._orig_units = copy(raw._orig_units)
     return view
+
+
+def has_mixed_rates(raw: mne.io.BaseRaw) -> bool:
+    """Tell whether an EDF, BDF or GDF file's channels are sampled at several rates."""
+    return any(
+        (np.take(extras["n_samps"], extras["sel"]) != extras["max_samp"]).any()
+        for extras in raw._raw_extras
+        if extras and "max_samp" in extras
+    )
+
+
+def eeglab_fields(path: Path) -> dict[str, Any]:
+    """Return the fields of EEGLAB's structure, from any version of MATLAB's files."""
+    from mne.io.eeglab.eeglab import _check_load_mat
+
+    with calling_mne():
+        return _check_load_mat(path, None)
+
+
+def imported_ica(unmixing: Array, info: mne.Info) -> mne.preprocessing.ICA:
+    """Return MNE's ICA for EEGLAB's matrix, shape (n_components, n_channels)."""
+    left, sizes, right = np.linalg.svd(unmixing, full_matrices=False)
+    ica = mne.preprocessing.ICA(len(unmixing), method="imported_eeglab")
+    ica.current_fit, ica.reject_, ica.n_components_ = "eeglab", None, len(unmixing)
+    ica.info, ica.ch_names = info, info["ch_names"]
+    ica.pre_whitener_, ica.pca_mean_ = np.ones((info["nchan"], 1)), 0 * right[0]
+    ica.pca_components_, ica.pca_explained_variance_ = right, sizes**2
+    ica.unmixing_matrix_ = left * sizes
+    ica._update_mixing_matrix()
+    ica._update_ica_names()
+    return ica

@@ -84,13 +84,16 @@ class SplineAnalysis:
         messages: list[str] = []
         finding: Finding | None = None
         explanation: Explanation | None = None
-        kept = replace(options, source=options.path)  # a result outlives its recording
+        # A result outlives its recording.
+        kept = options if options.is_on_disk else replace(options, source=None)
         with warnings_to(messages.append):
             mri, atlas = mri_folder(options), options.known_atlas
             as_atlas(atlas, mri)  # a fault of it need not wait for the rest
             prepared = prepare(options)
             _, inv = both = operators(prepared, options, mri)
-            located = ComponentFinding.of(options, inv, atlas) if options.ica else None
+            located = None
+            if options.ica:
+                located = ComponentFinding.of(options, prepared, inv, mri)
             if options.band:
                 finding, explanation = RhythmFinding.of(prepared, inv, kept, atlas)
             elif isinstance(prepared, Response):
@@ -221,5 +224,5 @@ class SplineAnalysis:
 
     def _as_saved(self, table: pd.DataFrame) -> pd.DataFrame:
         lengths = [name for name in table if name in [*"xyz"] or name.endswith("_mm")]
-        file = self.options.name if self.options.path else ""
+        file = self.options.name if self.options.is_on_disk else ""
         return table.round(dict.fromkeys(lengths, 1)).assign(file=file)

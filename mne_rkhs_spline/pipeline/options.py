@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
+from functools import cached_property
 from math import inf
 from numbers import Real
 from os import PathLike, fspath
@@ -20,7 +21,7 @@ from ..head.sphere import SphereLike
 from ..model.filter import checked_method
 from ..model.operator import DEFAULT_LAMBDA2, check_lambda2
 from ..sources.comparison import checked_band
-from .data_set import is_root
+from .data_set import is_root, recordings, without_run
 
 # What may stand in place of a file.
 _OBJECTS = dict(
@@ -182,14 +183,32 @@ class Options:
 
     @property
     def path(self) -> Path | None:
-        """That of the source, unless it is an object."""
+        """That of the source, unless it is an object or several runs."""
         return self.source if isinstance(self.source, Path) else None
+
+    @cached_property
+    def files(self) -> list[Path]:
+        """Those of the person's runs; none if the source is an object."""
+        if self.is_of_a_data_set:
+            chosen = [str(self.subject)], self.task, self.session, self.picks
+            (runs,) = recordings(self.source, *chosen).values()
+            return runs
+        if isinstance(self.source, tuple):
+            return list(self.source)
+        return [] if self.path is None else [self.path]
+
+    @property
+    def is_on_disk(self) -> bool:
+        """Whether the source is a path, or a tuple of the paths of some runs."""
+        return isinstance(self.source, Path | tuple)
 
     @property
     def name(self) -> str:
         """What messages call the source."""
         if self.is_of_a_data_set:
             return f"sub-{self.subject}"
+        if isinstance(self.source, tuple):
+            return str(without_run(self.source[0]))
         return str(self.path or "The recording")
 
     @property

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import os
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from os import PathLike
@@ -12,7 +14,8 @@ import mne
 import numpy as np
 
 from ..base.messages import listed
-from .data_set import is_root, recordings
+from ..groups.people import check_group_size
+from .data_set import entities, is_root, person_of, recordings, without_run
 from .options import Options
 from .saving import Layout
 
@@ -23,11 +26,12 @@ _GROUP = "group"
 
 @dataclass(frozen=True)
 class Task:
-    """One recording's analysis, and what messages call it."""
+    """One recording's analysis, what messages call it, and whose it is if known."""
 
     name: str
     options: Options
     layout: Layout
+    person: object = None
 
 
 def plan(source: Any, given: dict[str, Any]) -> tuple[list[Task], Layout]:
@@ -37,14 +41,24 @@ def plan(source: Any, given: dict[str, Any]) -> tuple[list[Task], Layout]:
         if sources[1:]:
             raise ValueError(f"{roots[0]} is a whole BIDS data set. Give it alone.")
         return _plan_data_set(roots[0], given)
-    names = [
-        str(each) if isinstance(each, Path) else f"recording_{k}"
-        for k, each in enumerate(sources, 1)
+    _check_once_each([each for each in sources if isinstance(each, Path)])
+    rows = _runs_among(sources)
+    check_group_size(len(rows))
+    options = [
+        Options.of(
+            tuple(sources[k] for k in own) if own[1:] else sources[own[0]], **share
+        )
+        for own, share in zip(
+            rows, _shared_out(_by_person(given, rows), len(rows)), strict=True
+        )
     ]
-    folders = folder_names([Path(name) for name in names]) if sources[1:] else [""]
-    shares = zip(sources, _shared_out(given, len(sources)), strict=True)
-    options = [Options.of(each, **own) for each, own in shares]
-    return list(map(Task, names, options, map(Layout, folders))), Layout(_GROUP)
+    names = [
+        each.name if each.is_on_disk else f"recording_{k}"
+        for k, each in enumerate(options, 1)
+    ]
+    folders = folder_names([Path(name) for name in names]) if rows[1:] else [""]
+    people = [person_of(Path(name)) for name in names]
+    return list(map(Task, names, options, map(Layout, folders), people)), Layout(_GROUP)
 
 
 def _plan_data_set(root: Path, given: dict[str, Any]) -> tuple[list[Task], Layout]:
@@ -52,40 +66,76 @@ def _plan_data_set(root: Path, given: dict[str, Any]) -> tuple[list[Task], Layou
     subjects = () if given["subject"] is None else np.atleast_1d(given["subject"])
     task, session = (given[key] and str(given[key]) for key in ("task", "session"))
     runs = recordings(root, list(map(str, subjects)), task, session, given["picks"])
+    check_group_size(len(runs))
     if len(runs) > 1 and len(np.atleast_1d(given["trans"] or [])) == 1:
         raise ValueError(
             "Each subject has a transform of their own. Give --trans once for each, in "
             f"this order: {listed(runs)}."
         )
-    tasks = []
+    tasks, prefixes = [], set()
     shares = _shared_out(given | dict(subject=list(runs)), len(runs))
     for (first, *_), own in zip(runs.values(), shares, strict=True):
-        options = Options.of(root, **own | dict(task=first.task, session=first.session))
-        names = options.name, *[f"ses-{first.session}"] * bool(first.session)
-        shared = "_".join([*names[1:], f"task-{first.task}", ""])
-        place = Layout("/".join([*names, first.datatype]), f"{names[0]}_{shared}", root)
-        tasks.append(Task(options.name, options, place))
+        task, session = entities(first)["task"], entities(first).get("ses")
+        options = Options.of(root, **own | dict(task=task, session=session))
+        names = [options.name] if session is None else [options.name, f"ses-{session}"]
+        prefixes.add(prefix := "_".join([*names[1:], f"task-{task}", ""]))
+        folder = "/".join([*names, first.parent.name])
+        tasks.append(
+            Task(options.name, options, Layout(folder, f"{names[0]}_{prefix}", root))
+        )
+    shared = prefix if len(prefixes) == 1 else f"task-{task}_"
     return tasks, Layout(_GROUP, shared, root)
 
 
 def folder_names(files: Sequence[Path]) -> list[str]:
     """Return a name for each file's folder, which no other has in any case."""
-    paths = [file.resolve() for file in files]
-    for path in paths:
-        if paths.count(path) > 1:
-            raise ValueError(
-                f"{path} is given twice, and would count twice. Give it once."
-            )
+    paths = [Path(os.path.abspath(file)) for file in files]  # a link's own name
     stems = [Path(path.name.removesuffix(".gz")).stem for path in paths]
-    names: list[str] = []
+    names, taken = [], {_GROUP, "", ".", ".."}
     for path, stem in zip(paths, stems, strict=True):
         wanted = name = f"{path.parent.name}_{stem}" if stems.count(stem) > 1 else stem
         number = 1
-        while name.lower() in (_GROUP, "", ".", "..", *map(str.lower, names)):
+        while name.lower() in taken:
             number += 1
             name = f"{wanted}_{number}"
         names.append(name)
+        taken.add(name.lower())
     return names
+
+
+def _check_once_each(files: Sequence[Path]) -> None:
+    for path, count in Counter(file.resolve() for file in files).items():
+        if count > 1:
+            raise ValueError(
+                f"{path} is given twice, and would count twice. Give it once."
+            )
+
+
+def _runs_among(sources: Sequence[Any]) -> list[list[int]]:
+    """Return the sources of each recording: a subject's runs, or else one."""
+    rows = defaultdict[object, list[int]](list)
+    for k, each in enumerate(sources):
+        is_named = isinstance(each, Path) and person_of(each)
+        rows[os.path.abspath(without_run(each)) if is_named else k].append(k)
+    return list(rows.values())
+
+
+def _by_person(given: dict[str, Any], rows: list[list[int]]) -> dict[str, Any]:
+    """Return the arguments, with one value for all runs where each file has its own."""
+    given = dict(given)
+    for name in _PER_RECORDING:
+        values = given[name]
+        if not (
+            isinstance(values, list | tuple) and len(values) == sum(map(len, rows))
+        ):
+            continue
+        if any(values[k] != values[own[0]] for own in rows for k in own[1:]):
+            raise ValueError(
+                f"--{name} differs between one person's runs, which are joined. Give "
+                "it once for each person."
+            )
+        given[name] = [values[own[0]] for own in rows]
+    return given
 
 
 def _recordings(source: Any, given: dict[str, Any]) -> list[Any]:

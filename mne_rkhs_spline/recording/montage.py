@@ -3,7 +3,10 @@
 from __future__ import annotations
 
 import re
+from collections import Counter
+from collections.abc import Container, Iterable, Sequence
 from functools import cache
+from itertools import product, starmap
 
 import mne
 import numpy as np
@@ -45,21 +48,10 @@ _FEWEST_TO_MATCH, _UPRIGHT = 8, 2.73
 def check_montage(info: mne.Info) -> None:
     """Warn if standard names show that electrodes are in other axes, or mixed up."""
     chosen = is_eeg(info) & is_placed(info)
-    names, places = np.array(info["ch_names"])[chosen], positions(info)[chosen]
-    keys = [electrodes_in(name)[0] for name in names]
-    if all(re.fullmatch(r"0\d+", key) for key in keys):  # none, or "EEG 001": any cap
+    names = np.array(info["ch_names"])[chosen]
+    if (fit := _best_fit(names, positions(info)[chosen])) is None:
         return
-    fits = []
-    for montage in _candidates(keys):
-        standard = _standard(montage)
-        known = np.array([key in standard for key in keys], dtype=bool)
-        fewest = 4 if montage == _TEN_FIVE else 16  # a few numbers fit by chance
-        if known.sum() >= max(fewest, len(keys) / 2):
-            expected = np.array([standard[key] for key in keys if key in standard])
-            fits.append((*_align(places[known], expected), names[known], montage))
-    if not fits:
-        return
-    turn, misfit, names, montage = min(fits, key=lambda fit: np.median(fit[1]))
+    turn, misfit, names, montage = fit
     same_cap, named = np.median(misfit) < _SAME_CAP, montage == _TEN_FIVE
     # Nets of one maker number their electrodes nearly alike, and then drift apart.
     close = np.quantile(misfit, 0.75) < _SAME_NET
@@ -84,6 +76,17 @@ def check_montage(info: mne.Info) -> None:
         )
 
 
+def axes_by_names(names: Sequence[str], places: Array) -> Array | None:
+    """Return the 3×3 exchange of axes to the head's, if standard names show it."""
+    fit = _best_fit(np.array(names), places)
+    if fit is None or np.median(fit[1]) >= _SAME_CAP:
+        return None
+    rows, columns = scipy.optimize.linear_sum_assignment(-np.abs(fit[0]))
+    axes = np.zeros((3, 3))
+    axes[rows, columns] = np.sign(fit[0][rows, columns])
+    return axes
+
+
 def standard_montage(name: str) -> mne.channels.DigMontage:
     """Return a montage of MNE's by a name of any of its versions."""
     with calling_mne():
@@ -106,14 +109,13 @@ def standard_name(name: str) -> str:
 
 def template_places(info: mne.Info) -> Array:
     """Return each channel's place in MNI305 by its 10-05 name, or NaN; (n, 3)."""
-    keys = [electrodes_in(name)[0] for name in info["ch_names"]]
     eeg, standard = is_eeg(info), _standard(_ON_FSAVERAGE)
-    places = np.array(
-        [standard.get(_RENAMED.get(key, key), np.full(3, np.nan)) for key in keys]
-    )
-    places[~eeg] = np.nan
+    keys = electrode_keys(np.array(info["ch_names"])[eeg])
+    places = np.full((len(eeg), 3), np.nan)
+    for row, key in zip(np.flatnonzero(eeg), keys, strict=True):
+        places[row] = standard.get(key, np.nan)
     # Among other names, such as A1 to D32, a C3 means another place.
-    if _candidates([*np.array(keys)[eeg]]) != [_TEN_FIVE] or (
+    if _candidates(keys) != [_TEN_FIVE] or (
         2 * np.isfinite(places[:, 0]).sum() < (eeg & is_placed(info)).sum()
     ):
         places[:] = np.nan
@@ -126,7 +128,7 @@ def places_on_fsaverage(info: mne.Info) -> Array:
     There are none unless the montage is one of MNE's that are given in that frame.
     """
     chosen = is_eeg(info) & is_good(info)
-    keys = [electrodes_in(name)[0] for name in np.array(info["ch_names"])[chosen]]
+    keys = electrode_keys(np.array(info["ch_names"])[chosen])
     for montage in _ON_FSAVERAGE, _TEN_FIVE:
         known = np.array([key in _standard(montage) for key in keys], dtype=bool)
         if known.sum() < max(_FEWEST_TO_MATCH, len(keys) / 2):
@@ -169,6 +171,52 @@ def check_reference(info: mne.Info) -> None:
 def electrodes_in(name: str) -> list[str]:
     """Return the electrodes in a name such as "EEG Fp1-A2", in lower case."""
     return re.split(r"\s*[-:]\s*", re.sub(r"^eeg[ _]+|[. ]+$", "", name.lower()))
+
+
+def electrode_keys(names: Iterable[str], known: Container[str] = ()) -> list[str]:
+    """Return the electrode that each name means: in lower case, and by its new name.
+
+    A start or an end that most names share is ignored, if they are then the ``known``
+    keys. Those are by default the 10-05 system's.
+    """
+    names, known = list(map(str, names)), known or _standard(_TEN_FIVE)
+
+    def keys_without(start: str, end: str) -> list[str]:
+        bare = (name.removeprefix(start).removesuffix(end) for name in names)
+        return [_RENAMED.get(key, key) for key, *_ in map(electrodes_in, bare)]
+
+    def count_known(keys: list[str]) -> int:
+        return sum(key in known for key in set(keys))
+
+    plain = keys_without("", "")
+    if 2 * count_known(plain) >= len(names):
+        return plain
+    ends = [end[::-1] for end in _shared_starts([name[::-1] for name in names])]
+    best = max(
+        starmap(keys_without, product(_shared_starts(names), ends)), key=count_known
+    )
+    return best if 2 * count_known(best) > len(names) else plain
+
+
+def _shared_starts(names: list[str]) -> list[str]:
+    """Return each start that over half of some names have, the empty one first."""
+    starts = Counter(name[:k] for name in names for k in range(len(name)))
+    return ["", *(s for s, count in starts.items() if s and 2 * count > len(names))]
+
+
+def _best_fit(names: Array, places: Array) -> tuple[Array, Array, Array, str] | None:
+    """Return the turn from the likeliest montage, the misfits, their names, its own."""
+    keys, fits = electrode_keys(names), []
+    if all(re.fullmatch(r"0\d+", key) for key in keys):  # none, or "EEG 001": any cap
+        return None
+    for montage in _candidates(keys):
+        standard = _standard(montage)
+        known = np.array([key in standard for key in keys], dtype=bool)
+        fewest = 4 if montage == _TEN_FIVE else 16  # a few numbers fit by chance
+        if known.sum() >= max(fewest, len(keys) / 2):
+            expected = np.array([standard[key] for key in keys if key in standard])
+            fits.append((*_align(places[known], expected), names[known], montage))
+    return min(fits, key=lambda fit: np.median(fit[1]), default=None)
 
 
 def _candidates(keys: list[str]) -> list[str]:

@@ -10,11 +10,23 @@ import mne
 import numpy as np
 
 from ..ball.arrays import Array, blocks
+from ..base.limits import MAX_EPOCHED, check_size
 from ..base.log import calling_mne, progress
 from ..base.messages import check_type
+from ..base.mne_private import has_mixed_rates
 from .breaks import good_spans
 from .channels import Channels
 from .checks import check_channels, check_samples
+
+
+def readable_in_pieces(raw: mne.io.BaseRaw) -> mne.io.BaseRaw:
+    """Return the data, or a loaded copy: MNE reads mixed rates rightly only at once."""
+    if raw.preload or not has_mixed_rates(raw):
+        return raw
+    size, fix = float(raw.n_times) * len(raw.ch_names), "Read it with MNE's exclude."
+    check_size(size, MAX_EPOCHED, "numbers in a file of mixed sampling rates", fix)
+    with calling_mne():
+        return raw.copy().load_data()
 
 
 class RawStream:
@@ -45,8 +57,8 @@ class RawStream:
                 f"start={start}, stop={stop} and buffer_size={buffer_size} select none "
                 f"of the {raw.n_times} samples. All three count samples, not seconds."
             )
-        self._raw, self._used, self._time_func = raw, channels.info, time_func
-        self._picks = channels.match(raw.info)
+        self._used, self._time_func = channels.info, time_func
+        self._picks, self._raw = channels.match(raw.info), readable_in_pieces(raw)
         step = buffer_size or next(blocks(self.n_times, len(self._picks) // 2)).stop
         self._step = self.n_times if time_func else step
 
@@ -77,8 +89,8 @@ class StretchStream:
         stop: int,
         length: int,
     ) -> None:
-        self._raw, self._used = raw, channels.info
-        self._picks = channels.match(raw.info)
+        self._used, self._picks = channels.info, channels.match(raw.info)
+        self._raw = readable_in_pieces(raw)
         self._starts = [
             each
             for first, end in good_spans(raw, start, stop)

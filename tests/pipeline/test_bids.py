@@ -1,6 +1,9 @@
 """Data sets that mne-bids wrote, and sidecars as other programs write them."""
 
 import json
+import re
+import shutil
+import warnings
 from pathlib import Path
 
 import labs
@@ -9,13 +12,16 @@ import mne_bids
 import numpy as np
 import pandas as pd
 import pytest
-from heads import cap
+from heads import SUBJECTS_DIR, cap
 from labs import read
+from scipy.spatial.transform import Rotation
 from support import error, said_by
 
 from mne_rkhs_spline import run_spline_analysis
 from mne_rkhs_spline.cli import main
 from mne_rkhs_spline.head.template import anatomy
+from mne_rkhs_spline.pipeline.heads import mri_folder
+from mne_rkhs_spline.pipeline.options import Options
 from mne_rkhs_spline.recording.info import positions
 from mne_rkhs_spline.recording.montage import standard_montage
 
@@ -84,7 +90,6 @@ def write_electrodes(places, system, unit, marks=None):
     sidecar("coordsystem.json").write_text(json.dumps(said))
 
 
-@pytest.mark.filterwarnings("ignore:.*Other is not an MNE-Python coordinate")
 @pytest.mark.parametrize(
     ("system", "unit"),
     [
@@ -113,13 +118,167 @@ def test_each_coordinate_system_gives_head_coordinates(system, unit):
         assert np.allclose(positions(found.evoked.info), expected, atol=1e-4)
 
 
-def test_a_sidecar_that_cannot_be_read_is_told():
-    path = write(labs.make_raw())
-    sidecar("events.tsv").write_text("time\tname\n1\ttone\n")
-    with pytest.warns(RuntimeWarning, match="cannot read the sidecars.*onset"):
-        assert read(path, event="S1", montage="biosemi32").evoked.nave == 20
-    with pytest.raises(ValueError, match=r"cannot read the sidecars.*onset"):
+ALS = dict(EEGCoordinateSystem="Other", EEGCoordinateUnits="mm")
+
+
+def with_nose_along_x(raw, **said):
+    """A recording whose table has EEGLAB's axes, and this coordsystem.json."""
+    path, places = write(raw), positions(raw.info)
+    turned = 1e3 * places[:, [1, 0, 2]] * [1, -1, 1]
+    table = pd.DataFrame(turned, raw.ch_names, [*"xyz"])
+    table.to_csv(sidecar("electrodes.tsv"), sep="\t", index_label="name")
+    sidecar("coordsystem.json").write_text(json.dumps(ALS | said))
+    return path, places
+
+
+def numbered(raw):
+    return raw.rename_channels({name: f"ch{k}" for k, name in enumerate(raw.ch_names)})
+
+
+@pytest.mark.parametrize(
+    "description",
+    [
+        "EEGLAB",
+        "ALS orientation, with the origin between the ears",
+        "The X-axis points to the nasion, and the Y-axis to the left ear.",
+    ],
+)
+def test_a_description_tells_the_axes(description):
+    said = dict(EEGCoordinateSystemDescription=description)
+    path, places = with_nose_along_x(numbered(labs.make_raw()), **said)
+    assert np.allclose(positions(read(path, event="tone").info), places, atol=1e-5)
+
+
+def test_names_tell_the_axes_and_numbers_do_not():
+    path, places = with_nose_along_x(labs.make_raw())
+    assert np.allclose(positions(read(path, event="tone").info), places, atol=1e-5)
+    path, _ = with_nose_along_x(numbered(labs.make_raw()))
+    with pytest.raises(ValueError, match=r"Nothing tells where the axes.*EEGLAB"):
         read(path, event="tone")
+
+
+def test_of_two_spaces_the_one_that_says_most_is_taken():
+    path, table = write(labs.make_raw()), sidecar("electrodes.tsv")
+    other = table.with_name("sub-01_space-Aaa_electrodes.tsv")
+    pd.read_csv(table, sep="\t").assign(x=lambda t: 1.1 * t.x).to_csv(other, sep="\t")
+    expected = positions(cap("biosemi32"))
+    assert np.allclose(positions(read(path, event="tone").info), expected, atol=1e-5)
+
+
+def edit(table, change):
+    cells = pd.read_csv(table, sep="\t", dtype=str, keep_default_na=False)
+    change(cells).to_csv(table, sep="\t", index=False)
+
+
+@pytest.mark.parametrize("column", ["event_type", "Stimulus kind"])
+def test_events_are_found_by_name_in_any_column(column):
+    path = write(labs.make_raw())
+    edit(sidecar("events.tsv"), lambda t: t.rename(columns=dict(trial_type=column)))
+    assert error(read(path, event="tone").evoked.data, tones(0).data) < 1e-4
+    with pytest.raises(ValueError, match=r"'tone' \(20×\)"):
+        read(path, event="drum")
+
+
+def test_a_name_in_two_columns_is_asked_about():
+    path = write(labs.make_raw())
+
+    def with_the_last(table):
+        kinds = table["trial_type"]
+        return table.assign(now=kinds, before=kinds.shift(), trial_type="any")
+
+    edit(sidecar("events.tsv"), with_the_last)
+    with pytest.raises(ValueError, match="now/tone, before/tone"):
+        read(path, event="tone")
+    assert error(read(path, event="now/tone").evoked.data, tones(0).data) < 1e-4
+
+
+@pytest.mark.parametrize("name", ["tone", "S1"])
+def test_the_table_rules_over_the_marker_file(name):
+    for run in 1, 2:
+        write(labs.make_raw(run), run=run)
+    edit(sidecar("run-2_events.tsv"), lambda t: t[t["trial_type"] != "tone"])
+    with warnings.catch_warnings(record=True, action="always") as said:
+        found = read(ROOT, event=name, subject="01").evoked
+    assert error(found.data, tones(1).data) < 1e-4
+    assert name == "S1" or "run-2_events.tsv has no tone" in str(said[0].message)
+
+
+def test_rows_with_no_onset_are_counted_and_a_run_with_no_table_is_named():
+    for run in 1, 2:
+        write(labs.make_raw(run), run=run)
+    sidecar("run-2_events.tsv").unlink()
+    edit(
+        sidecar("run-1_events.tsv"),
+        lambda t: t.assign(onset=["n/a"] * 6 + ["999"] + list(t["onset"][7:])),
+    )
+    with pytest.warns(RuntimeWarning) as said:
+        tally = read(ROOT, event="tone", subject="01").tally
+    assert "16 trials went in, and 4 were left out: 3 with no onset, 1 past" in tally
+    assert any("run-2_eeg.vhdr has no events.tsv" in str(w.message) for w in said)
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda text: "Study 1\n\n" + text.replace("\n", "\n\n"),
+        lambda text: text.replace("\t", ";").replace(".", ","),
+        lambda text: re.sub(r"[^\t\n]+", r'"\g<0>"', text),
+        lambda text: text.replace("n/a", "").replace("\t0.0\tt", "\t\tt"),
+        lambda text: text.partition("\n")[0].upper() + text[text.index("\n") :],
+    ],
+)
+def test_sidecars_as_people_save_them(change):
+    raw = labs.make_raw()
+    raw.info["bads"] = ["C3"]
+    path = write(raw)
+    for name in "events", "channels", "electrodes":
+        table = sidecar(f"{name}.tsv")
+        table.write_text(change(table.read_text("utf-8-sig")), "utf-8")
+    found = read(path, event="tone").evoked
+    assert found.info["bads"] == ["C3"]
+    assert error(found.data, tones(0).data) < 1e-4
+    assert np.allclose(positions(found.info), positions(raw.info), atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("name", "old", "new", "message"),
+    [
+        ("events", "onset", "time", "events.tsv has no column 'onset'"),
+        (
+            "events",
+            "\n1.5\t",
+            "\nsoon\t",
+            "Line 3 of .*events.tsv has the onset 'soon'",
+        ),
+        ("events", "\n1.5\t", "\n1,500\t", "Line 3 of .*events.tsv"),
+        ("events", "\n1.5\t", "\n1\t5\t", "Line 3 of .*events.tsv has 6 cells"),
+        ("channels", "good", "noisy", "Line 2 of .*channels.tsv has the status"),
+    ],
+)
+def test_a_sidecar_that_cannot_be_read_names_its_line(name, old, new, message):
+    path, table = write(labs.make_raw()), sidecar(f"{name}.tsv")
+    table.write_text(table.read_text("utf-8").replace(old, new), "utf-8")
+    with pytest.raises(ValueError, match=message):
+        read(path, event="tone")
+
+
+def test_a_file_keeps_what_the_table_does_not_know():
+    vhdr, raw = write(labs.make_raw()), labs.make_raw()
+    raw.info["bads"] = ["C3", "C4"]
+    raw.save(path := vhdr.with_suffix(".fif"))
+    status = dict(status=lambda t: np.where(t["name"] == "C4", "good", "n/a"))
+    edit(sidecar("channels.tsv"), lambda t: t.assign(type="n/a", **status))
+    info = read(path, event="tone").info
+    assert (info["bads"], info.get_channel_types()) == (["C3"], ["eeg"] * 32)
+
+
+def test_a_bti_folder_is_a_recording():
+    folder = ROOT / "sub-01/meg/sub-01_task-a_meg"
+    folder.mkdir(parents=True)
+    for path in folder / "config", folder / "c,rfDC", ROOT / "dataset_description.json":
+        path.write_text("{}")
+    with pytest.raises(ValueError, match=r"c,rfDC.*read_raw_bti"):
+        run_spline_analysis(ROOT, event=1)
 
 
 @pytest.mark.parametrize("spelling", ["Tone", "tone.", "ｔｏｎｅ"])
@@ -140,9 +299,89 @@ def test_runs_are_joined():
     found = read(ROOT, event="tone", subject="01").evoked
     assert (found.nave, found.info["bads"]) == (40, ["C3", "C4"])
     assert error(found.data, tones(1, 2).data) < 1e-4
-    write(labs.make_raw(), run=1, acquisition="again")
-    with pytest.raises(ValueError, match=r"not runs of one.*acq-again"):
+    write(labs.make_raw(), run=3, acquisition="again")
+    with pytest.raises(ValueError, match=r"not runs of one.*acq-again.*Which"):
         read(ROOT, event="tone", subject="01")
+
+
+def test_runs_of_other_resolutions_are_joined():
+    write(labs.make_raw(1), run=1)
+    header = write(labs.make_raw(2), run=2)
+    header.write_text(header.read_text("utf-8").replace(",0.1,", ",0.2,"), "utf-8")
+    expected = (tones(1).data + 2 * tones(2).data) / 2
+    assert error(read(ROOT, event="tone", subject="01").evoked.data, expected) < 1e-4
+
+
+def test_a_cap_that_moved_between_runs_is_measured():
+    def write_turned(degrees):
+        raw = labs.make_raw(2)
+        turn = Rotation.from_euler("z", degrees, degrees=True)
+        places = dict(zip(raw.ch_names, turn.apply(positions(raw.info)), strict=True))
+        raw.set_montage(mne.channels.make_dig_montage(places, coord_frame="head"))
+        raw.save("sub-01_run-2_raw.fif", overwrite=True)
+
+    labs.make_raw(1).save("sub-01_run-1_raw.fif")
+    runs = Path("sub-01_run-1_raw.fif"), Path("sub-01_run-2_raw.fif")
+    write_turned(3)
+    with pytest.warns(RuntimeWarning, match="The cap moved by [45] mm.*are joined"):
+        assert read(runs, event="tone").evoked.nave == 40
+    write_turned(15)
+    with pytest.raises(ValueError, match=r"The cap moved by 2\d mm.*cannot be joined"):
+        read(runs, event="tone")
+    assert read(runs, event="tone", montage="biosemi32").evoked.nave == 40
+
+
+def test_a_head_that_moved_between_runs_is_refused(evoked):
+    runs = Path("sub-01_run-1_ave.fif"), Path("sub-01_run-2_ave.fif")
+    evoked.save(runs[0])
+    evoked.save(runs[1])
+    assert read(runs).evoked.nave == 2 * evoked.nave
+    evoked.info["dev_head_t"]["trans"][2, 3] += 0.02
+    evoked.save(runs[1], overwrite=True)
+    with pytest.raises(ValueError, match=r"head moved by 20 mm.*maxwell_filter"):
+        read(runs)
+
+
+@pytest.mark.slow
+def test_files_of_one_subject_are_one_person():
+    files = [
+        write(labs.make_raw(3 * k + run), subject, run=run)
+        for k, subject in enumerate(["01", "02"])
+        for run in (1, 2, 3)
+    ]
+    files.append(write(labs.make_raw(), "02", task="other"))
+    with pytest.warns(RuntimeWarning, match="task-other.*the same person as in"):
+        group = run_spline_analysis(files, event="tone", tmax=0.2, head="sphere")
+    assert [each.evoked.nave for each in group.analyses.values()] == [60, 60, 20]
+    assert len(group.sources.people) == group.regions.nave == 2
+    first = next(iter(group.analyses.values()))
+    exec(first.script, names := {})
+    assert names["analysis"].evoked.nave == 60
+
+
+@pytest.mark.slow
+def test_each_person_may_have_a_session_of_their_own():
+    for seed, day in enumerate(["20240101", "20240315"]):
+        write(labs.make_raw(seed), f"0{seed}", session=day)
+    options = dict(event="tone", tmax=0.2, head="sphere", out="out", report=False)
+    assert run_spline_analysis(ROOT, **options).regions.nave == 2
+    assert Path("out/group/task-oddball_sources.csv").is_file()
+    assert Path("out/sub-01/ses-20240315/eeg").is_dir()
+
+
+@pytest.mark.parametrize("folder", ["sub-01", "sub-01_ses-1", "sub-01_ses-mri", "01"])
+def test_freesurfers_folder_may_name_a_session(data, folder):
+    write(labs.make_raw(), session="1")
+    shutil.copytree(SUBJECTS_DIR / "sample", Path("subjects", folder))
+    mri = dict(subjects_dir="subjects", trans="fsaverage")
+    assert mri_folder(Options.of(ROOT, subject="01", session="1", **mri)).name == folder
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:FastICA did not converge")  # on Gaussian noise
+def test_a_root_has_its_components():
+    write(labs.make_raw())
+    assert len(run_spline_analysis(ROOT, ica=True, head="sphere").components) == 14
 
 
 @pytest.mark.parametrize(

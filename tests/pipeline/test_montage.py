@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from heads import cap
 
+from mne_rkhs_spline.head.template.fit import fit_template
 from mne_rkhs_spline.pipeline.reading.montage import check_placed, set_montage
 from mne_rkhs_spline.pipeline.reading.positions import read_positions
 from mne_rkhs_spline.recording.info import positions
@@ -192,3 +193,33 @@ def test_the_files_of_digitisers(digitised, tmp_path, name, write):
     if "hpts" in name:  # it is taken to be in head coordinates
         expected = [*digitised.values()][:-3]
     assert np.allclose(placed(tmp_path / name, names), expected, atol=1e-6)
+
+
+@pytest.mark.parametrize("montage", ["fsaverage_1005", "biosemi64", "spherical_1005"])
+def test_old_names_are_kept(montage):
+    names = ["Fp1", "Cz", "Pz", "T7", "T8", "P7", "P8"]
+    old = ["EEG Fp1", "EEG Cz", "EEG Pz", "EEG T3", "EEG T4", "EEG T5", "EEG T6"]
+    assert np.allclose(placed(montage, old), placed(montage, names))
+
+
+@pytest.mark.parametrize("form", ["BrainVision RDA_{}", "Amp1-{}", "ch{}", "{}_avg"])
+def test_what_all_names_share_is_ignored(form):
+    plain, raw = labs.make_raw(montage=False), labs.make_raw(montage=False)
+    raw.rename_channels(form.format)
+    fits = [
+        fit_template(labs.read(each, event="tone", montage="fsaverage_1005").info)
+        for each in (plain, raw)
+    ]
+    assert np.allclose(fits[0].to_head, fits[1].to_head)
+
+
+@pytest.mark.parametrize("axes", [[[0, 1, 0], [-1, 0, 0]], [[-1, 0, 0], [0, 1, 0]]])
+def test_a_cap_in_other_axes_is_turned_to_suit_its_names(axes):
+    raw = labs.make_raw()
+    places = positions(raw.info)
+    turned = dict(
+        zip(raw.ch_names, places @ np.array([*axes, [0, 0, 1]]).T, strict=True)
+    )
+    raw.set_montage(mne.channels.make_dig_montage(turned, coord_frame="head"))
+    with pytest.warns(RuntimeWarning, match="other axes.*turned to suit"):
+        assert np.allclose(positions(labs.read(raw, event="tone").info), places)

@@ -11,6 +11,9 @@ import scipy
 from labs import read, saved
 from support import error
 
+from mne_rkhs_spline import apply_spline_inverse_raw, make_spline_inverse
+from mne_rkhs_spline.pipeline.plan import folder_names
+
 
 @pytest.fixture(scope="module")
 def epochs():
@@ -114,3 +117,64 @@ def test_a_file_cut_short_is_called_damaged(epochs, tmp_path, name, share):
     path.write_bytes(path.read_bytes()[: int(share * path.stat().st_size)])
     with pytest.raises(ValueError, match=r"ends too early.*is damaged"):
         read(path)
+
+
+def test_an_edf_whose_ecg_is_sampled_faster(tmp_path):
+    import edfio
+
+    raw, path = labs.make_raw(), tmp_path / "a.edf"
+    signals = [
+        edfio.EdfSignal(1e6 * data, 100, label=name, physical_dimension="uV")
+        for name, data in zip(raw.ch_names, raw.get_data(), strict=True)
+    ]
+    signals.append(edfio.EdfSignal(np.sin(np.arange(8200)), 200, label="ECG"))
+    marks = [
+        edfio.EdfAnnotation(a["onset"], 0, a["description"]) for a in raw.annotations
+    ]
+    edfio.Edf(signals, annotations=marks).write(path)
+    lazy = mne.io.read_raw(path, misc=["ECG"])
+    whole = lazy.copy().load_data().set_montage("biosemi32")
+    expected = read(whole, event="tone").evoked.data
+    for source in path, lazy:
+        found = read(source, event="tone", montage="biosemi32").evoked
+        assert error(found.data[:32], expected) < 1e-9
+    assert not lazy.preload
+    inv = make_spline_inverse(whole.info)
+    lazy.set_montage("biosemi32")
+    stcs = [
+        apply_spline_inverse_raw(r, inv, start=350, stop=380) for r in (lazy, whole)
+    ]
+    assert error(stcs[0].data, stcs[1].data) < 1e-9
+
+
+def test_active_shielding_names_maxwell_filtering(evoked, tmp_path):
+    raw = mne.io.RawArray(evoked.data, evoked.info)
+    with raw.info._unlock():
+        raw.info["maxshield"] = True
+    path = saved(raw, tmp_path, "a_raw.fif")
+    with pytest.raises(ValueError, match=r"MaxShield.*maxwell_filter"):
+        read(path, band=(8, 13))
+    assert read(path, band=(8, 13), picks="eeg").info["nchan"] == 74
+
+
+def test_a_link_gives_its_own_name_and_a_broken_one_says_so(epochs, tmp_path):
+    links = [tmp_path / f"{name}-epo.fif" for name in ("ann", "bob")]
+    for k, link in enumerate(links):
+        link.symlink_to(saved(epochs, tmp_path, f"MD5E-{k}-epo.fif"))
+    assert folder_names(links) == ["ann-epo", "bob-epo"]
+    links[0].resolve().unlink()
+    with pytest.raises(FileNotFoundError, match="datalad get"):
+        read(links[0])
+
+
+def test_averages_are_matched_by_tags_and_named_briefly():
+    epochs = labs.make_epochs().apply_baseline()
+    epochs.events[::4, 2], epochs.events[1::4, 2] = 3, 4
+    names = "stim/target/1", "stim/non-target/2", "stim/target/3", "stim/non-target/4"
+    epochs.event_id = {name: code for code, name in enumerate(names, 1)}
+    both = [epochs[name].average() for name in ("target", "non-target")]
+    difference = mne.combine_evoked(both, [1, -1])
+    for file in [difference, *both], epochs.average(by_event_type=True):
+        found = read(file, contrast=("target", "non-target")).evoked
+        assert error(found.data, difference.data) < 1e-9
+    assert read(both, contrast=(0, 1)).evoked.comment == "stim/target - stim/non-target"

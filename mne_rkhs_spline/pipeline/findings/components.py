@@ -15,10 +15,11 @@ from ...ball.arrays import Array
 from ...base.log import calling_mne
 from ...base.messages import listed
 from ...drawing.canvas import save
-from ...head.atlas import AtlasLike
 from ...model.operator import SplineInverse
 from ...sources.components import USUALLY_DRAWN, Components
+from ..heads import operators
 from ..options import Options
+from ..preparation import Prepared
 from ..reading.ica import fit_ica, read_ica
 from ..report.cells import Cells, as_html, as_text, places_in, rounded
 from ..report.methods_text import component_methods
@@ -39,13 +40,19 @@ class ComponentFinding:
 
     @classmethod
     def of(
-        cls, options: Options, inv: SplineInverse, atlas: AtlasLike
+        cls, options: Options, prepared: Prepared, inv: SplineInverse, mri: Path | None
     ) -> ComponentFinding:
         """Read or fit the ICA, and locate all its components."""
         given = read_ica(options)
         ica, origin = given or fit_ica(options, inv.ch_names)
+        lacking = [name for name in inv.ch_names if name not in ica.ch_names]
+        shared = len(inv.ch_names) - len(lacking)
+        if lacking and 2 * shared > len(ica.ch_names):  # else it is of other data
+            origin += f" It lacks {listed(lacking, 8)}, which its places do not use."
+            inv = operators(prepared, options, mri, without=lacking)[1]
         found = Components.of(ica, inv)
-        found = replace(found, sources=replace(found.sources, atlas=atlas))
+        named = replace(found.sources, atlas=options.known_atlas)
+        found = replace(found, sources=named)
         return cls(ica, origin, given is None, found)
 
     @cached_property

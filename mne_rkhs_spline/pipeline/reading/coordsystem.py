@@ -14,43 +14,85 @@ from ...head.template import anatomy
 
 _FIDUCIALS = "LPA", "NAS", "RPA"
 _METRES = dict(m=1.0, cm=1e-2, mm=1e-3)
-_NOSE_ALONG_X = re.compile("CTF|4DBti|KitYokogawa|EEGLAB")
-_IN_MNI = re.compile("MNI|ICBM|fsaverage|Talairach")
+_IN_MNI = "MNI|ICBM|fsaverage|Talairach"
+# Where x, y and z point in each system: right or left, anterior, superior.
+_SYSTEMS = dict(
+    ALS="CTF|4D|BTi|Kit|Yokogawa|EEGLAB",
+    RAS=f"CapTrak|Elekta|Neuromag|Chieti|ACPC|ScanRAS|{_IN_MNI}",
+)
+_ORIENTATION = re.compile(r"\b(?:[RL][AP]|[AP][RL])[SI]\b")
+# In prose, the last direction between "x" and the next axis is where x points.
+_OF_X = re.compile(r"\bx\b(.*?)(?:\b[yz]\b|$)", re.I | re.S)
+_DIRECTION = re.compile(
+    r"\b(?:(?P<ALS>nose|nasion|anterior|front|forward)|(?P<RAS>right|rpa)"
+    r"|left|lpa|inion|posterior|back)",
+    re.I,
+)
 
 
 @dataclass(frozen=True)
 class Frame:
-    """Whether x points to the nose and y left; any fiducials, in the table's unit."""
+    """The 3×3 turn to the head's axes if it is known, and any fiducials.
 
-    nose_along_x: bool = False
+    The fiducials are in the table's unit. They may be those of MNI's average head.
+    """
+
+    axes: Array | None
     fiducials: dict[str, Array] = field(default_factory=dict)
+    is_in_mni: bool = False
 
     @classmethod
     def beside(cls, table: Path) -> Frame:
         """Return that of a table. Only BIDS's, and EEGLAB's own, say anything."""
         path = table.with_name(table.name.replace("electrodes.tsv", "coordsystem.json"))
-        if path == table or not path.is_file():
-            return cls(nose_along_x=table.suffix.lower() == ".ced")
+        space = "".join(re.findall("space-([^_]+)", table.name))
+        if path == table or not (path.is_file() or table.name.startswith("sub-")):
+            return cls(_turn("ALS" if table.suffix.lower() == ".ced" else "RAS"))
         try:
-            return _frame(json.loads(path.read_bytes()))
+            return _frame(
+                json.loads(path.read_bytes()) if path.is_file() else {}, space
+            )
         except (ValueError, TypeError, AttributeError) as error:
             raise ValueError(f"Cannot read {path} ({error}). Mend it.") from error
 
 
-def _frame(said: dict) -> Frame:
-    system, unit = (str(said.get(f"EEGCoordinate{k}")) for k in ("System", "Units"))
-    marks, marks_unit = _landmarks(said, system)
-    if marks is None and _IN_MNI.match(system) and unit in _METRES:
+def _frame(said: dict, space: str) -> Frame:
+    system, unit, description = (
+        str(said.get(f"EEGCoordinate{key}", said.get(f"MEGCoordinate{key}", "")))
+        for key in ("System", "Units", "SystemDescription")
+    )
+    marks, marks_unit = _landmarks(said, system, "AnatomicalLandmarkCoordinate")
+    if marks is None:
+        marks, marks_unit = _landmarks(said, system, "FiducialsCoordinate")
+    is_in_mni = marks is None and bool(re.match(_IN_MNI, system)) and unit in _METRES
+    if is_in_mni:
         marks, marks_unit = anatomy.fiducials(), "m"
     if marks is not None and {unit, marks_unit} <= set(_METRES):
         marks = marks * _METRES[marks_unit] / _METRES[unit]
     fiducials = {} if marks is None else dict(zip(_FIDUCIALS, marks, strict=True))
-    return Frame(bool(_NOSE_ALONG_X.match(system)), fiducials)
+    if system and space == "CapTrak":  # mne-bids's usual name, whatever is put in it
+        space = ""
+    stated = next(filter(None, map(_orientation, (system, description, space))), None)
+    return Frame(None if stated is None else _turn(stated), fiducials, is_in_mni)
 
 
-def _landmarks(said: dict, system: str) -> tuple[Array | None, str]:
+def _orientation(text: str) -> str | None:
+    """Return the letters, such as "ALS", that a name or a description states."""
+    if letters := _ORIENTATION.search(text):
+        return letters[0]
+    if (clause := _OF_X.search(text)) and (words := [*_DIRECTION.finditer(clause[1])]):
+        return words[-1].lastgroup
+    named = [k for k, s in _SYSTEMS.items() if re.search(rf"\b({s})", text, re.I)]
+    return named[0] if len(named) == 1 else None
+
+
+def _turn(letters: str) -> Array:
+    """Return the matrix to the head's axes, from those that point as the letters do."""
+    return np.c_[np.eye(3), -np.eye(3)][:, ["RASLPI".index(each) for each in letters]]
+
+
+def _landmarks(said: dict, system: str, key: str) -> tuple[Array | None, str]:
     """Return the fiducials and their unit, if all are given in the same system."""
-    key = "AnatomicalLandmarkCoordinate"
     given = {name.upper(): place for name, place in said.get(f"{key}s", {}).items()}
     if set(_FIDUCIALS) - set(given) or said.get(f"{key}System", system) != system:
         return None, ""

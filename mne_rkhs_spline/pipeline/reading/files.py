@@ -34,6 +34,11 @@ _NO_NEWS = (
 
 def read_file(path: Path, what: str, *readers: Reader) -> Any:
     """Return what the first reader that takes a file gives, or say plainly why none."""
+    if path.is_symlink() and not path.exists():
+        raise FileNotFoundError(
+            f"{path} is a link to a file that is not here. In a DataLad data set, "
+            "fetch it with: datalad get"
+        )
     if not path.exists():
         raise FileNotFoundError(f"There is no file {path}.")
     errors = []
@@ -116,7 +121,12 @@ def _readers(path: Path) -> list[Reader]:
     io, name = mne.io, path.name.lower().removesuffix(".gz")
     suffix = Path(name).suffix
     if suffix == ".fif":
-        readers = [mne.read_evokeds, _read_epochs, io.read_raw_fif]
+        shielded: dict[str, Any] = dict(allow_maxshield="yes")  # refused later, by name
+        readers: list[Reader] = [
+            partial(mne.read_evokeds, **shielded),
+            _read_epochs,
+            partial(io.read_raw_fif, **shielded),
+        ]
         named = re.search(r"(epo)\.fif$|(raw|sss|meg|eeg)\.fif$", name)
         likeliest = readers.pop(named.lastindex or 0 if named else 0)
         return [likeliest, *readers]

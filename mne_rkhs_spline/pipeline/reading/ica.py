@@ -6,12 +6,15 @@ from collections.abc import Sequence
 from pathlib import Path
 
 import mne
+import numpy as np
 
 from ...base.limits import MAX_EPOCHED, check_size
 from ...base.log import calling_mne, warnings_to
+from ...base.mne_private import eeglab_fields, imported_ica
+from ...recording.breaks import good_spans
 from ..options import Options
-from ..trials.cleaning import apply_filter
-from .files import entrance, read_file
+from ..trials.cleaning import apply_filter, reject_stretches, reject_trials
+from .files import entrance, read_data, read_file
 from .montage import set_montage
 from .source import read_source
 
@@ -27,7 +30,7 @@ def read_ica(options: Options) -> tuple[mne.preprocessing.ICA, str] | None:
         return options.ica, "The ICA was given."
     if isinstance(options.ica, Path):
         return _from_file(options.ica), f"The ICA was that of {options.ica.name}."
-    if options.path and (ica := _eeglabs(entrance(options.path))):
+    if len(options.files) == 1 and (ica := _eeglabs(entrance(options.files[0]))):
         return ica, "The ICA was the one that EEGLAB saved with the data."
     return None
 
@@ -37,21 +40,42 @@ def _from_file(path: Path) -> mne.preprocessing.ICA:
         return read_file(path, "an ICA", mne.preprocessing.read_ica)
     if (ica := _eeglabs(path)) is None:
         raise ValueError(
-            f"{path} holds no ICA that MNE can read. Save one in it with EEGLAB, or "
+            f"{path} holds no ICA. Save one in it with EEGLAB, or "
             "give --ica alone to have one fitted."
         )
     return ica
 
 
 def _eeglabs(path: Path) -> mne.preprocessing.ICA | None:
+    """Return any ICA in a file. MNE's reader needs fields that may be empty."""
     if path.suffix.lower() != ".set":
         return None
-    try:  # its warnings are of the electrodes' places, which the operator has already
-        with warnings_to(lambda _: None), calling_mne():
-            ica = mne.preprocessing.read_ica_eeglab(path)
-    except (AttributeError, IndexError, TypeError, ValueError):  # its fields are empty
+    with warnings_to(lambda _: None):  # the analysis gives them
+        info, fields = read_data(path).info, eeglab_fields(path)  # type: ignore[union-attr]
+    patterns, weights, sphere, numbers = (
+        np.asarray(fields.get(f"ica{name}", []), dtype=float)
+        for name in ("winv", "weights", "sphere", "chansind")
+    )
+    if not (patterns.size or weights.size):
         return None
-    return ica if ica.n_components_ else None
+    picks = np.rint(numbers).astype(int) - 1 if numbers.size else range(info["nchan"])
+    try:
+        if patterns.size:  # which EEGLAB trusts too, once components are removed
+            unmixing = np.linalg.pinv(patterns.reshape(len(picks), -1))
+        else:
+            unmixing = np.atleast_2d(weights @ sphere if sphere.size else weights)
+        if unmixing.shape[1] != len(picks) or patterns.shape[:1] not in [
+            (0,),
+            (len(picks),),
+        ]:
+            raise ValueError(f"it is not of {len(picks)} channels")
+        with calling_mne():
+            return imported_ica(unmixing, mne.pick_info(info, picks))
+    except (ValueError, IndexError) as error:
+        raise ValueError(
+            f"The ICA in {path} does not suit its channels ({error}). Run it again in "
+            "EEGLAB, or fit one in MNE and give --ica its file."
+        ) from error
 
 
 @calling_mne()
@@ -60,7 +84,7 @@ def fit_ica(
 ) -> tuple[mne.preprocessing.ICA, str]:
     """Return one of these channels of the whole recording, and a sentence on it."""
     with warnings_to(lambda _: None):  # the analysis has read it, and given these
-        data = read_source(options)
+        data, _ = read_source(options)
     if isinstance(data, list):
         raise ValueError(
             f"{options.name} holds averages, to which no ICA can be fitted. Give --ica "
@@ -77,6 +101,14 @@ def fit_ica(
     if isinstance(data, mne.io.BaseRaw) and data.info["highpass"] < _HIGHPASS:
         low = max(low, _HIGHPASS)
     filtered = apply_filter(data, (low, high)) if low or high else ""
+    if options.reject is not None and isinstance(data, mne.io.BaseRaw):
+        filtered += f" {reject_stretches(data, options.reject)}"
+        length = sum(stop - start for start, stop in good_spans(data, 0, data.n_times))
+    elif options.reject is not None:
+        reject_trials(data, options.reject)
+        filtered += f" Trials of over {options.reject:g} µV were left out."
+        length = len(data) * len(data.times)
+    filtered = filtered.strip()
     count = min(
         sum(mne.compute_rank(data).values()),
         int((length / _SAMPLES_PER_WEIGHT) ** 0.5),

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -14,8 +14,8 @@ from mne import channels
 
 from ...base.log import warn
 from ...base.messages import listed
-from ...recording.info import is_eeg, is_placed
-from ...recording.montage import electrodes_in, standard_montage
+from ...recording.info import is_eeg, is_placed, positions
+from ...recording.montage import axes_by_names, electrode_keys, standard_montage
 from .files import read_file
 from .positions import in_metres, read_positions
 
@@ -43,7 +43,8 @@ def set_montage(inst: Any, wanted: str | channels.DigMontage) -> None:
         raise ValueError("The data have no EEG, so leave --montage out.")
     montage = _montage(wanted) if isinstance(wanted, str) else wanted.copy()
     is_own = not isinstance(wanted, str) or Path(wanted).is_file()
-    matched = _matched(montage.ch_names, names, _key)
+    known = electrode_keys(montage.ch_names)
+    matched = _matched(montage.ch_names, names, known, electrode_keys(names, {*known}))
     if len(matched) < len(names) / 2 and is_own:
         matched = max(matched, _by_number(montage.ch_names, names), key=len)
     if not matched:
@@ -59,6 +60,25 @@ def set_montage(inst: Any, wanted: str | channels.DigMontage) -> None:
         inst.set_channel_types(types, on_unit_change="ignore")
         inst.set_montage(None)  # they share one array of whole numbers
     # The operator names the electrodes that are left with no place.
+    inst.set_montage(montage, on_missing="ignore")
+
+
+def turn_to_head_axes(inst: Any) -> None:
+    """Exchange the axes of a cap whose standard names show that they are others."""
+    chosen = is_eeg(inst.info) & is_placed(inst.info)
+    names, places = (
+        np.array(inst.ch_names)[chosen].tolist(),
+        positions(inst.info)[chosen],
+    )
+    axes = None if "meg" in inst else axes_by_names(names, places)
+    if axes is None or (axes == np.eye(3)).all():
+        return
+    warn(
+        "The electrodes' positions are in other axes than head coordinates, so they "
+        "are turned to suit their names. Any fiducials and head shape are not used."
+    )
+    turned = dict(zip(names, places @ axes.T, strict=True))
+    montage = channels.make_dig_montage(turned, coord_frame="head")
     inst.set_montage(montage, on_missing="ignore")
 
 
@@ -86,20 +106,16 @@ def check_placed(info: mne.Info) -> None:
         )
 
 
-def _key(name: str) -> str:
-    return electrodes_in(name)[0]
-
-
 def _matched(
-    own: list[str], names: list[str], key: Callable[[str], object]
+    own: list[str], names: list[str], own_keys: Sequence[object], keys: Sequence[object]
 ) -> dict[str, str]:
-    """Return the data's name for each of a montage's own that has one."""
+    """Return the data's name for each of a montage's own that has one, or its key."""
     matched = {name: name for name in names if name in own}
-    others = {key(name): name for name in own if name not in matched}
+    others = {key: n for key, n in zip(own_keys, own, strict=True) if n not in matched}
     others.pop(None, None)
-    for name in names:
-        if name not in own and key(name) in others:
-            matched[others.pop(key(name))] = name
+    for name, key in zip(names, keys, strict=True):
+        if name not in own and key in others:
+            matched[others.pop(key)] = name
     return matched
 
 
@@ -110,7 +126,7 @@ def _by_number(own: list[str], names: list[str]) -> dict[str, str]:
         match = _NUMBER.fullmatch(name.lower())
         return int(match[1]) if match else None
 
-    matched = _matched(own, names, number)
+    matched = _matched(own, names, [*map(number, own)], [*map(number, names)])
     vertex = [name for name in names if name.lower() in _VERTEX and name not in own]
     numbered = [name for name in own if number(name)]
     if vertex and len(numbered) == len(matched) + 1:

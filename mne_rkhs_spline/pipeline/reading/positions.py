@@ -2,18 +2,17 @@
 
 from __future__ import annotations
 
-import csv
 import re
 from collections import Counter
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from charset_normalizer import from_path
 
 from ...ball.arrays import Array, fit_sphere
-from ...base.limits import MAX_TABLE, check_size
+from ...recording.montage import axes_by_names
 from .coordsystem import Frame
+from .tables import NO_NUMBER, SEPARATORS, number, read_text, rows_of
 
 _FORM = "Each row needs an electrode's name, and its x, y and z."
 _FIDUCIALS = dict(
@@ -25,28 +24,22 @@ _NAME = re.compile(
     r"(ch(an(nel)?)?|electrode)?[ _]*(name|label)s?|ch(annel)?|electrode|site"
 )
 _AXIS = re.compile(r"(?:(?:pos|coord)[a-z]*[ _]?)?([xyz])(?:$|[ _(\[].*|pos.*)")
-# Not cp1252, in which UTF-8's minus looks like letters. Its dash is Latin-1's \x96.
-_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "latin_1"]
-_UNKNOWN = "", "n/a", "#n/a", "na", "nan", "-", "null", "none"
 # The radius in m of a head that is given as a unit sphere; MNE's too.
 _USUAL = 0.095
 
 
 def read_positions(path: Path) -> dict[str, Any]:
     """Return the arguments of ``mne.channels.make_dig_montage``, in metres."""
-    check_size(
-        path.stat().st_size, MAX_TABLE, f"bytes in {path}", "Give a table of positions."
-    )
-    text = str(from_path(path, cp_isolation=_ENCODINGS, threshold=10).best() or "")
+    text = read_text(path)
     rows = _rows(_elc_as_table(text, path) if path.suffix.lower() == ".elc" else text)
     columns, rows = _columns(rows, path)
     places: dict[str, Array] = {}
     shape = []
     for line, cells in rows:
         name, *words = (cells[k] if k < len(cells) else "" for k in columns)
-        if all(word.lower() in _UNKNOWN for word in words):
+        if all(word.lower() in NO_NUMBER for word in words):
             continue  # a channel with no place, or a remark
-        place = np.array([_number(word) for word in words])
+        place = np.array([number(word) for word in words])
         if not (name and np.isfinite(place).all()):
             raise ValueError(f"Line {line} of {path} has {cells}. {_FORM}")
         if name.lower() == "headshape":
@@ -64,19 +57,35 @@ def in_metres(places: dict[str, Array], shape: Any, path: Path) -> dict[str, Any
     places = {name: place for name, place in places.items() if place.any()}
     matrix = _to_metres(np.reshape([*places.values()], (-1, 3)), path) * np.eye(3)
     places |= frame.fiducials
-    if frame.nose_along_x:
-        matrix = matrix[[1, 0, 2]] * [[-1], [1], [1]]
-    places = {name: matrix @ place for name, place in places.items()}
-    fiducials = {
-        which: place
+    marks = {
+        which: name
         for which, names in _FIDUCIALS.items()
-        for name, place in places.items()
+        for name in places
         if re.sub("[ _]", "", name.lower()) in names
     }
+    if len(marks) < 3:
+        matrix = _axes(frame, places, path) @ matrix
+    places = {name: matrix @ place for name, place in places.items()}
+    fiducials = {which: places[name] for which, name in marks.items()}
     arguments: dict[str, Any] = dict(ch_pos=places)
     if shape is not None and len(shape):
         arguments["hsp"] = shape @ matrix.T
     return arguments | (fiducials if len(fiducials) == 3 else dict(coord_frame="head"))
+
+
+def _axes(frame: Frame, places: dict[str, Array], path: Path) -> Array:
+    """Return the turn to the head's axes, as it is stated or as the names show it."""
+    axes = frame.axes
+    if axes is None:
+        axes = axes_by_names(list(places), np.array(list(places.values())))
+    if axes is None:
+        raise ValueError(
+            f"Nothing tells where the axes of {path} point, so left and right may be "
+            "swapped. In its coordsystem.json, give the landmarks NAS, LPA and RPA, or "
+            "the EEGCoordinateSystem: CapTrak if x points to the right ear, and EEGLAB "
+            "if to the nose. Or give --montage."
+        )
+    return axes
 
 
 def _elc_as_table(text: str, path: Path) -> str:
@@ -105,24 +114,8 @@ def _elc_as_table(text: str, path: Path) -> str:
 
 def _rows(text: str) -> list[tuple[int, list[str]]]:
     """Return the numbers and cells of the lines that hold anything."""
-    lines = [
-        (number, line.strip(" ").replace("\xa0", " "))
-        for number, line in enumerate(text.removeprefix("\ufeff").splitlines(), 1)
-        if line.strip()
-    ]
-
-    def split(line: str, mark: str) -> list[str]:
-        line = " ".join(line.split()) if mark == " " else line
-        cells = next(csv.reader([line], delimiter=mark, skipinitialspace=True))
-        return [cell.strip() for cell in cells]
-
-    def count_places(mark: str) -> int:
-        return sum(_has_a_place(split(line, mark)) for _, line in lines)
-
-    mark = max("\t;,| ", key=count_places)
-    return [
-        (number, cells) for number, line in lines if any(cells := split(line, mark))
-    ]
+    each = (rows_of(text, separator) for separator in SEPARATORS)
+    return max(each, key=lambda rows: sum(_has_a_place(cells) for _, cells in rows))
 
 
 def _columns(
@@ -138,7 +131,7 @@ def _columns(
     numeric = [
         k
         for k in range(width)
-        if np.isfinite([_number(c[k]) for c in full]).mean() > 0.5
+        if np.isfinite([number(c[k]) for c in full]).mean() > 0.5
     ]
     texts = [k for k in range(width) if k not in numeric and any(c[k] for c in full)]
     first = next(line for line, cells in body if _has_a_place(cells))
@@ -171,14 +164,7 @@ def _columns(
 
 
 def _has_a_place(cells: list[str]) -> bool:
-    return np.isfinite([_number(cell) for cell in cells]).sum() >= 3
-
-
-def _number(word: str) -> float:
-    try:
-        return float(re.sub("[−–\x96]", "-", word).replace(",", "."))
-    except ValueError:
-        return np.nan
+    return np.isfinite([number(cell) for cell in cells]).sum() >= 3
 
 
 def _to_metres(places: Array, path: Path) -> float:

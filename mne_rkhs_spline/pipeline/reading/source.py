@@ -2,56 +2,71 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from pathlib import Path
+from typing import Any
 
 import mne
 
 from ...base.limits import MAX_EPOCHED, check_size
-from ...base.messages import listed
 from ...base.mne_private import raw_view
-from ..data_set import is_inside, recordings
+from ...recording.streams import readable_in_pieces
+from ..data_set import is_inside
 from ..options import Options
 from ..trials.breaks import mark_breaks
-from . import bids
+from .events import apply_events
 from .files import Data, entrance, read_data
+from .runs import joined
+from .sidecars import apply_channels, apply_electrodes
 
 
-def read_source(options: Options) -> Data:
-    """Read a file or a subject's runs, or copy an object."""
+def read_source(options: Options) -> tuple[Data, Counter[str]]:
+    """Read a file or a person's runs, or copy an object.
+
+    With them comes the count of a table's events that cannot be trials, by reason.
+    """
+    if not options.files:
+        return _copy(options), Counter()
+    runs = {path: _file(path, options) for path in options.files}
+    continuous = {
+        path: run
+        for path, run in runs.items()
+        if is_inside(path) and isinstance(run, mne.io.BaseRaw)
+    }
+    lost = apply_events(continuous, options.named)
+    kinds = {options.picks} if options.picks else {"meg", "eeg"}
+    return joined(runs, kinds if options.montage is None else kinds - {"eeg"}), lost
+
+
+def _copy(options: Options) -> Data:
     source = options.source
-    if options.is_of_a_data_set:
-        return _subjects_runs(options)
-    if options.path is not None:
-        return _file(options.path, options)
     if isinstance(source, mne.Evoked | list):
         return [each.copy() for each in (source if type(source) is list else [source])]
-    is_only_read = isinstance(source, mne.io.BaseRaw) and not options.filter
-    data = raw_view(source) if is_only_read else source.copy()
-    if isinstance(data, mne.io.BaseRaw):
-        mark_breaks(data)
-    elif not data.preload:
+    if isinstance(source, mne.io.BaseRaw):
+        data = readable_in_pieces(source)
+        mark_breaks(data := data.copy() if options.filter else raw_view(data))
+        return data
+    data = source.copy()
+    if not data.preload:
         size = float(len(data.events)) * len(data.ch_names) * len(data.times)
         check_size(size, MAX_EPOCHED, "numbers in the epochs", "Decimate or crop them.")
         data.load_data()
     return data
 
 
-def _file(path: Path, options: Options) -> Data:
-    data, path = read_data(path), entrance(path)
-    if isinstance(data, mne.io.BaseRaw):
-        mark_breaks(data, path)
-    if is_inside(path) and not isinstance(data, list):
-        return bids.with_sidecars(data, path, options.named)
-    return data
-
-
-def _subjects_runs(options: Options) -> Data:
-    chosen = [str(options.subject)], options.task, options.session, options.picks
-    (runs,) = recordings(options.source, *chosen).values()
-    paths = [run.fpath for run in runs]
-    if len({run.run for run in runs}) < len(runs):
+def _file(path: Path, options: Options) -> Any:
+    data = read_data(path)
+    info = (data[0] if isinstance(data, list) else data).info
+    if info.get("maxshield") and options.picks != "eeg":
         raise ValueError(
-            f"{options.name} has recordings that are not runs of one: "
-            f"{listed(path.name for path in paths)}. Give the files that you want."
+            f"{path} was recorded with active shielding (MaxShield), which distorts "
+            "MEG until it is Maxwell filtered. Use mne.preprocessing.maxwell_filter or "
+            "MaxFilter first, or give --picks eeg."
         )
-    return bids.joined([_file(path, options) for path in paths], paths)
+    if isinstance(data, mne.io.BaseRaw):
+        mark_breaks(data := readable_in_pieces(data), entrance(path))
+    if is_inside(path) and not isinstance(data, list):
+        apply_channels(data, path)
+        if options.montage is None and options.picks != "meg":
+            apply_electrodes(data, path)
+    return data
