@@ -11,7 +11,7 @@ from ..sources.band_power import BandPower
 from ..sources.explanation import Explanation
 from ..sources.measured import Measured
 from .options import Options
-from .preparation import Prepared
+from .preparation import Prepared, Response
 from .report.answer import Answer
 from .report.methods_text import Described, head_in_words
 
@@ -28,6 +28,7 @@ class Part:
     mark: str
     own: str
     described: Described
+    conditions: tuple[str, ...]
 
     @classmethod
     def or_reason(
@@ -53,6 +54,7 @@ class Part:
                 mark_of(data, inv),
                 f"{answer.headline()} {prepared.tally}",
                 Described(prepared.cleaning, answer.span, head_in_words(inv), *trials),
+                tuple(prepared.conditions) if isinstance(prepared, Response) else (),
             )
         except ValueError as error:
             return str(error)

@@ -4,22 +4,25 @@ from __future__ import annotations
 
 from collections import Counter
 from dataclasses import dataclass, field
+from itertools import chain
 from typing import Any
 
 import mne
 
+from ..ball.arrays import Array
 from ..base.log import calling_mne, warn
 from ..recording.checks import has_offsets
 from ..search.constants import FEWEST
 from ..sources.baseline import baseline_span
 from .options import Options
 from .reading.files import Data, read_cov
-from .reading.montage import check_placed, set_montage
+from .reading.montage import check_placed, set_montage, turn_to_head_axes
 from .reading.source import read_source
 from .trials import epochs as trials
 from .trials import tally
+from .trials.blocks import cut_blocks
 from .trials.cleaning import apply_filter, reject_stretches, reject_trials
-from .trials.conditions import find_average
+from .trials.conditions import brief_name, find_averages
 
 
 @dataclass(kw_only=True)
@@ -27,7 +30,8 @@ class Prepared:
     """The data to search. ``cleaning`` and ``steps`` say in sentences what was done.
 
     The ``sides`` are continuous data, or each condition's trials, or else its average
-    before it was cropped. ``tally`` says how much went in.
+    before it was cropped. ``tally`` says how much went in. Where the trials are
+    stretches of long ``blocks``, it has the first sample of each block.
     """
 
     cov: mne.Covariance | None
@@ -35,6 +39,7 @@ class Prepared:
     steps: list[str] = field(default_factory=list)
     sides: list[Any] = field(default_factory=list)
     cleaning: list[str] = field(default_factory=list)
+    blocks: Array | None = None
 
     @property
     def info(self) -> mne.Info:
@@ -49,9 +54,10 @@ class Prepared:
 
 @dataclass(kw_only=True)
 class Response(Prepared):
-    """Data that have an average."""
+    """Data that have an average, of some ``conditions``."""
 
     evoked: mne.Evoked
+    conditions: list[str] = field(default_factory=list)
 
     @property
     def info(self) -> mne.Info:
@@ -67,12 +73,12 @@ class Response(Prepared):
 @calling_mne()
 def prepare(options: Options) -> Prepared:
     """Read, clean, average and crop as the options say."""
-    data, cov = read_source(options), read_cov(options.cov)
+    (data, lost), cov = read_source(options), read_cov(options.cov)
     needs_events = options.named or not (options.band or options.ica)
     if isinstance(data, mne.io.BaseRaw) and not needs_events:
         prepared = _of_continuous(data, cov, options)
     else:
-        prepared = _response(data, cov, options)
+        prepared = _response(data, lost, cov, options)
     if options.filter and options.cov is not None:
         warn("--filter does not change --cov, which must be of data filtered alike.")
     if isinstance(options.montage, str):
@@ -92,9 +98,13 @@ def _of_continuous(
     return Prepared(cov=cov, tally=counted, sides=[raw], cleaning=cleaning)
 
 
-def _response(data: Data, cov: mne.Covariance | None, options: Options) -> Response:
-    of_data = _of_averages if isinstance(data, list) else _of_trials
-    response = of_data(data, cov, options)
+def _response(
+    data: Data, lost: Counter[str], cov: mne.Covariance | None, options: Options
+) -> Response:
+    if isinstance(data, list):
+        response = _of_averages(data, cov, options)
+    else:
+        response = _of_trials(data, lost, cov, options)
     evoked, steps = response.evoked, response.steps
     if options.subtract_evoked:
         steps.append("Each condition's average was taken from its trials.")
@@ -102,7 +112,7 @@ def _response(data: Data, cov: mne.Covariance | None, options: Options) -> Respo
         first, last = (1e3 * time for time in evoked.baseline)
         steps.append(f"The baseline was {first:z.0f} to {last:z.0f} ms.")
     response.sides = response.sides or [evoked.copy()]
-    if (options.tmin, options.tmax) != (None, None):
+    if (options.tmin, options.tmax) != (None, None) and response.blocks is None:
         evoked.crop(options.tmin, options.tmax)
     return response
 
@@ -118,16 +128,18 @@ def _of_averages(
         )
     names: list[Any] = list(options.named) or [None]
     by_number = bool(options.contrast) or not options.event  # a code is no entry's
-    entries = [find_average(evokeds, name, options.name, by_number) for name in names]
-    if len(set(entries)) < len(entries):
+    entries = [find_averages(evokeds, name, options.name, by_number) for name in names]
+    if len(set(chain(*entries))) < sum(map(len, entries)):
         raise ValueError("The same condition is named twice. Give different ones.")
-    parts = [evokeds[k] for k in entries]
-    counted = tally.of_averages(parts, "file" if options.path else "average")
-    evoked = _combined(parts, [each.comment for each in parts], options)
+    parts = [_pooled([evokeds[k] for k in own]) for own in entries]
+    counted = tally.of_averages(parts, "file" if options.is_on_disk else "average")
+    names = [each.comment for each in parts]
+    evoked = _combined(parts, names, options)
     cleaning = _place_and_filter(evoked, options)
     _subtract_baseline(evoked, options)
     _pick(evoked, options)
     response = Response(evoked=evoked, cov=cov, tally=counted, cleaning=cleaning)
+    response.conditions = names
     for side in parts if options.contrast else ():  # a test needs them apart
         _place_and_filter(side := side.copy(), options)
         _pick(
@@ -137,9 +149,21 @@ def _of_averages(
     return response
 
 
+def _pooled(evokeds: list[mne.Evoked]) -> mne.Evoked:
+    """Return the mean of their trials, under a brief name."""
+    name = " + ".join(brief_name(each.comment) for each in evokeds)
+    evoked = mne.combine_evoked(evokeds, "nave") if evokeds[1:] else evokeds[0]
+    evoked.comment = name or evoked.comment
+    return evoked
+
+
 def _of_trials(
-    data: mne.BaseEpochs | mne.io.BaseRaw, cov: mne.Covariance | None, options: Options
+    data: mne.BaseEpochs | mne.io.BaseRaw,
+    lost: Counter[str],
+    cov: mne.Covariance | None,
+    options: Options,
 ) -> Response:
+    blocks = None
     if isinstance(data, mne.BaseEpochs):
         earlier = tally.dropped(data)
         names = [name for side in trials.choose(data, options) for name in side]
@@ -150,8 +174,12 @@ def _of_trials(
         cleaning = _place_and_filter(data, options)
         if options.picks and options.reject is None:  # picking epochs would copy them
             _pick(data, options)
-        epochs, earlier = trials.cut(data, *events, options), Counter()
-    lost = trials.drop_broken(epochs, earlier)
+        if (stretches := cut_blocks(data, *events, options)) is not None:
+            epochs, blocks = stretches
+        else:
+            epochs = trials.cut(data, *events, options)
+        earlier = Counter()
+    lost = lost + trials.drop_broken(epochs, earlier)
     if options.reject is not None:
         lost += reject_trials(epochs, options.reject)
         cleaning.append(
@@ -169,13 +197,17 @@ def _of_trials(
     counted = tally.of_trials(parts, names, lost, earlier.total())
     evoked = _combined(parts, names, options)
     response = Response(evoked=evoked, cov=cov, tally=counted, cleaning=cleaning)
+    response.conditions, response.blocks = names, blocks
+    if blocks is not None:
+        response.tally += f" They are stretches of {len(blocks)} annotated blocks."
     # A single one is mostly an average, as CTF stores them.
     if len(epochs) > 1 or options.band:
         response.sides = chosen
+    window = options.baseline_window or _before_the_window(epochs, options)
     if cov is None and not options.band:
-        response.cov = trials.baseline_covariance(epochs, options.baseline_window)
+        response.cov = trials.baseline_covariance(epochs, window)
     if cov is None and response.cov is not None:
-        span = "in the baseline" if options.baseline_window else "up to time 0"
+        span = "in the baseline" if window else "up to time 0"
         response.steps.append(
             f"The noise covariance was that of their samples {span} "
             f"({response.cov['method']} estimate)."
@@ -193,10 +225,23 @@ def _subtract_baseline(inst: mne.Evoked | mne.BaseEpochs, options: Options) -> N
                 f"from {first:.4g} to {last:.4g} s. Give it in seconds."
             )
         inst.apply_baseline((start, end))
-    elif options.baseline is None and baseline_span(inst) is not None:
-        inst.apply_baseline(inst.baseline)  # ICA and filters shift it
+        return
+    early = _before_the_window(inst, options)
+    if options.baseline is None and (own := baseline_span(inst)) is not None:
+        overlaps = bool(early) and inst.times[own][-1] > early[1] + 1.5 * step
+        inst.apply_baseline(early if overlaps else inst.baseline)  # ICA shifts it
     elif options.baseline or (options.baseline is None and _needs_a_baseline(inst)):
-        inst.apply_baseline((None, 0))
+        inst.apply_baseline(early or (None, 0))
+
+
+def _before_the_window(
+    inst: mne.Evoked | mne.BaseEpochs, options: Options
+) -> tuple[float, ...]:
+    """Return the span before a window that starts before time 0, if there is one."""
+    if options.tmin is None or options.tmin >= 0:
+        return ()
+    times = inst.times[inst.times < options.tmin - 0.5 / inst.info["sfreq"]]
+    return (float(times[0]), float(times[-1])) if len(times) >= FEWEST else ()
 
 
 def _needs_a_baseline(inst: mne.Evoked | mne.BaseEpochs) -> bool:
@@ -242,6 +287,8 @@ def _place_and_filter(inst: Any, options: Options) -> list[str]:
     """Place the electrodes first, since that may be what makes them EEG."""
     if options.montage is not None:
         set_montage(inst, options.montage)
+    if options.forward is None and not options.has_an_mri:  # which have their own frame
+        turn_to_head_axes(inst)
     return [apply_filter(inst, options.filter)] if options.filter else []
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from numbers import Real
 from typing import Any, TypeAlias
 
 import mne
@@ -31,6 +32,8 @@ Ongoing: TypeAlias = mne.BaseEpochs | mne.io.BaseRaw
 
 # More trials than this are summed with their neighbours.
 _MOST_SUMS = 256
+# Fewer blocks in all, or in one condition, have too few patterns of signs for a test.
+_FEWEST_BLOCKS, _FEWEST_OF_EACH = 8, 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,6 +85,8 @@ class BandPower:
         Its first and last time, in s.
     comment : str
         The conditions' names.
+    pieces : str
+        What the test flips, in words.
     """
 
     inv: SplineInverse
@@ -93,6 +98,7 @@ class BandPower:
     counts: Array
     window: tuple[float, float]
     comment: str
+    pieces: str
 
     @classmethod
     def of(
@@ -105,8 +111,13 @@ class BandPower:
         baseline: Any = None,
         versus: Ongoing | None = None,
         subtract_evoked: bool = False,
+        blocks: Array | None = None,
     ) -> BandPower:
-        """Read and check the arguments of :func:`find_spline_rhythms`."""
+        """Read and check the arguments of :func:`find_spline_rhythms`.
+
+        Epochs may be stretches of ``blocks``, which start at these samples. Stretches
+        of one block are not independent, so the test takes each block as a whole.
+        """
         if not isinstance(inst, mne.io.BaseRaw):
             hint = "Pass Epochs or Raw: an average has lost its rhythms."
             check_type(inst, mne.BaseEpochs, "inst", hint)
@@ -126,10 +137,14 @@ class BandPower:
             comparison, streams = _of_raw(insts, inv, band, tmin, tmax)
             window = streams[0].span
         sides = list(map(Side.without_evoked if subtract_evoked else Side, streams))
-        summed = _summed(sides, inv, comparison)
+        if blocks is None:
+            rows, pieces = _neighbours(sides), _pieces(sides[0])
+        else:
+            rows, pieces = [_blocks_of(each, blocks) for each in insts], "blocks"
+        summed = _summed(sides, rows, pieces, inv, comparison)
         comment = " - ".join(map(name_of, insts)) if kind is mne.BaseEpochs else ""
         first, last = map(float, window)
-        return cls(inv, comparison, sides, *summed, (first, last), comment)
+        return cls(inv, comparison, sides, *summed, (first, last), comment, pieces)
 
     @cached_property
     def means(self) -> Array:
@@ -151,9 +166,9 @@ class BandPower:
         return least_noise(self.inv.rank, max(each, 2) * self.counts.sum())
 
     @property
-    def pieces(self) -> str:
-        """What the ``counts`` are of."""
-        return _pieces(self.sides[0])
+    def n_pieces(self) -> int:
+        """How many of those there are."""
+        return len(self.sums) if self.pieces == "blocks" else int(self.counts.sum())
 
     def samples(self, fields: Array) -> Array:
         """Return the observation's own fields: a rhythm's samples have no mean."""
@@ -178,7 +193,7 @@ class BandPower:
 
     def observation(self, head: HeadModel, candidates: Candidates) -> Observation:
         """Return the fields whose power changes."""
-        own, expected = self.sums.swapaxes(0, 1)
+        own, expected = self.sums.swapaxes(0, 1) / np.float32(self.sizes[:, None, None])
         share = self.comparison.share_of_the_target(self.sides[0].stream.n_times)
         is_a_peak, turn = bool(self.comparison.flanks), head.turn.astype(np.float32)
         changes = own - (constants.LEAST_PEAK if is_a_peak else 1) * expected
@@ -215,10 +230,12 @@ def _of_epochs(
 ) -> tuple[Comparison, list[Any]]:
     epochs, is_alone = insts[0], not insts[1:]
     check_alike(epochs, insts[-1])
+    is_early = isinstance(tmin, Real) and epochs.times[0] < tmin < 0
+    usual = None, tmin if is_early else 0  # it ends before the window
     if baseline is None and is_alone and epochs.times[0] < 0 < epochs.times[-1]:
-        baseline = None, 0
+        baseline = usual
     elif isinstance(baseline, bool | np.bool_):
-        baseline = (None, 0) if baseline else None
+        baseline = usual if baseline else None
     window, before = spans_in(epochs, tmin, tmax, baseline)
     comparison = Comparison.in_time(band, epochs, window, before)
     if is_alone and before is None:
@@ -254,35 +271,63 @@ def _of_raw(
     return comparison, streams
 
 
+def _neighbours(sides: Sequence[Side]) -> list[Array]:
+    """Return the sum that each trial of each side goes into."""
+    totals = [side.stream.n_epochs for side in sides]
+    size = max(-(-sum(totals) // _MOST_SUMS), 1)
+    return [np.arange(total) // size for total in totals]
+
+
+def _blocks_of(epochs: mne.BaseEpochs, starts: Array) -> Array:
+    """Return each stretch's block, among those of these epochs."""
+    block = np.searchsorted(starts, epochs.events[:, 0], "right")
+    return np.unique(block, return_inverse=True)[1]
+
+
+def _check_enough(n_sums: Array, counts: Array, pieces: str) -> None:
+    if pieces != "blocks" and are_too_few(n_sums):
+        raise ValueError(
+            f"There are too few {pieces} to test a rhythm: "
+            f"{' and '.join(map(str, counts))}. Use at least {constants.FEWEST} "
+            "in each condition."
+        )
+    if pieces == "blocks" and (
+        n_sums.sum() < _FEWEST_BLOCKS or n_sums.min() < _FEWEST_OF_EACH
+    ):
+        raise ValueError(
+            f"There are too few blocks to test a rhythm: {n_sums[0]} and {n_sums[1]}. "
+            "Stretches of one block are not independent, so it takes four blocks of "
+            "each. Give each condition alone, as --event, for the sources of its peak."
+        )
+
+
 def _summed(
-    sides: Sequence[Side], inv: SplineInverse, comparison: Comparison
+    sides: Sequence[Side],
+    rows: Sequence[Array],
+    pieces: str,
+    inv: SplineInverse,
+    comparison: Comparison,
 ) -> tuple[Array, Array, Array, Array]:
     """Return the ``sums``, ``groups``, ``sizes`` and ``counts`` of some power."""
-    totals = np.array([side.stream.n_epochs for side in sides])
-    size = max(-(-totals.sum() // _MOST_SUMS), 1)
-    shape = int((-(-totals // size)).sum()), 2, inv.rank, inv.rank
+    shape = sum(own.max(initial=-1) + 1 for own in rows), 2, inv.rank, inv.rank
     fix = "Use fewer channels, or give the operator a lower rank."
     check_size(
         np.prod(shape, dtype=float), MAX_BAND_POWER, "numbers of band power", fix
     )
-    sums, counts, ends = np.zeros(shape, np.float32), 0 * totals, [0]
+    sums, counts, ends = np.zeros(shape, np.float32), np.zeros(len(sides), int), [0]
+    sizes = np.zeros(len(sums), int)
     for k, side in enumerate(sides):
         for trial in side:
-            row = ends[-1] + counts[k] // size
+            row = ends[-1] + rows[k][counts[k]]
             sums[row] += comparison.covariances(inv.rotation @ trial)
+            sizes[row] += 1
             counts[k] += 1
-        ends.append(ends[-1] - (-counts[k] // size))
-    if are_too_few(np.diff(ends)):
-        raise ValueError(
-            f"There are too few {_pieces(sides[0])} to test a rhythm: "
-            f"{' and '.join(map(str, counts))}. Use at least {constants.FEWEST} "
-            "in each condition."
-        )
+        ends.append(int(np.count_nonzero(sizes)))
+    _check_enough(np.diff(ends), counts, pieces)
     sums = sums[: ends[-1]]
     power = sums[:, 0].sum(axis=0, dtype=float) / counts.sum()
     if not power.any():
         raise ValueError("The data are flat in this band. Check their channels.")
     variances = (inv.to_channels @ power * inv.to_channels).sum(axis=1, keepdims=True)
     check_amplitudes(np.sqrt(np.abs(variances)), inv.info)
-    sizes = np.concatenate([np.bincount(np.arange(count) // size) for count in counts])
-    return sums, np.arange(ends[-1]) >= ends[1], sizes, counts
+    return sums, np.arange(ends[-1]) >= ends[1], sizes[: ends[-1]], counts

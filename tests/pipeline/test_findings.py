@@ -5,11 +5,16 @@ import nibabel
 import numpy as np
 import pandas as pd
 import pytest
-from labs import make_epochs, repeated, saved
+import scipy
+from heads import cap
+from labs import PLACES, field, make_epochs, repeated, saved
 from mne.preprocessing import ICA
+from support import error
 
 import mne_rkhs_spline as ours
 from mne_rkhs_spline.cli import main
+from mne_rkhs_spline.pipeline.options import Options
+from mne_rkhs_spline.pipeline.reading.ica import read_ica
 from mne_rkhs_spline.studies import simulate_hand_movements
 
 ALPHA = dict(band=(8, 13), head="sphere")
@@ -122,6 +127,82 @@ def test_components_need_no_events_and_are_fitted_if_there_are_none(
     assert list(table["kind"]) == list(analysis.components["kind"])
 
 
+@pytest.mark.filterwarnings("ignore:FastICA did not converge")
+def test_rejection_applies_to_the_fit(movements):
+    raw = movements.copy().crop(0, 40).pick(movements.ch_names[::2])
+    raw[3, 1020:1030] = 5e-3
+    analysis = ours.run_spline_analysis(raw, ica=True, reject=1000, head="sphere")
+    assert analysis.ica.n_samples_ < 39.1 * raw.info["sfreq"]
+    assert analysis.ica.pre_whitener_.max() < 3e-5
+    assert "For that, " in str(analysis)
+    assert "more than 1000 µV" in str(analysis)
+
+
+def test_an_ica_may_lack_a_channel_that_was_interpolated_later(movements):
+    raw = movements.copy().crop(0, 100)
+    raw.info["bads"] = ["C3"]
+    ica = ICA(4, random_state=0).fit(raw, decim=2)
+    expected = ours.run_spline_analysis(raw, ica=ica).components
+    analysis = ours.run_spline_analysis(raw.interpolate_bads(), ica=ica)
+    pd.testing.assert_frame_equal(analysis.components, expected)
+    assert "It lacks C3" in str(analysis)
+
+
+@pytest.mark.filterwarnings("ignore:Estimated head radius")
+@pytest.mark.parametrize(
+    "empty", [[], ["icachansind"], ["icawinv"], ["icachansind", "icaweights"]]
+)
+def test_eeglabs_ica_with_empty_fields(movements, ica, tmp_path, empty):
+    path, patterns = tmp_path / "a.set", ica.get_components()
+    movements.copy().crop(0, 5).export(path)
+    fields = {k: v for k, v in scipy.io.loadmat(path).items() if k[0] != "_"}
+    fields.update(icawinv=patterns, icaweights=np.linalg.pinv(patterns))
+    fields.update(icasphere=np.eye(32), icachansind=np.arange(1.0, 33))
+    scipy.io.savemat(path, fields)
+    expected = mne.preprocessing.read_ica_eeglab(path)
+    scipy.io.savemat(path, fields | dict.fromkeys(empty, np.empty((0, 0))))
+    found, _ = read_ica(Options.of(path, ica=True))
+    assert error(found.get_components(), patterns) < 1e-9
+    courses = (each.get_sources(movements).get_data() for each in (found, expected))
+    assert error(*courses) < 1e-9
+
+
+def with_blocks(count, seed):
+    """Blocks of 20 s, each with its own level of noise. Every other one has alpha."""
+    rng, info = np.random.default_rng(seed), cap("biosemi32")
+    data = rng.normal(0, 3e-6, (count, 32, 2000)) * rng.lognormal(
+        0, 0.1, (count, 32, 1)
+    )
+    alpha = 60e-9 * np.sin(2 * np.pi * 10 * np.arange(2000) / 100)
+    data[1::2, :, 200:] += np.outer(field("flash"), alpha[200:])
+    names = np.resize(["open", "closed"], count)
+    raw = mne.io.RawArray(np.hstack(data), info)
+    return raw.set_annotations(mne.Annotations(20 * np.arange(count), 20, names))
+
+
+@pytest.mark.slow
+def test_long_blocks_are_used_whole_and_tested_as_blocks():
+    options = dict(band=(8, 13), contrast=("closed", "open"))
+    analysis = ours.run_spline_analysis(with_blocks(8, 0), **options)
+    (source,) = analysis.table.itertuples()
+    assert (
+        np.linalg.norm(np.subtract((source.x, source.y, source.z), PLACES["flash"])) < 8
+    )
+    assert source.change_dB > 6
+    assert "80 trials" in analysis.tally
+    assert analysis.finding.answer.null.endswith("the 8 blocks")
+    alone = ours.run_spline_analysis(with_blocks(2, 0), band=(8, 13), event="closed")
+    assert list(alone.table["lobe"]) == ["right occipital"]
+    with pytest.raises(ValueError, match="too few blocks to test a rhythm: 2 and 2"):
+        ours.run_spline_analysis(with_blocks(4, 0), **options)
+    # Here the blocks differ, and the conditions do not.
+    for seed in range(3):
+        raw = with_blocks(8, seed)
+        assert not len(
+            ours.run_spline_analysis(raw, **options | dict(band=(20, 30))).table
+        )
+
+
 def test_an_ica_changes_nothing_of_the_response(movements, ica):
     epochs = make_epochs()["tone"].set_montage(movements.get_montage())
     plain, both = (
@@ -164,9 +245,8 @@ def test_a_group_has_its_mean_change_and_all_components(movements, ica, tmp_path
 
 def test_what_cannot_be_done_is_said(movements, file, ica, tmp_path, capsys):
     average = saved(mne.Epochs(movements).average(), tmp_path, "a-ave.fif")
-    ICA(2, random_state=0).fit(movements, movements.ch_names[:20]).save(
-        tmp_path / "a-ica.fif"
-    )
+    other = movements.copy().rename_channels(lambda name: f"{name}x")
+    ICA(2, random_state=0).fit(other).save(tmp_path / "a-ica.fif")
     for words, message in (
         ((file, "--band", 40, 60), "Nyquist"),
         ((file, "--band", 13, 8), "a lower and a higher frequency"),

@@ -8,6 +8,7 @@ import pytest
 from labs import read, saved
 from support import error
 
+from mne_rkhs_spline import run_spline_analysis
 from mne_rkhs_spline.cli import main
 from mne_rkhs_spline.pipeline.trials.triggers import trigger_events
 
@@ -207,3 +208,16 @@ def test_an_average_stored_as_continuous_data_uses_its_baseline(recording, tmp_p
     assert found.times == pytest.approx(evoked.times, abs=1e-6)
     expected = evoked.apply_baseline().get_data("meg")
     assert error(found.get_data("meg"), expected) < 1e-5
+
+
+@pytest.mark.parametrize("is_cut", [False, True])
+def test_the_baseline_ends_before_an_early_window(is_cut):
+    data = labs.make_raw()
+    data.annotations.onset += 0.13  # so that the peak comes 30 ms before the event
+    if is_cut:
+        data = mne.Epochs(data, tmin=-0.3, tmax=0.2, preload=True)
+    analysis = run_spline_analysis(data, event="tone", tmin=-0.1, tmax=0)
+    assert analysis.evoked.baseline[1] == pytest.approx(-0.11)
+    (place,) = analysis.table[[*"xyz"]].to_numpy()
+    assert np.linalg.norm(place - labs.PLACES["tone"]) < 8
+    assert analysis.table["moment_nAm"].item() == pytest.approx(60, rel=0.15)

@@ -39,11 +39,13 @@ class RhythmFinding(Finding):
     ) -> tuple[RhythmFinding, Explanation]:
         """Search and map with one operator."""
         (data, *versus), deep = prepared.sides, inv.in_depth()
+        tmin = options.tmin if prepared.blocks is None else None  # they are cut to it
         measured = BandPower.of(
-            *(data, inv, options.band, options.tmin, options.tmax),
+            *(data, inv, options.band, tmin, options.tmax),
             baseline=options.baseline_window or options.baseline,
             versus=versus[0] if versus else None,
             subtract_evoked=options.subtract_evoked,
+            blocks=prepared.blocks if versus else None,
         )
         measured, exact = replace(measured, comment=prepared.name), options.exact_head
         counts = Counts.of(inv.rank, None, options.n_sources)

@@ -50,7 +50,7 @@ class RhythmAnswer(Answer):
             beside = " and ".join(f"{a:.3g} to {b:.3g}" for a, b in comparison.flanks)
             references.append(f"the bands beside it, {beside} Hz")
         against = "against " + ", and then against ".join(references)
-        null = f"random signs for the {measured.counts.sum()} {measured.pieces}"
+        null = f"random signs for the {measured.n_pieces} {measured.pieces}"
         diagnostics = FitDiagnostics.of(explanation)
         return cls(name, inv, sources, exact, diagnostics, comparison, against, null)
 

@@ -198,6 +198,8 @@ def _span(raw: mne.io.BaseRaw, samples: Array, options: Options) -> tuple[float,
         for t in (options.tmin, options.tmax, *options.baseline_window)
         if t is not None
     ]
+    if not options.baseline_window and options.baseline is not False:
+        start += min(options.tmin or 0, 0)  # the baseline ends where the window starts
     step = 1 / raw.info["sfreq"]  # to spare, so that the later crop lies within them
     first = min([start, *(time - step for time in asked)])
     last = max([end if options.tmax is None else 0, *(time + step for time in asked)])

@@ -12,12 +12,12 @@ from ...recording.breaks import good_spans
 from ...sources.measured import slice_of
 from .breaks import BREAK
 
-_AT_AN_END = "past an end of the recording"
+AT_AN_END = "past an end of the recording"
 # By the entry of MNE's drop log. Any other is the name of a span that is marked bad.
 _REASONS = {
     BREAK: "across a break in the recording",
-    "NO_DATA": _AT_AN_END,
-    "TOO_SHORT": _AT_AN_END,
+    "NO_DATA": AT_AN_END,
+    "TOO_SHORT": AT_AN_END,
     "DROP DUPLICATE": "at the same sample as another",
 }
 
@@ -72,4 +72,4 @@ def _counted(parts: Sequence[mne.Evoked], names: Sequence[str]) -> str:
     total = sum(part.nave for part in parts)
     each = (f"{part.nave:.0f} of {n}" for part, n in zip(parts, names, strict=True))
     split = f" ({', '.join(each)})" if parts[1:] else ""
-    return f"{total:.0f} trial{'s' * (total != 1)}{split}"
+    return f"{total:.0f} {'trial' if total == 1 else 'trials'}{split}"
