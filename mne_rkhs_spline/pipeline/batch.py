@@ -17,6 +17,7 @@ from ..base.messages import describe, listed
 from ..base.reuse import Store, reusing
 from ..base.staging import sweep
 from ..drawing.canvas import draw_to_files
+from ..groups.people import Copies, counts_once
 from .analysis import SplineAnalysis
 from .brain_map import BrainMap
 from .findings.group import GroupFinding
@@ -46,10 +47,14 @@ class _Outcome:
 
 @dataclass(frozen=True)
 class Batch:
-    """Where a run's results go, if anywhere. Its ``tag`` is on its scratch folders."""
+    """Where a run's results go, if anywhere, and those of its ``group`` within that.
+
+    Its ``tag`` tells a worker which recordings are of one run.
+    """
 
     out: Path | None
     report: bool
+    group: Layout
     tag: str = field(default_factory=lambda: uuid4().hex[:8])
 
     def run_one(self, task: Task, in_a_group: bool = False) -> SplineAnalysis:
@@ -60,17 +65,31 @@ class Batch:
         # A folder that cannot be written is told before the work.
         with (
             warnings_to(later.append),
-            task.layout.writing(self.out, self.tag) as draft,
+            task.layout.writing(self.out) as draft,
         ):
             analysis = SplineAnalysis.of(task.options, task.layout, in_a_group)
             analysis.write(draft.folder, self.report)
+            if in_a_group:  # even a run that is killed must not leave them for its own
+                self.group.set_aside(self.out)
         analysis.files, analysis.warnings = draft.files, analysis.warnings + later
         return analysis
 
     def run_group(
-        self, tasks: list[Task], layout: Layout, jobs: int, callback: Callback | None
+        self, tasks: list[Task], jobs: int, callback: Callback | None
     ) -> SplineGroupAnalysis:
         """Do so for several, and for the group."""
+        try:
+            group = self._analysed(tasks, jobs, callback)
+            if self.out is not None:
+                group.save(self.out, report=self.report)
+            return group
+        finally:
+            if self.out is not None:
+                self.group.tidy_earlier(self.out)
+
+    def _analysed(
+        self, tasks: list[Task], jobs: int, callback: Callback | None
+    ) -> SplineGroupAnalysis:
         import pandas as pd
 
         done, failures = {}, {}
@@ -88,29 +107,29 @@ class Batch:
                 elif failed:
                     warn(f"{task.name} gave no result. {outcome.text}")
         if not done:
-            layout.warn_of_old_files(self.out)
+            self.group.warn_of_old_files(self.out)
             check_all_gave_results(failures, 0)
-        maps = [each.brain_map for each in done.values() if each.brain_map]
+        repeats = _repeats(tasks, done)
+        maps = {
+            name: each.brain_map
+            for name, each in done.items()
+            if each.brain_map and name not in repeats
+        }
+        parts = {name: each.part for name, each in done.items() if each.part}
         sources, components = (
             None if all(table is None for table in own) else pd.concat(own)
             for own in zip(*(each.tables for each in done.values()), strict=True)
         )
-        group = SplineGroupAnalysis(
+        return SplineGroupAnalysis(
             sources,
             components,
             {name: each.analysis for name, each in done.items() if each.analysis},
             failures,
-            layout,
-            maps[0].mean(maps) if maps[1:] else None,
+            self.group,
+            BrainMap.mean(maps) if len(maps) > 1 else None,
             len(done),
-            GroupFinding.of(
-                {name: each.part for name, each in done.items() if each.part},
-                tasks[0].options,
-            ),
+            GroupFinding.of(parts | repeats, tasks[0].options),
         )
-        if self.out is not None:
-            group.save(self.out, report=self.report)
-        return group
 
     def _outcomes(
         self, tasks: list[Task], jobs: int
@@ -118,14 +137,20 @@ class Batch:
         import joblib
 
         attempt, level = joblib.delayed(self._attempt), current_level()
+        n_done = 0
         try:
             workers = joblib.Parallel(min(jobs, len(tasks)), return_as="generator")
-            yield from workers(attempt(task, level) for task in tasks)
+            with closing(workers(attempt(task, level) for task in tasks)) as outcomes:
+                for outcome in outcomes:
+                    n_done += 1
+                    yield outcome
         finally:
             _store_of.cache_clear()
             if self.out is not None:  # an interruption kills workers where they stand
                 for task in tasks:
-                    sweep(self.out / task.layout.folder, self.tag)
+                    sweep(self.out / task.layout.folder)
+                for task in tasks[n_done:]:
+                    task.layout.warn_of_old_files(self.out)
 
     def _attempt(self, task: Task, level: int) -> _Outcome:
         if multiprocessing.parent_process() is not None:
@@ -148,6 +173,23 @@ class Batch:
                 )
         except Exception as error:  # one must not lose the others, however it fails
             return _Outcome(describe(error), failed=True)
+
+
+def _repeats(tasks: list[Task], done: dict[str, _Outcome]) -> dict[str, str]:
+    """Say which recordings do not count again, as copies or as the same person's."""
+    repeats, copies, people = {}, Copies(), Copies()
+    for task in (task for task in tasks if task.name in done):
+        name, part = task.name, done[task.name].part
+        if isinstance(part, Part) and (first := copies.first_with(part.mark, name)):
+            repeats[name] = counts_once(first)
+        elif task.person and (first := people.first_with(str(task.person), name)):
+            repeats[name] = (
+                f"This is the same person as in {first}, who counts only once in the "
+                "group. Give one task, session or acquisition at a time."
+            )
+        if name in repeats:
+            warn(f"{name}: {repeats[name]}")
+    return repeats
 
 
 @cache

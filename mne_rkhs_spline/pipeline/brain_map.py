@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar
@@ -31,6 +31,8 @@ if TYPE_CHECKING:
 
 #: The map's voxels are the template's own.
 MAP = Volume(7.0)
+# People's peaks differ by up to this factor from the median; artefacts by more.
+_USUAL_RANGE = 3.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,9 +65,13 @@ class BrainMap:
         values = np.abs(apply_spline_inverse(evoked, deep, lambda2, method).data)
         return cls(_on_voxels(values, deep, to_mni), regions)
 
-    @classmethod
-    def mean(cls, maps: Sequence[BrainMap]) -> BrainMap | None:
-        """Average the voxels, regions and times that all have, if there are any."""
+    @staticmethod
+    def mean(by_name: Mapping[str, BrainMap]) -> BrainMap | None:
+        """Average the voxels, regions and times that all have, if there are any.
+
+        One that is far larger than the others counts less, so no artefact can rule.
+        """
+        maps, weights = list(by_name.values()), _weights(by_name)
         coarsest, times = _shared_times([one.regions for one in maps])
         names = [
             name
@@ -75,15 +81,15 @@ class BrainMap:
         if not (len(times) and names):
             return None
 
-        def resampled(one: BrainMap, values: Array) -> Array:
-            return at_times(values, one.regions.times, times)
+        def averaged(values_of: Callable[[BrainMap], Array]) -> Array:
+            each = (at_times(values_of(one), one.regions.times, times) for one in maps)
+            return np.asarray(sum(map(np.multiply, each, weights.tolist())))
 
         with calling_mne():
             regions = coarsest.copy().pick(names).crop(times[0], times[-1])
-            total = sum(resampled(one, one.regions.get_data(names)) for one in maps)
-        regions.data, regions.nave = np.divide(total, len(maps)), len(maps)
-        values = sum(resampled(one, one.values) for one in maps)
-        return cls(np.divide(values, len(maps)), regions)
+            regions.data = averaged(lambda one: one.regions.get_data(names))
+        regions.nave = len(maps)
+        return type(maps[0])(averaged(lambda one: one.values), regions)
 
     def estimate(self) -> SplineEstimate:
         """Return the map."""
@@ -135,6 +141,26 @@ class ChangeMap(BrainMap):
 
     def _at(self, voxel: Any, sample: Any) -> str:
         return f"{self.values[voxel, sample]:+.1f} dB"
+
+
+def _weights(maps: Mapping[str, BrainMap]) -> Array:
+    """Return each one's share in a mean. Beyond the usual range, it falls fast."""
+    peaks = np.array(
+        [
+            [np.nanmax(np.abs(one.values)), np.abs(one.regions.data).max()]
+            for one in maps.values()
+        ]
+    )
+    usual = np.quantile(peaks, 0.5, axis=0, method="lower")
+    factors = (peaks / np.where(usual > 0, usual, np.inf)).max(axis=1)
+    for name, factor in zip(maps, factors, strict=True):
+        if factor > 2 * _USUAL_RANGE:
+            warn(
+                f"{name}: The map is {factor:.0f} times as large as the usual one, as "
+                "from an artefact, so it counts less in the group's mean."
+            )
+    weights = np.maximum(factors / _USUAL_RANGE, 1) ** -2
+    return weights / weights.sum()
 
 
 def _on_voxels(values: Array, inv: SplineInverse, to_mni: Array) -> Array:

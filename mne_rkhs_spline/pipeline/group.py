@@ -109,6 +109,9 @@ class SplineGroupAnalysis:
         verbose : bool | str | int | None
             MNE's log level during the call.
         """
+        if own := [analysis.layout for analysis in self.analyses.values()]:
+            with log_level(verbose):
+                self.layout.warn_of_others(Path(out).expanduser(), [*own, self.layout])
         for analysis in self.analyses.values():
             analysis.save(out, report=report, verbose=verbose)
         with log_level(verbose), self.layout.writing(Path(out).expanduser()) as draft:
@@ -131,7 +134,7 @@ class SplineGroupAnalysis:
             pages.add_figure(
                 "Mean map",
                 folder / "map.png",
-                "The mean of everyone's own map. It is not tested, and one person can "
-                "rule it.",
+                "The mean of everyone's own map. It is not tested. Maps of over three "
+                "times the usual size count less.",
             )
         pages.save(folder / "report.html")

@@ -65,7 +65,8 @@ def run_spline_analysis(
     source : path-like | mne.io.Raw | mne.Epochs | mne.Evoked | list
         A recording in any format that MNE reads; objects are left unchanged. A list is
         a group, unless it holds one person's averages and some of them are named. So
-        is the root of a BIDS data set.
+        is the root of a BIDS data set. Files that BIDS's names show to be one
+        person's runs are joined.
     condition : str | int | None
         An average's name or number, or the name of some epochs.
     event : str | int | list | None
@@ -159,12 +160,15 @@ def run_spline_analysis(
         del given[name]
     if not isinstance(jobs, Integral) or jobs == 0:
         raise ValueError("--jobs must be 1 or more, or -1 for all cores.")
-    batch = Batch(None if out is None else Path(out).expanduser(), report)
     with log_level(verbose):
         tasks, layout = plan(source, given)
+        batch = Batch(None if out is None else Path(out).expanduser(), report, layout)
         layout.check(batch.out)
+        if batch.out is not None:
+            own = [task.layout for task in tasks]
+            layout.warn_of_others(batch.out, [*own, layout] if tasks[1:] else own)
         if tasks[1:]:
-            return batch.run_group(tasks, layout, jobs, callback)
+            return batch.run_group(tasks, jobs, callback)
         try:
             analysis = batch.run_one(tasks[0])
         except REFUSALS:

@@ -9,9 +9,10 @@ import os
 import re
 import zlib
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass, field
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field, replace
 from importlib.metadata import version
+from itertools import product
 from math import isnan
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -27,7 +28,7 @@ from .data_set import DESCRIPTION
 if TYPE_CHECKING:
     import pandas as pd
 
-_NAME = "mne-rkhs-spline"
+_NAME, _EARLIER = "mne-rkhs-spline", "earlier"
 # These would be taken for a later run's, or for part of it.
 _RESULTS = (
     "report.html",
@@ -78,18 +79,18 @@ class Layout:
     data_set: Path | None = None
 
     @contextmanager
-    def writing(self, out: Path, tag: str = "") -> Iterator[Draft]:
+    def writing(self, out: Path) -> Iterator[Draft]:
         """Yield a draft, whose files all arrive if the block succeeds, or none."""
         self.check(out)
         folder = out / self.folder
         try:
-            with staged(folder, tag) as scratch:
+            with staged(folder) as scratch:
                 yield (draft := Draft(scratch))
                 names = sorted(path.name for path in scratch.iterdir())
                 for name in names:
                     (scratch / name).rename(scratch / f"{self.prefix}{name}")
                 if self.data_set is not None:
-                    _describe(out, self.data_set, tag)
+                    _describe(out, self.data_set)
         except (OSError, RuntimeError) as error:
             if not (cause := _why_not_writable(error)):
                 raise
@@ -114,18 +115,55 @@ class Layout:
 
     def warn_of_old_files(self, out: Path | None, new: Sequence[str] = ()) -> None:
         """Name the results of an earlier run that no ``new`` file replaced."""
-        if out is None:
-            return
-        folder, names = out / self.folder, (n for n in _RESULTS if n not in new)
-        paths = (folder / f"{self.prefix}{name}" for name in names)
-        if old := [path.name for path in paths if os.path.isfile(path)]:
-            warn(f"{folder} still has {listed(old)} of an earlier run.")
+        if out is not None and (old := [path.name for path in self._results(out, new)]):
+            warn(f"{out / self.folder} still has {listed(old)} of an earlier run.")
+
+    def set_aside(self, out: Path) -> None:
+        """Move results that no longer hold into a folder of earlier ones."""
+        for path in self._results(out):
+            (path.parent / _EARLIER).mkdir(exist_ok=True)
+            with suppress(FileNotFoundError):  # another worker was first
+                path.replace(path.parent / _EARLIER / path.name)
+
+    def tidy_earlier(self, out: Path) -> None:
+        """Remove those of the earlier ones that were replaced, and name the others."""
+        earlier = replace(self, folder=f"{self.folder}/{_EARLIER}")
+        for path in earlier._results(out):
+            if (out / self.folder / path.name).is_file():
+                path.unlink()
+        with suppress(OSError):  # unless it is empty
+            (out / earlier.folder).rmdir()
+        earlier.warn_of_old_files(out)
+
+    def warn_of_others(self, out: Path, own: Sequence[Layout]) -> None:
+        """Name earlier runs' folders beside a group's, that none of ``own`` renews."""
+        patterns = ["", "*/"]
+        if self.data_set is not None:  # whose subjects may well be run one at a time
+            task = f"*{self.prefix[self.prefix.rindex('task-') :]}"
+            patterns = [
+                f"{self.folder}/{task}",
+                *([f"sub-*/**/{task}"] if own[1:] else []),
+            ]
+        folders = {
+            path.parent
+            for pattern, name in product(patterns, ("sources.csv", "components.csv"))
+            for path in out.glob(pattern + name)
+        } - {out / each.folder for each in own}
+        if folders:
+            warn(
+                "These folders hold results of an earlier run, which this one does not "
+                f"renew: {listed(sorted(folders))}."
+            )
+
+    def _results(self, out: Path, but: Sequence[str] = ()) -> list[Path]:
+        names = (f"{self.prefix}{name}" for name in _RESULTS if name not in but)
+        return list(filter(os.path.isfile, (out / self.folder / n for n in names)))
 
 
-def _describe(out: Path, data_set: Path, tag: str) -> None:
+def _describe(out: Path, data_set: Path) -> None:
     import mne_bids
 
-    with staged(out, tag) as scratch, calling_mne():
+    with staged(out) as scratch, calling_mne():
         mne_bids.make_dataset_description(
             path=scratch,
             name=f"Sources by {_NAME}",

@@ -6,10 +6,13 @@ import signal
 import subprocess
 import sys
 import time
+from functools import partial
+from pathlib import Path
 
 import labs
 import pytest
 
+from mne_rkhs_spline import run_spline_analysis
 from mne_rkhs_spline.base import staging
 from mne_rkhs_spline.cli import main
 
@@ -80,3 +83,30 @@ def test_a_read_only_folder_is_named(monkeypatch, capsys):
     warned = capsys.readouterr().err
     assert "Cannot write to --out theirs: permission denied" in warned
     assert ".writing" not in warned
+
+
+@pytest.mark.slow
+def test_nothing_of_an_earlier_group_passes_for_new(tmp_path):
+    files = [f"{seed}-ave.fif" for seed in range(3)]
+    for seed, file in enumerate(files):
+        labs.make_epochs(seed).apply_baseline()["tone"].average().save(file)
+    run = partial(run_spline_analysis, tmax=0.2, head="sphere", out="out", report=False)
+    run(files)
+    whole = left(tmp_path / "out/group")
+    with pytest.warns(RuntimeWarning, match=r"does not renew: out.2-ave\.$"):
+        run(files[:2])
+    assert left(tmp_path / "out/group") == whole
+    with pytest.warns(RuntimeWarning, match=r"does not renew: .*out.group\.$"):
+        run(files[0])
+
+    def stop(*_):
+        raise KeyboardInterrupt
+
+    with pytest.warns(RuntimeWarning) as said, pytest.raises(KeyboardInterrupt):
+        run(files, callback=stop)
+    assert left(tmp_path / "out/group") == sorted([*whole, "earlier"])
+    assert left(tmp_path / "out/group/earlier") == whole
+    stale = [
+        Path(str(w.message).split()[0]).name for w in said if "still" in str(w.message)
+    ]
+    assert stale == ["1-ave", "2-ave", "earlier"]

@@ -1,12 +1,14 @@
 import shutil
 
 import cohort
+import labs
 import mne
 import nibabel
 import numpy as np
 import pandas as pd
 import pytest
 from cohort import misses
+from support import error
 
 import mne_rkhs_spline as ours
 from mne_rkhs_spline.cli import main
@@ -86,3 +88,26 @@ def test_the_command_tests_averages_as_the_function_does(tmp_path, monkeypatch, 
     # With two people, t has no bound.
     apart = np.arctan(saved) - np.arctan(direct.t.as_volume().get_fdata())
     assert np.percentile(np.abs(apart), 99) < 0.02
+
+
+@pytest.mark.slow
+def test_the_mean_counts_a_copy_once_and_no_artefact_rules_it():
+    group = [
+        labs.make_epochs(seed)["tone"].apply_baseline().average() for seed in range(4)
+    ]
+    options = dict(tmin=0.05, tmax=0.15, head="sphere")
+    clean = ours.run_spline_analysis(group[:3], **options)
+    with pytest.warns(RuntimeWarning, match="count only once"):
+        copied = ours.run_spline_analysis([*group[:3], group[0].copy()], **options)
+    assert np.array_equal(copied.estimate.data, clean.estimate.data)
+    group[3].data[:, 28:33] += 1e-5 * labs.field("flash")[:, None]
+    with pytest.warns(RuntimeWarning) as said:
+        spoilt = ours.run_spline_analysis(group, **options)
+    assert any("recording_4: The map is" in str(each.message) for each in said)
+    assert error(spoilt.estimate.data, clean.estimate.data) < 0.05
+    assert error(spoilt.regions.data, clean.regions.data) < 0.05
+
+
+def test_too_many_people_are_refused_before_any_is_read():
+    with pytest.raises(ValueError, match="Too many people: 1,001"):
+        ours.run_spline_analysis([f"{k}-ave.fif" for k in range(1001)])

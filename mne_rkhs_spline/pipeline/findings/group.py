@@ -14,7 +14,6 @@ import numpy as np
 from ...base.log import warn, warnings_to
 from ...drawing.canvas import save
 from ...groups.contrast import Contrast
-from ...groups.people import Copies, check_group_size, counts_once
 from ...groups.result import SplineGroupSources
 from ...groups.statistics_result import SplineStatistics
 from ...head.atlas import AtlasLike, as_atlas
@@ -46,15 +45,8 @@ class GroupFinding:
     @classmethod
     def of(cls, given: Mapping[str, Part | str], options: Options) -> GroupFinding:
         """Search and test the recordings of these names."""
-        parts, left_out, copies = {}, {}, Copies()
-        for name, part in given.items():
-            if isinstance(part, str):
-                left_out[name] = part
-            elif first := copies.first_with(part.mark, name):
-                left_out[name] = counts_once(first)
-                warn(f"{name}: {left_out[name]}")
-            else:
-                parts[name] = part
+        parts = {name: part for name, part in given.items() if isinstance(part, Part)}
+        left_out = {name: why for name, why in given.items() if isinstance(why, str)}
         own, messages = {name: part.own for name, part in parts.items()}, list[str]()
         sources, statistics, methods = None, None, ""
         with warnings_to(messages.append):
@@ -66,7 +58,8 @@ class GroupFinding:
         for message in messages:
             warn(message)
         shared = sources, statistics, own, left_out, messages
-        return cls(*shared, methods, tuple(options.contrast))
+        names = next((part.conditions for part in parts.values()), ())
+        return cls(*shared, methods, names if options.contrast else ())
 
     def headline(self) -> str:
         """Say in a sentence or two what the group has."""
@@ -152,7 +145,6 @@ def _joined(
     parts: Mapping[str, Part], options: Options
 ) -> tuple[SplineGroupSources, SplineStatistics | None, str]:
     """Return the shared sources, any test, and the paragraph on both."""
-    check_group_size(len(parts))
     atlas, statistics = _in_mni(options), None
     members = {name: part.member for name, part in parts.items()}
     sources = SplineGroupSources.of(members, atlas=atlas)
