@@ -21,7 +21,12 @@ from .reading.source import read_source
 from .trials import epochs as trials
 from .trials import tally
 from .trials.blocks import cut_blocks
-from .trials.cleaning import apply_filter, reject_stretches, reject_trials
+from .trials.cleaning import (
+    apply_filter,
+    mark_unusable,
+    reject_stretches,
+    reject_trials,
+)
 from .trials.conditions import brief_name, find_averages
 
 
@@ -289,6 +294,7 @@ def _place_and_filter(inst: Any, options: Options) -> list[str]:
         set_montage(inst, options.montage)
     if options.forward is None and not options.has_an_mri:  # which have their own frame
         turn_to_head_axes(inst)
+    mark_unusable(inst)
     return [apply_filter(inst, options.filter)] if options.filter else []
 
 

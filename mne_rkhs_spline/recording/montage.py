@@ -152,12 +152,7 @@ def is_standard_cap(info: mne.Info) -> bool:
 def check_reference(info: mne.Info) -> None:
     """Warn if the electrodes show several references, and else state the assumption."""
     chs = [ch for ch in info["chs"] if ch["kind"] == FIFF.FIFFV_EEG_CH]
-    by_name = {
-        pair[1]
-        for ch in chs
-        if len(pair := electrodes_in(ch["ch_name"])) == 2
-        and set(pair) <= set(_standard(_TEN_FIVE))
-    }
+    by_name = {reference_in(ch["ch_name"]) for ch in chs} - {""}
     if len(by_name) > 1:
         warn(
             "The EEG channels' names show several references, "
@@ -166,6 +161,12 @@ def check_reference(info: mne.Info) -> None:
         )
     elif chs and info["custom_ref_applied"]:
         log(REFERENCE_ASSUMPTION)
+
+
+def reference_in(name: str) -> str:
+    """Return the second electrode of a name such as "EEG Fp1-A2", if it has one."""
+    pair = electrodes_in(name)
+    return pair[1] if len(pair) == 2 and set(pair) <= set(_standard(_TEN_FIVE)) else ""
 
 
 def electrodes_in(name: str) -> list[str]:

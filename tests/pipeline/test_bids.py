@@ -262,6 +262,13 @@ def test_a_sidecar_that_cannot_be_read_names_its_line(name, old, new, message):
         read(path, event="tone")
 
 
+def test_a_mistyped_type_is_told_and_an_eog_with_a_place_is_not():
+    path, types = write(labs.make_raw()), ["EEG.", "EOG"] + ["eeg"] * 30
+    edit(sidecar("channels.tsv"), lambda table: table.assign(type=types))
+    (said,) = said_by(read, path, event="tone")
+    assert "'EEG.', which BIDS does not know, so Fp1 is not used" in said
+
+
 def test_a_file_keeps_what_the_table_does_not_know():
     vhdr, raw = write(labs.make_raw()), labs.make_raw()
     raw.info["bads"] = ["C3", "C4"]

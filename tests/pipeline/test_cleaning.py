@@ -103,3 +103,14 @@ def test_data_that_cannot_be_cleaned_so_are_refused(raw, evoked, monkeypatch):
     monkeypatch.setattr(cleaning, "MAX_EPOCHED", 1000)
     with pytest.raises(ValueError, match="Too many numbers in the data to filter"):
         read(raw, event="tone", filter=(1, 30))
+
+
+@pytest.mark.parametrize("options", [dict(event="tone"), dict(band=(8, 13))])
+def test_dead_channels_and_another_reference_are_left_out(options):
+    raw = labs.make_raw().rename_channels(dict(T8="T8-T7"))
+    raw[:2] = 0.001
+    with pytest.warns(RuntimeWarning, match="Leaving out the channels") as said:
+        info = read(raw, filter=(1, 30), **options).info
+    assert info["bads"] == ["Fp1", "AF3", "T8-T7"]
+    assert len(said) == 2
+    assert not raw.info["bads"]

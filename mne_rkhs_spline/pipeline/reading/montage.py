@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -60,7 +61,9 @@ def set_montage(inst: Any, wanted: str | channels.DigMontage) -> None:
         inst.set_channel_types(types, on_unit_change="ignore")
         inst.set_montage(None)  # they share one array of whole numbers
     # The operator names the electrodes that are left with no place.
-    inst.set_montage(montage, on_missing="ignore")
+    with warnings.catch_warnings():  # a table may well have the EOG's places too
+        warnings.filterwarnings("ignore", "Not setting position")
+        inst.set_montage(montage, on_missing="ignore")
 
 
 def turn_to_head_axes(inst: Any) -> None:

@@ -17,8 +17,12 @@ from .coordsystem import Frame
 from .montage import set_montage
 from .tables import NO_NUMBER, read_columns, read_text
 
-# BIDS's types of channel that bear on an analysis. Any other is "misc".
+# BIDS's types of channel that bear on an analysis. The others are "misc".
 _TYPES = dict(EEG="eeg", TRIG="stim", EOG="eog", VEOG="eog", HEOG="eog", ECG="ecg")
+_OTHER_TYPES = re.compile(
+    "ADC|AUDIO|DAC|DBS|ECOG|EMG|EYEGAZE|FITERR|GSR|HLU|MEG.*|MISC|NIRS.*|OTHER|PD|PPG"
+    "|PUPIL|REF|RESP|SEEG|SYSCLOCK|TEMP"
+)
 _MEG = "mag", "grad", "ref_meg"
 
 
@@ -49,8 +53,14 @@ def apply_channels(data: Any, path: Path) -> None:
             if status in ("good", "bad"):
                 is_bad[name] = status == "bad"
             # A file knows its MEG coils better than any table.
-            if kind.lower() not in NO_NUMBER and kinds[name] not in _MEG:
-                types[name] = _TYPES.get(kind, "misc")
+            if kind.lower() in NO_NUMBER or kinds[name] in _MEG:
+                continue
+            types[name] = _TYPES.get(kind, "misc")
+            if kind not in _TYPES and not _OTHER_TYPES.fullmatch(kind):
+                warn(
+                    f"Line {line} of {table} has the type {row['type']!r}, which BIDS "
+                    f"does not know, so {name} is not used. An electrode's is EEG."
+                )
         if foreign and not listed_at:
             raise ValueError(
                 f"{table} has {listed(foreign, 6)}, and {path.name} has "

@@ -62,7 +62,8 @@ def read_columns(path: Path, needed: str) -> dict[int, dict[str, str]]:
         raise ValueError(f"Line {first} of {path} has {twice[0]!r} twice. Keep one.")
     table = {}
     for line, cells in body:
-        if cells == header or cells[0].startswith("#"):
+        # A comment is short, unlike a row that starts with a spreadsheet's #N/A.
+        if cells == header or (cells[0].startswith("#") and not any(cells[1:])):
             continue
         # Spaces cannot show which cell is empty.
         if any(cells[len(titles) :]) or (separator == " " and len(cells) < len(titles)):

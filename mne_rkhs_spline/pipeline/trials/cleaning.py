@@ -9,10 +9,15 @@ from typing import Any
 
 import mne
 import numpy as np
+from mne.io.constants import FIFF
 
+from ...ball.arrays import Array
 from ...base.limits import MAX_EPOCHED, check_size
+from ...base.log import warn
 from ...base.messages import listed
 from ...recording.breaks import break_times
+from ...recording.info import is_eeg, is_good, of_kind
+from ...recording.montage import reference_in
 
 
 def apply_filter(inst: Any, band: Sequence[float]) -> str:
@@ -36,6 +41,34 @@ def apply_filter(inst: Any, band: Sequence[float]) -> str:
     edges = f"from {low:g} to {high:g} Hz" if low and high else f"at {max(band):g} Hz"
     kind = "band" if low and high else "high" if low else "low"
     return f"{what} {kind}-pass filtered {edges}, by MNE's default zero-phase FIR."
+
+
+def mark_unusable(inst: Any) -> None:
+    """Mark the few channels bad that are flat, or have a reference of their own."""
+    info, samples = inst.info, _some_samples(inst)
+    names, eeg = np.array(info["ch_names"]), is_eeg(info)
+    used = (eeg | of_kind(info, FIFF.FIFFV_MEG_CH)) & is_good(info)
+    flat = used & (samples == samples[:, :1]).all(axis=1)
+    if (flat & eeg).sum() == 1:  # the reference
+        flat &= ~eeg
+    references = np.array([reference_in(name) for name in names])
+    usual = dict(Counter(references[used & eeg]).most_common(1))
+    own = used & eeg & ~np.isin(references, ["", *usual])
+    for mask, cause in (flat, "are flat"), (own & ~flat, "have their own reference"):
+        if 0 < mask.sum() < used.sum() / 4:
+            warn(f"Leaving out the channels that {cause}: {listed(names[mask])}.")
+            info["bads"] = [*info["bads"], *names[mask].tolist()]
+
+
+def _some_samples(inst: Any) -> Array:
+    """Return an average's, or some from the start, the middle and the end of others."""
+    if isinstance(inst, mne.Evoked):
+        return inst.data
+    if isinstance(inst, mne.BaseEpochs):
+        return np.hstack(inst.get_data(item=[0, len(inst) // 2, len(inst) - 1]))
+    count = min(round(2 * inst.info["sfreq"]), inst.n_times)
+    starts = np.linspace(0, inst.n_times - count, 3).astype(int)
+    return np.hstack([inst.get_data(start=k, stop=k + count) for k in starts])
 
 
 def reject_trials(epochs: mne.BaseEpochs, microvolts: float) -> Counter[str]:
