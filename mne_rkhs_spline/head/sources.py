@@ -138,6 +138,12 @@ class Sources:
             deep and source_sizes(self.src).sum() > 4 / 3 * np.pi * radius**3 / 3
         )
 
+    def are_a_ball(self, head: Head) -> bool:
+        """Tell whether a forward's sources fill their ball. A brain takes half."""
+        whole = 4 / 3 * np.pi * head.shells.ball**3
+        assert self.sizes is not None
+        return self.fill(head) and bool(self.sizes.sum() > 0.8 * whole)
+
     def rows_at(self, points: Array) -> Array:
         """Return the source whose patch or voxel holds each point; refuse others."""
         assert self.sizes is not None

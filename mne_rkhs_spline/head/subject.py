@@ -5,7 +5,7 @@ from __future__ import annotations
 from functools import lru_cache
 from os import PathLike
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import mne
 import numpy as np
@@ -94,9 +94,8 @@ def scanner_to_mni(folder: Path) -> Array:
     import nibabel
 
     to_mni, original = mri_to_mni(folder), folder / "mri/orig.mgz"
-    header = nibabel.MGHImage.load(
-        original if original.is_file() else folder / _T1
-    ).header
+    grid = original if original.is_file() else folder / _T1  # as MNE takes it
+    header: Any = nibabel.MGHImage.from_filename(grid).header
     to_surface = header.get_vox2ras_tkr() @ header.get_ras2vox()
     to_surface[:3, 3] /= 1e3
     return to_mni @ to_surface

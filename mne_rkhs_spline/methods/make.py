@@ -174,13 +174,14 @@ def make_spline_inverse(
             )
             physics = ForwardPhysics.of(forward, used, sources, sphere, tol)
         settled = settle_kernel(kernel, used, physics.head)
-        divisor = None if forward is None else settled
+        is_a_sphere = forward is None or sources.are_a_ball(physics.head)
+        divisor = None if is_a_sphere else settled
         prior: Prior = SpectralPrior(settled, divisor=divisor)
         channels = Channels.of(used, noise_cov, rank)
         if forward is not None:
             variances = dipole_variances(forward, sources, channels, tangential, depth)
             if sources.fixed or (variances != 1).any():
-                prior = ShapedPrior.of(settled, sources, variances)
+                prior = ShapedPrior.of(settled, sources, variances, divisor)
         inverse_operator = SplineInverse(channels, physics, sources, prior)
         log(f"Made {inverse_operator}")
     return inverse_operator

@@ -117,10 +117,12 @@ class ShapedPrior(SpectralPrior):
     shaping: Array = field()
 
     @classmethod
-    def of(cls, kernel: Kernel, sources: Sources, variances: Array) -> Self:
+    def of(
+        cls, kernel: Kernel, sources: Sources, variances: Array, divisor: Kernel | None
+    ) -> Self:
         """Return the prior with these variances along the sources' directions."""
         deviations, frames = np.sqrt(variances / variances.mean()), sources.directions
-        return cls(kernel, frames.mT @ (deviations[..., None] * frames), kernel)
+        return cls(kernel, frames.mT @ (deviations[..., None] * frames), divisor)
 
     def deviations(self, sources: Sources) -> Array:
         """Return the shaping along each direction, shape (n_sources, 3 | 1)."""
