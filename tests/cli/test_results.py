@@ -232,7 +232,8 @@ def test_the_samples_tones_give_both_auditory_cortices(data, tmp_path, capsys):
         == 0
     )
     sources = pd.read_csv("out/sources.csv")
-    assert list(sources["lobe"].sort_values()) == ["left temporal", "right temporal"]
+    places = sources.sort_values("x")[[*"xyz"]]
+    assert np.linalg.norm(places - [[-52, -22, 9], [52, -22, 9]], axis=1).max() < 20
     nearby = ", ".join(sources["nearby"])
     assert "Temporal_Sup_L" in nearby
     assert "Temporal_Sup_R" in nearby
