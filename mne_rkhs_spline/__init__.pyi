@@ -2,8 +2,6 @@ from .ball.symbols import Kernel, Symbol
 from .drawing.maps import plot_spline_estimate
 from .groups.result import SplineGroupSources
 from .groups.sources import find_spline_group_sources
-from .groups.statistics import compute_spline_statistics
-from .groups.statistics_result import SplineStatistics
 from .head.grid import setup_sphere_grid
 from .head.template.forward import make_template_forward
 from .methods.adapt import adapt_spline_inverse
@@ -33,6 +31,8 @@ from .sources.responses import find_spline_sources
 from .sources.result import SplineSources
 from .sources.rhythm_result import SplineRhythms
 from .sources.rhythms import find_spline_rhythms
+from .stats.compute import compute_spline_statistics
+from .stats.result import SplineStatistics
 from .viz.choices import plot_kernel_evidence, plot_kernel_shape, plot_l_curve
 from .viz.regions import plot_spline_regions
 from .viz.sensors import plot_gram, plot_sphere_sensors

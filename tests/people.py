@@ -274,15 +274,17 @@ def _field_near(places, gain, aim, rng):
     return (field - field.mean()) / np.abs(field - field.mean()).max()
 
 
-def simulate_conditions(person, aims, rng, *conditions, sensors=30, loudness=1):
+def simulate_conditions(
+    person, aims, rng, *conditions, sensors=30, loudness=1, **noise
+):
     """Epochs for each condition, which is a number of trials and each source's µV.
 
     No two share a stretch of noise. The first's is ``loudness`` times as large.
     """
     responses = responses_near(person, sensors, aims, rng)
     counts = [count for count, *_ in conditions]
-    noise = eeg_noise(sensors, rng, sum(counts))
-    noise[: counts[0]] *= loudness
+    data = eeg_noise(sensors, rng, sum(counts), **noise)
+    data[: counts[0]] *= loudness
     return [
         epochs_of(
             own
@@ -290,7 +292,7 @@ def simulate_conditions(person, aims, rng, *conditions, sensors=30, loudness=1):
             person.info(sensors),
         )
         for own, (count, *sizes) in zip(
-            np.split(noise, np.cumsum(counts)[:-1]), conditions, strict=True
+            np.split(data, np.cumsum(counts)[:-1]), conditions, strict=True
         )
     ]
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
@@ -22,8 +21,6 @@ COMMON = Volume(10.0)
 _REACH = 0.012
 # A lead field is a mean of so many sources' fields.
 _NEIGHBOURS = 8
-# A test's bins are this long in s, unless there would be more than so many.
-_BIN, _MOST_BINS = 0.01, 40
 
 
 @cache
@@ -92,53 +89,3 @@ def at_times(values: Array, own: Array, times: Array) -> Array:
     return scipy.interpolate.make_interp_spline(
         own, values, 1, axis=1, check_finite=False
     )(times)
-
-
-@dataclass(frozen=True, eq=False)
-class Bins:
-    """Spans of time of one length, between ``edges`` that lie within the ``limits``."""
-
-    edges: Array
-    limits: tuple[float, float]
-
-    @classmethod
-    def of(cls, times: Array) -> Bins:
-        """Return those that each hold a few of some samples."""
-        step = times[1] - times[0] if len(times) > 1 else _BIN
-        length = len(times) * step
-        count = int(np.clip(round(length / _BIN), 1, min(_MOST_BINS, len(times))))
-        edges = times[0] - step / 2 + np.linspace(0, length, count + 1)
-        return cls(edges, (times[0], times[-1]))
-
-    @classmethod
-    def whole(cls, window: tuple[float, float]) -> Bins:
-        """Return a window as one."""
-        return cls(np.array(window), window)
-
-    def __len__(self) -> int:
-        return len(self.edges) - 1
-
-    @property
-    def middles(self) -> Array:
-        """Each one's time."""
-        return (self.edges[1:] + self.edges[:-1]) / 2
-
-    @property
-    def timing(self) -> tuple[float, float]:
-        """The first time and the step, as an estimate takes them."""
-        return float(self.middles[0]), float(self.edges[1] - self.edges[0])
-
-    def span(self, mask: Array) -> tuple[float, float]:
-        """Return when a mask of shape (n_places, n_bins) starts and ends."""
-        first, last = np.flatnonzero(mask.any(axis=0))[[0, -1]]
-        start, end = np.clip(self.edges[[first, last + 1]], *self.limits)
-        return float(start), float(end)
-
-    def weights(self, times: Array) -> Array:
-        """Return the map from samples to the bins' means, shape (n_times, n_bins)."""
-        if len(times) == 1:
-            return np.ones((1, len(self)), np.float32)
-        half = (times[1] - times[0]) / 2
-        ends = np.clip(self.edges, times[:, None] - half, times[:, None] + half)
-        overlaps = np.diff(ends, axis=1)
-        return (overlaps / overlaps.sum(axis=0)).astype(np.float32)

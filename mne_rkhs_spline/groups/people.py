@@ -15,6 +15,7 @@ from ..base.limits import MAX_PEOPLE, check_size
 from ..base.log import progress, warn, warnings_to
 from ..base.messages import REFUSALS
 from ..model.operator import SplineInverse, as_operator
+from ..search.constants import FEWEST
 from ..sources.band_power import BandPower
 from ..sources.measured import Measured
 
@@ -29,6 +30,7 @@ class Window:
     tmax: float | None
     band: Any = None
     baseline: Any = None
+    subtract_evoked: bool = False
 
     def __post_init__(self) -> None:
         if self.band is None and self.baseline is not None:
@@ -40,22 +42,30 @@ class Window:
 
 @dataclass(frozen=True, eq=False)
 class Person:
-    """One's data, any other condition, and their operator."""
+    """One's data, operator and other condition, and the share of trials to use."""
 
     name: str
     inst: Any
     inv: SplineInverse
     versus: Any = None
+    share: float = 1.0
 
-    def read(self, window: Window) -> Data:
-        """Return the response, or the power in a band."""
-        given = self.inst, self.inv.unadapted()
+    def read(self, window: Window, by_trial: bool = False) -> Data:
+        """Return the response, or the power in a band, if need be ``by_trial``."""
+        inst = self.inst
+        if self.share < 1:  # from all over the recording
+            total = len(inst.events)
+            count = min(max(round(self.share * total), FEWEST), total)
+            inst = inst[np.sort(np.random.default_rng(0).permutation(total)[:count])]
+        given = inst, self.inv.unadapted()
         if window.band is None:
             return Measured.of(*given, window.tmin, window.tmax, self.versus)
         return BandPower.of(
             *(*given, window.band, window.tmin, window.tmax),
             baseline=window.baseline,
             versus=self.versus,
+            subtract_evoked=window.subtract_evoked,
+            by_trial=by_trial,
         )
 
 

@@ -13,14 +13,14 @@ from ..base.messages import listed
 from ..search.constants import ARTEFACT, FEWEST
 
 
-def without_copies(trials: Iterable[Array]) -> Iterator[Array]:
-    """Yield each trial once. A copy would pass for a response."""
+def without_copies(trials: Iterable[Array]) -> Iterator[tuple[int, Array]]:
+    """Yield each trial once, with its number. A copy would pass for a response."""
     seen, count = set(), 0
     for trial in trials:
         mark, count = sha256(trial.tobytes()).digest(), count + 1
         if mark not in seen:
             seen.add(mark)
-            yield trial
+            yield count - 1, trial
     if count > len(seen):
         warn(
             f"{count - len(seen)} of {count} trials are copies of others, and count "

@@ -54,7 +54,7 @@ class Side:
 
     def __iter__(self) -> Iterator[Array]:
         is_raw = self.stream.times is None  # whose stretches each have a time
-        for trial in self.stream if is_raw else without_copies(self.stream):
+        for _, trial in (enumerate if is_raw else without_copies)(self.stream):
             if np.iscomplexobj(trial):
                 raise TypeError("This method needs real data; take the real part.")
             if self.evoked is None:
@@ -112,11 +112,13 @@ class BandPower:
         versus: Ongoing | None = None,
         subtract_evoked: bool = False,
         blocks: Array | None = None,
+        by_trial: bool = False,
     ) -> BandPower:
         """Read and check the arguments of :func:`find_spline_rhythms`.
 
         Epochs may be stretches of ``blocks``, which start at these samples. Stretches
         of one block are not independent, so the test takes each block as a whole.
+        Many trials are summed with their neighbours, unless they are kept ``by_trial``.
         """
         if not isinstance(inst, mne.io.BaseRaw):
             hint = "Pass Epochs or Raw: an average has lost its rhythms."
@@ -138,7 +140,7 @@ class BandPower:
             window = streams[0].span
         sides = list(map(Side.without_evoked if subtract_evoked else Side, streams))
         if blocks is None:
-            rows, pieces = _neighbours(sides), _pieces(sides[0])
+            rows, pieces = _neighbours(sides, by_trial), _pieces(sides[0])
         else:
             rows, pieces = [_blocks_of(each, blocks) for each in insts], "blocks"
         summed = _summed(sides, rows, pieces, inv, comparison)
@@ -271,10 +273,10 @@ def _of_raw(
     return comparison, streams
 
 
-def _neighbours(sides: Sequence[Side]) -> list[Array]:
+def _neighbours(sides: Sequence[Side], by_trial: bool) -> list[Array]:
     """Return the sum that each trial of each side goes into."""
     totals = [side.stream.n_epochs for side in sides]
-    size = max(-(-sum(totals) // _MOST_SUMS), 1)
+    size = 1 if by_trial else max(-(-sum(totals) // _MOST_SUMS), 1)
     return [np.arange(total) // size for total in totals]
 
 

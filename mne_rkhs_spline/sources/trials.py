@@ -26,13 +26,16 @@ from .baseline import baseline_span
 class Trials:
     """Single trials in a window. Those where ``groups`` is True are the other side's.
 
-    ``moment`` and ``covariance`` are of whole epochs, and only the second is centred.
+    ``moment`` and ``covariance`` are of whole epochs of ``length`` samples, and only
+    the second is centred. Those ``left_out`` as artefacts are numbered without copies.
     """
 
     data: Array
     groups: Array
     moment: Array
     covariance: Array
+    length: int
+    left_out: tuple[int, ...] = ()
 
     @property
     def noise_of_the_mean(self) -> Array:
@@ -86,7 +89,7 @@ def read_trials(
 
     def each_trial() -> Iterator[tuple[int, Array]]:
         for side, (stream, level) in enumerate(zip(streams, levels, strict=True)):
-            for epoch in without_copies(stream):
+            for _, epoch in without_copies(stream):
                 if np.iscomplexobj(epoch):
                     raise TypeError("This method needs real data; take the real part.")
                 trial = inv.rotation @ epoch
@@ -104,6 +107,7 @@ def read_trials(
         kept = (each for row, each in enumerate(each_trial()) if row not in rows)
         mended = ((side, bridged(trial, samples)) for side, trial in kept)
         means, counts, trials = _summed(mended, data, len(sides), window)
+        trials = trials and replace(trials, left_out=tuple(rows))
     return means, counts, trials
 
 
@@ -141,7 +145,9 @@ def _summed(
     share = least_noise(rank, independent)
     floor = (share * np.trace(moment) / rank + 1e-200) * np.eye(rank)
     groups, size = np.arange(total) >= counts[0], total * len(window)
-    held = Trials(data, groups, (moment + floor) / size, (covariance + floor) / size)
+    held = Trials(
+        data, groups, (moment + floor) / size, (covariance + floor) / size, len(window)
+    )
     return means, counts.tolist(), held
 
 

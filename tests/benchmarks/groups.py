@@ -188,106 +188,6 @@ def chance():
     report("chance", rows)
 
 
-def contrast(seed, design, first, second, loudness=1):
-    """Each condition is a number of trials, and the µV of one source or two."""
-    size = dict(independent=20, alone=1).get(design, 10)
-    heads, aims, rng = study(
-        ("test", seed, design, first, second), len(first) - 1, size
-    )
-    heads, options = [person(1 + seed % 10)] if size == 1 else heads, dict(tmin=0)
-    if design == "band":
-        pairs, options = [rhythms(p, first, second, aims, rng) for p in heads], BAND
-    else:
-        pairs = [
-            people.simulate_conditions(p, aims, rng, first, second, loudness=loudness)
-            for p in heads
-        ]
-    insts, versus = map(list, zip(*pairs, strict=True))
-    invs = operator()
-    if design == "averages":
-        invs = [operator(mne.concatenate_epochs(pair)) for pair in pairs]
-        insts, versus = ([each.average() for each in side] for side in (insts, versus))
-    elif design == "independent":
-        insts, versus, options["paired"] = insts[:10], versus[10:], False
-    elif design == "alone":
-        insts, versus = insts[0], versus[0]
-    options = options | dict(versus=versus, n_permutations=200)
-    stats = ours.compute_spline_statistics(insts, invs, **options)
-    table = stats.to_data_frame().query("p < 0.05")
-    row = dict(any=len(table) > 0, region=stats.regions["p"].min() < 0.05)
-    best, sign = table.head(1), np.sign(first[1] - second[1])
-    places = best.loc[best["sign"] == sign, [*"xyz"]].to_numpy(float) / 1e3
-    return row | dict(right=len(places) > 0, gap=millimetres(places, aims[0]))
-
-
-def rhythms(head, first, second, aims, rng):
-    """One recording's trials, with a steady rhythm of each condition's size."""
-    state, count = rng.integers(2**31), first[0] + second[0]
-    order = np.split(rng.permutation(count), [first[0]])
-    return [
-        people.simulate_rhythms(
-            head, 30, [1], size, np.random.default_rng(state), count, (0, 1), aims
-        )[0][np.sort(own)]
-        for (_, size), own in zip((first, second), order, strict=True)
-    ]
-
-
-def no_effect():
-    """Tests of conditions that do not differ. Both have a response of 5 µV, or none."""
-    cases = {
-        "Paired, 40 and 40 trials": (100, "paired", (40, 5), (40, 5)),
-        "Paired, 64 and 16 trials, no response": (100, "paired", (64, 0), (16, 0)),
-        "Paired, 64 and 16 trials": (100, "paired", (64, 5), (16, 5)),
-        "Likewise, averages": (30, "averages", (64, 5), (16, 5)),
-        "Paired, one condition 1.3 times as noisy": (
-            30,
-            "paired",
-            (40, 5),
-            (40, 5),
-            1.3,
-        ),
-        "Band power, 64 and 16 trials": (30, "band", (64, 3), (16, 3)),
-        "Independent, 64 and 16 trials": (100, "independent", (64, 5), (16, 5)),
-        "Likewise, no response": (60, "independent", (64, 0), (16, 0)),
-        "One person, 64 and 16 trials": (60, "alone", (64, 5), (16, 5)),
-    }
-    rows = []
-    for name, case in cases.items():
-        table = runs(contrast, *case)
-        counts = (f"{table[key].sum()} of {len(table)}" for key in ("any", "region"))
-        rows.append(
-            dict(zip(("Design", "A cluster", "A region"), (name, *counts), strict=True))
-        )
-    report("no_effect", rows)
-
-
-def effect():
-    """Tests of a source that is 5 µV larger in one condition."""
-    cases = {
-        "Paired, 40 and 40 trials": ("paired", (40, 5), (40, 0)),
-        "In the 64 of 64 and 16 trials": ("paired", (16, 0), (64, 5)),
-        "In the 16 of them": ("paired", (16, 5), (64, 0)),
-        "Beside a common source of 10 µV": ("paired", (40, 5, 10), (40, 0, 10)),
-        "Averages of 40 and 40": ("averages", (40, 5), (40, 0)),
-        "Band power, 40 and 40 trials": ("band", (40, 0), (40, 5)),
-        "Independent, 10 and 10 people": ("independent", (40, 5), (40, 0)),
-        "One person, 80 and 80 trials": ("alone", (80, 5), (80, 0)),
-    }
-    rows = []
-    for name, case in cases.items():
-        table = runs(contrast, 10 if rows else 20, *case)
-        found = table[table["right"]]
-        rows.append(
-            {
-                "Design": name,
-                "p < 0.05, right sign": f"{len(found)} of {len(table)}",
-                "And within 20 mm": (found["gap"] <= 20).sum(),
-                "Median distance (mm)": f"{found['gap'].median():.1f}",
-            }
-        )
-    report("effect", rows)
-
-
 def timed(size):
     heads, aims, rng = study(("time",), 1, size)
     pairs = [people.simulate_conditions(p, aims, rng, (40, 5), (40, 0)) for p in heads]
@@ -335,7 +235,7 @@ def erp_core():
 if __name__ == "__main__":
     import groups  # by its name, so that workers can import the studies
 
-    cases = ["speed", "shared", "chance", "no_effect", "effect", "erp_core"]
+    cases = ["speed", "shared", "chance", "erp_core"]
     for name in sys.argv[1:] or cases:
         print(getattr(groups, name).__doc__)
         getattr(groups, name)()

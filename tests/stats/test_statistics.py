@@ -1,15 +1,18 @@
+import warnings
+
 import cohort
+import labs
 import mne
 import numpy as np
 import pytest
-import scipy
 from cohort import HERE, THERE, misses, operator
+from heads import head_at
 
 import mne_rkhs_spline as ours
-from mne_rkhs_spline.groups.clusters import Design
-from mne_rkhs_spline.groups.common import Bins, common_grid
-from mne_rkhs_spline.groups.measures import difference_of, level_of
+from mne_rkhs_spline.groups.common import common_grid
 from mne_rkhs_spline.sources.measured import Measured
+from mne_rkhs_spline.stats.bins import Bins
+from mne_rkhs_spline.stats.measures import difference_of, level_of
 
 
 def compute(insts, versus, invs=None, **options):
@@ -29,7 +32,7 @@ def test_a_paired_effect_has_its_sign_place_time_and_region():
     statistics = compute(first, second)
     table = significant(statistics)
     (row,) = table.itertuples()
-    assert (row.sign, row.p) == (-1, 1 / 64)
+    assert (row.sign, row.p, row.change) == (-1, 1 / 64, "size")
     assert misses(table) < 10
     assert row.tmin < 0.08 < row.peak_time_s < 0.12 < row.tmax
     assert row.region in row.regions
@@ -43,67 +46,82 @@ def test_a_paired_effect_has_its_sign_place_time_and_region():
     assert len(statistics.plot(show=False).axes) == 5
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("counts", [(20, 20), (40, 12)])
+def test_a_reversal_is_seen_though_peoples_directions_differ(counts):
+    statistics = compute(*cohort.group(7, (counts[0], 3), (counts[1], -3)))
+    table = significant(statistics)
+    assert list(table["change"]) == ["sign"]
+    assert misses(table) < 10
+    assert statistics.regions["change"][0] == "sign"
+    assert "reversed" in repr(statistics)
+
+
+@pytest.mark.slow
+def test_a_turn_of_averages_is_seen_where_people_agree():
+    first, second = cohort.group(7, (20, 0), (20, 0))
+    forward, wave = labs.forward(), np.exp(-(((first[0].times - 0.1) / 0.03) ** 2))
+    row = np.linalg.norm(forward["source_rr"] - head_at(HERE, forward), axis=1).argmin()
+    for side, axis in (first, 1), (second, 2):
+        side[:] = [epochs.average() for epochs in side]
+        for evoked in side:
+            evoked.data += 4e-8 * np.outer(
+                forward["sol"]["data"][:, 3 * row + axis], wave
+            )
+    table = significant(compute(first, second))
+    assert table["change"].iloc[0] == "direction"
+    assert misses(table)[0] < 10
+
+
+@pytest.mark.slow
+def test_the_n400_of_real_people(data):
+    files = sorted((data / "n400").glob("*-ave.fif"))
+    sides = [[mne.read_evokeds(f, n) for f in files] for n in ("Violation", "Control")]
+    invs = [ours.make_spline_inverse(each.info, "template") for each in sides[0]]
+    with warnings.catch_warnings(action="ignore"):  # of some people's baselines
+        statistics = compute(*sides, invs, tmin=0.4, tmax=0.6, n_permutations=400)
+    assert statistics.p[0] <= 0.01
+
+
+def on_the_grid(measure):
+    return measure.on_the_grid(Bins.of(measure.times)).measures
+
+
 @pytest.mark.filterwarnings("ignore:The baseline holds")
 @pytest.mark.parametrize("average", [False, True])
 @pytest.mark.parametrize("loudness", [1, 2])
 def test_a_difference_has_no_bias_from_noise(average, loudness):
-    """A magnitude would be larger by 1 in the condition with fewer or louder trials."""
+    """A magnitude would be larger in the condition with fewer or louder trials."""
     means = []
     for seed in range(8):
         pair = cohort.person(seed, (10, 0), (40, 0), loudness=loudness)
         if average:  # its nave is all that tells of its noise
             pair = [each.average() for each in pair]
             pair[0].nave /= loudness**2
-        measure = difference_of(
-            Measured.of(pair[0], operator(), 0, None, pair[1]), operator()
-        )
-        means.append(measure.values.mean() / np.sqrt(measure.power.mean()))
-    assert abs(np.mean(means)) < 0.05
+        data = Measured.of(pair[0], operator(), 0, None, pair[1])
+        measures = on_the_grid(difference_of(data, operator()))
+        means.append([np.sign(each).mean() for each in measures.values()])
+    assert np.abs(np.mean(means, axis=0)).max() < 0.08
 
 
-def test_a_level_has_no_bias_from_noise():
-    few, many = (
-        np.mean(
-            [
-                level_of(Measured.of(each, operator(), 0), operator()).values.mean()
-                for each in cohort.group(6, (count, 0))[0]
-            ]
-        )
-        for count in (10, 40)
-    )
-    assert max(abs(few), abs(many)) < 0.02  # the noise's own power is about 0.2
+def level(epochs):
+    return on_the_grid(level_of(Measured.of(epochs, operator(), 0), operator()))["size"]
 
 
-def test_t_is_scipys(rng):
-    first, second = rng.normal(size=(7, 5, 3)), 3 * rng.normal(size=(9, 5, 3)) + 1
-    apart = scipy.sparse.eye_array(5)
-    t = Design((first, second)).test(apart, 20)[0]
-    assert t == pytest.approx(scipy.stats.ttest_ind(first, second, equal_var=False)[0])
-    t = Design((first,)).test(apart, 20)[0]
-    assert t == pytest.approx(scipy.stats.ttest_1samp(first, 0)[0])
+def test_a_level_of_noise_has_no_bias_and_no_skew():
+    for count in 10, 40:
+        levels = np.array([level(each) for each in cohort.group(6, (count, 0))[0]])
+        assert abs(levels.mean()) < 0.1 * levels.std()
+        assert 0.47 < np.mean(levels > 0) < 0.53
 
 
-@pytest.mark.slow
-def test_a_noisier_group_differs_no_more_often_than_by_chance(rng):
-    apart, sizes = scipy.sparse.eye_array(200), np.reshape([1, 5], (2, 1, 1, 1))
-    groups = (3 + sizes * rng.normal(size=(2, 10, 200, 1)) for _ in range(100))
-    best = [Design(tuple(each)).test(apart, 20)[1][:1] for each in groups]
-    assert 8 < sum(each.p <= 0.2 for first in best for each in first) < 32  # 20 ± 4
-
-
-def test_a_level_of_noise_is_not_skewed():
-    (group,) = cohort.group(4, (12, 0))
-    levels = [level_of(Measured.of(e, operator(), 0), operator()) for e in group]
-    assert 0.47 < np.mean([each.values > 0 for each in levels]) < 0.53
-
-
-def test_groups_of_unlike_averages_are_warned_of():
-    many, few = (
-        [each.average() for each in cohort.group(4, (count, 0), first=first)[0]]
-        for count, first in ((30, 0), (12, 4))
-    )
-    with pytest.warns(RuntimeWarning, match="far fewer trials"):
-        compute(many, few, paired=False, n_permutations=20)
+@pytest.mark.parametrize(("count", "loudness"), [(12, 1), (30, 2)])
+def test_the_noise_of_averages_does_not_pass_for_a_size(count, loudness):
+    (quiet,) = cohort.group(6, (30, 0))
+    (noisy,) = cohort.group(6, (count, 0), first=6, loudness=loudness)
+    sides = ([each.average() for each in side] for side in (quiet, noisy))
+    with pytest.warns(RuntimeWarning, match="only the mean currents are compared"):
+        assert significant(compute(*sides, paired=False)).empty
 
 
 def test_bins_take_the_mean_at_any_rate():
@@ -128,7 +146,22 @@ def test_independent_groups_are_compared_in_their_currents_not_their_noise():
     assert list(table["sign"]) == [1]
     assert misses(table) < 15
     with pytest.raises(ValueError, match=r"versus\[0\]: .* insts\[0\], in the other"):
-        compute(loud[:2], loud[:2], paired=False)
+        compute(loud, loud, paired=False)
+    with pytest.raises(ValueError, match=r"3 against 3 people.* too small for a valid"):
+        compute(loud[:3], quiet[:3], paired=False)
+
+
+def test_groups_get_like_numbers_of_trials(monkeypatch):
+    counts = []
+
+    def counted(data, inv):
+        counts.append(data.counts[0])
+        return level_of(data, inv)
+
+    monkeypatch.setattr("mne_rkhs_spline.stats.compute.level_of", counted)
+    (many,), (few,) = cohort.group(4, (36, 0)), cohort.group(4, (12, 0), first=4)
+    compute(many, few, paired=False, n_permutations=20, tmax=0.03)
+    assert counts == [12] * 8
 
 
 def test_one_persons_trials():

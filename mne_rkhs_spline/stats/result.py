@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import mne
@@ -12,32 +12,30 @@ import numpy as np
 import scipy
 
 from ..ball.arrays import Array, lengths
-from ..base.log import calling_mne, warn
+from ..base.log import calling_mne
 from ..drawing.groups import ClusterView, plot_clusters
+from ..groups.common import COMMON, common_grid
 from ..head.atlas import AtlasLike, as_atlas
 from ..head.lobes import lobes_at
 from ..head.region_map import NEARBY
 from ..head.regions import Regions
 from ..model.estimate import SplineEstimate, estimate_in_mni
 from ..search.constants import NEAR
-from .clusters import Cluster
-from .common import COMMON, common_grid
-from .contrast import Contrast
+from .changes import CORE, Effect, effects_of
+from .clusters import SIZE, VECTOR, cluster_test
+from .contrast import ALPHA, Contrast
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
-#: A cluster is called significant if its p is under this.
-ALPHA, N_PERMUTATIONS = 0.05, 1024
-# A cluster's core has this share of its peak. It gives the place and the regions.
-_CORE = 0.6
+N_PERMUTATIONS = 1024
 # A source is a cluster's if the cluster has this share of its peak there.
 _HOLDS_A_SOURCE = 0.2
 _MOST_NAMED, _MOST_DRAWN = 5, 4
 _CLUSTER_COLUMNS = (
     *("p", "sign", *"xyz", "region", "lobe", "regions"),
-    *("tmin", "tmax", "peak_time_s", "peak_t", "volume_cm3"),
+    *("tmin", "tmax", "peak_time_s", "peak_t", "volume_cm3", "change"),
 )
 
 
@@ -48,8 +46,10 @@ class SplineStatistics:
     Attributes
     ----------
     t : SplineEstimate
-        The t of ``insts`` less ``versus``, on the template's volume. It is 0 where
-        someone's head does not reach. ``t.save_as_volume`` writes it in MNI152.
+        The t of the size of ``insts`` less that of ``versus``, or of its slope, on the
+        template's volume. Within a cluster it is that of the measure which found it,
+        with the cluster's sign. It is 0 where someone's head does not reach.
+        ``t.save_as_volume`` writes it in MNI152.
     p : ndarray, shape (n_clusters,)
         Of every cluster, the smallest first. It is corrected over places and times.
     clusters : ndarray of int, shape (n_voxels, n_times)
@@ -57,7 +57,8 @@ class SplineStatistics:
     regions : pandas.DataFrame
         The test by region, with a row for each, the surest first. ``p`` is corrected
         over regions and times, and is that of the region's surest run of times, from
-        ``tmin`` to ``tmax``, with its ``sign`` and ``peak_t``. With no run it is 1.
+        ``tmin`` to ``tmax``, with its ``sign``, ``peak_t`` and ``change``. With no run
+        it is 1.
     """
 
     t: SplineEstimate
@@ -66,7 +67,8 @@ class SplineStatistics:
     regions: pd.DataFrame
     _table: pd.DataFrame
     _views: list[ClusterView]
-    _words: str
+    # Internal: its name in words.
+    design: str
 
     @classmethod
     def of(
@@ -79,25 +81,21 @@ class SplineStatistics:
         """Test a contrast. If there is a difference, a ``search`` gives its sources."""
         import pandas as pd
 
-        design, rows, bins = contrast.design, contrast.rows, contrast.bins
-        if design.least_p >= ALPHA:
-            warn(
-                f"This design ({contrast.words}) can give no p under "
-                f"{design.least_p:.2g}. A test needs 6 people in pairs, or 4 against 4."
-            )
+        rows, bins = contrast.rows, contrast.bins
         with calling_mne():
             adjacency = scipy.sparse.csr_array(mne.spatial_src_adjacency(COMMON.src()))
-        t, clusters = design.test(adjacency[rows][:, rows], n_permutations)
+        t, effects = _tested(contrast, adjacency[rows][:, rows], n_permutations)
         whole = np.zeros((len(common_grid().points), len(bins)))
         labels = np.full(whole.shape, -1)
+        for k, effect in enumerate(effects):
+            t = np.where(effect.mask, effect.t, t)
+            labels[rows] = np.where(effect.mask, k, labels[rows])
         whole[rows] = t
-        for k, cluster in enumerate(clusters):
-            labels[rows] = np.where(cluster.mask, k, labels[rows])
-        sources = search() if clusters and clusters[0].p < ALPHA else []
-        table, views = _described(contrast, t, clusters, sources, atlas)
+        sources = search() if effects and effects[0].p < ALPHA else []
+        table, views = _described(contrast, effects, sources, atlas)
         return cls(
             estimate_in_mni(COMMON, whole, bins.timing, "t"),
-            np.array([cluster.p for cluster in clusters]),
+            np.array([effect.p for effect in effects]),
             labels,
             _by_region(contrast, atlas, n_permutations),
             pd.DataFrame(table, columns=_CLUSTER_COLUMNS),
@@ -106,7 +104,7 @@ class SplineStatistics:
         )
 
     def __repr__(self) -> str:
-        lines = [f"<SplineStatistics | {self._words}: {self.summary()}"]
+        lines = [f"<SplineStatistics | {self.design}: {self.summary()}"]
         lines += [f"  {view.title}" for view in self._views[: self.n_significant]]
         return "\n".join(lines) + ">"
 
@@ -116,10 +114,12 @@ class SplineStatistics:
         Returns
         -------
         table : pandas.DataFrame
-            Its columns are ``p``; ``sign``, which is 1 where ``insts`` are stronger
-            and else -1; ``x``, ``y`` and ``z`` in MNI152 (mm), where the difference is
-            largest; that place's ``region`` and ``lobe``; the ``regions`` about it;
-            ``tmin``, ``tmax`` and ``peak_time_s``; ``peak_t``; and ``volume_cm3``.
+            Its columns are ``p``; ``sign``, which is 1 where ``insts`` are stronger,
+            or grow with the regressor, and else -1; ``x``, ``y`` and ``z`` in MNI152
+            (mm), where the difference is largest; that place's ``region`` and ``lobe``;
+            the ``regions`` about it; ``tmin``, ``tmax`` and ``peak_time_s``;
+            ``peak_t``; ``volume_cm3``; and ``change``. That says what differs most:
+            the current's ``"size"``, its ``"sign"``, or else its ``"direction"``.
         """
         return self._table.copy()
 
@@ -140,7 +140,7 @@ class SplineStatistics:
             place, and says that it may be chance.
         """
         title = (
-            f"{self._words.capitalize()}: {self.summary()}" if title is None else title
+            f"{self.design.capitalize()}: {self.summary()}" if title is None else title
         )
         return plot_clusters(self.t, self._views[: self.n_significant], title, show)
 
@@ -159,31 +159,45 @@ class SplineStatistics:
         return words + least
 
 
+def in_a_word(change: str, sign: int) -> str:
+    """Say how the first side differs from the second."""
+    plain = "stronger" if sign > 0 else "weaker"
+    return dict(sign="reversed", direction="turned").get(change, plain)
+
+
+def _tested(
+    contrast: Contrast, adjacency: scipy.sparse.sparray, n_permutations: int
+) -> tuple[Array, list[Effect]]:
+    """Return the t of the size, or else of the vector, and the effects."""
+    t, clusters = cluster_test(
+        contrast.design, contrast.measures, adjacency, n_permutations
+    )
+    return t[SIZE if SIZE in t else VECTOR], effects_of(contrast, t, clusters)
+
+
 def _described(
     contrast: Contrast,
-    t: Array,
-    clusters: list[Cluster],
+    effects: list[Effect],
     sources: Sequence[Array],
     atlas: AtlasLike,
 ) -> tuple[list[tuple], list[ClusterView]]:
     """Return each cluster's row of the table, and the first few as they are drawn."""
     grid, known, bins = common_grid(), as_atlas(atlas), contrast.bins
-    points, difference = grid.points[contrast.rows], contrast.design.difference
+    points = grid.points[contrast.rows]
     nearest, lobes = known.nearest(points, NEARBY), lobes_at(points)
-    table, views = [], []
-    for number, (p, sign, mask) in enumerate(clusters, 1):
-        # The largest t lies wherever people happen to agree, often far from the source.
-        sizes = mask * (sign * difference if contrast.power is None else contrast.power)
-        total = sizes.sum(axis=1)
-        place = _place(points, total, sources)
-        gaps = lengths(points - place)
+    # The largest t lies wherever people happen to agree, often far from the source.
+    places = [_place(points, each.strength.sum(axis=1), sources) for each in effects]
+    names, table, views = known.near(np.reshape(places, (-1, 3))), [], []
+    for number, (effect, place) in enumerate(zip(effects, places, strict=True), 1):
+        p, change, sign, mask, t, sizes = effect
+        total, gaps = sizes.sum(axis=1), lengths(points - place)
         row = int(np.where(total > 0, gaps, np.inf).argmin())
-        core = np.maximum(total - _CORE * total[row], 0) * (
+        core = np.maximum(total - CORE * total[row], 0) * (
             gaps <= max(2 * NEAR, gaps[row])
         )
         peak = int((core @ sizes).argmax())
         counts = Counter(known.names[k] for k in nearest[core > 0] if k >= 0)
-        region = [*next(known.near(place[None])), ""][0]
+        region = [*next(names), ""][0]
         span = bins.span(mask)
         table.append(
             (
@@ -191,6 +205,7 @@ def _described(
                 ", ".join(name for name, _ in counts.most_common(_MOST_NAMED)),
                 *(*span, bins.middles[peak], sign * np.abs(t[mask]).max()),
                 mask.any(axis=1).sum() * (100 * grid.spacing) ** 3,
+                change,
             )
         )
         if number <= _MOST_DRAWN:
@@ -199,7 +214,7 @@ def _described(
             values[contrast.rows] = np.where(largest > 0, sign * largest, np.nan)
             where = ", ".join(f"{each:z.0f}" for each in 1e3 * place)
             title = (
-                f"{number}: {'stronger' if sign > 0 else 'weaker'}, p = {p:.2g}, most "
+                f"{number}: {in_a_word(change, sign)}, p = {p:.2g}, most "
                 f"at ({where}) mm, {region or lobes[row]}"
             )
             views.append(ClusterView(title, values, place, core @ t / core.sum(), span))
@@ -214,7 +229,7 @@ def _place(points: Array, sizes: Array, sources: Sequence[Array]) -> Array:
     own = np.array([sizes[lengths(points - each).argmin()] for each in sources])
     if own.max(initial=0) >= _HOLDS_A_SOURCE * sizes.max():
         return sources[int(own.argmax())]
-    core = np.maximum(sizes - _CORE * sizes.max(), 0)
+    core = np.maximum(sizes - CORE * sizes.max(), 0)
     core *= lengths(points - points[sizes.argmax()]) < 2 * NEAR
     return core @ points / core.sum()
 
@@ -227,16 +242,22 @@ def _by_region(
 
     regions = Regions.in_mni(as_atlas(atlas), common_grid().points[contrast.rows])
     apart = scipy.sparse.eye_array(len(regions.names))
-    design = contrast.design.mapped(regions.shares.toarray())
-    t, clusters = design.test(apart, n_permutations)
+    shares = regions.shares.toarray().astype(np.float32)
+    power, products = (
+        None if each is None else shares @ each
+        for each in (contrast.power, contrast.products)
+    )
+    measures = {name: shares @ values for name, values in contrast.measures.items()}
+    mapped = replace(contrast, measures=measures, power=power, products=products)
+    t, effects = _tested(mapped, apart, n_permutations)
     rows: dict[int, tuple] = {}
-    for p, sign, mask in clusters:
-        span, peak = contrast.bins.span(mask), sign * np.abs(t[mask]).max()
-        rows.setdefault(int(mask.any(axis=1).argmax()), (p, sign, *span, peak))
+    for p, change, sign, mask, own, _ in effects:
+        span, peak = contrast.bins.span(mask), sign * np.abs(own[mask]).max()
+        rows.setdefault(int(mask.any(axis=1).argmax()), (p, sign, *span, peak, change))
     for k, own in enumerate(t):
         peak = own[np.abs(own).argmax()]
-        rows.setdefault(k, (1.0, int(np.sign(peak)), np.nan, np.nan, peak))
+        rows.setdefault(k, (1.0, int(np.sign(peak)), np.nan, np.nan, peak, ""))
     return pd.DataFrame(
         [(regions.names[k], *row) for k, row in rows.items()],
-        columns=["region", "p", "sign", "tmin", "tmax", "peak_t"],
+        columns=["region", "p", "sign", "tmin", "tmax", "peak_t", "change"],
     )

@@ -1,0 +1,1 @@
+"""Tests of a difference or a slope, over places and times."""
