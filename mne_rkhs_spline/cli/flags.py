@@ -96,6 +96,12 @@ def _parser() -> argparse.ArgumentParser:
         metavar=("A", "B"),
         help="invert condition or event A less B",
     )
+    invert(
+        "--regressor",
+        metavar="NAME",
+        help="also test the slope on this column of the epochs' metadata, or of BIDS's "
+        "events.tsv or participants.tsv",
+    )
     for entity in "task", "session":
         invert(
             f"--{entity}", metavar="LABEL", help="of a BIDS data set that has several"

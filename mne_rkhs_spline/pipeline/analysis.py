@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from html import escape
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -13,17 +14,23 @@ import mne
 from ..base.log import Verbose, log_level, warnings_to
 from ..head.atlas import as_atlas
 from ..model.operator import SplineInverse
+from ..sources.band_power import BandPower
 from ..sources.explanation import Explanation
+from ..sources.measured import Measured
 from ..sources.result import SplineSources
+from ..stats.contrast import Contrast
+from ..stats.result import SplineStatistics
 from .brain_map import BrainMap
 from .findings.components import ComponentFinding
 from .findings.finding import Account, Finding
 from .findings.response import ResponseFinding
 from .findings.rhythm import RhythmFinding
+from .findings.tested import Tested, atlas_in_mni
 from .heads import mri_folder, operators
 from .options import Options
-from .part import Part
-from .preparation import Response, prepare
+from .part import Part, trials_with_values
+from .preparation import Prepared, Response, prepare
+from .report.methods_text import methods_of_a_test
 from .report.pages import Pages, new_report
 from .saving import Layout, write_tables
 
@@ -73,6 +80,7 @@ class SplineAnalysis:
     remarks: list[str]
     script: str
     part: Part | str | None = None
+    tested: Tested | None = None
     truth: Sequence[mne.Dipole] = ()
     files: list[Path] = field(default_factory=list)
 
@@ -98,9 +106,11 @@ class SplineAnalysis:
                 finding, explanation = RhythmFinding.of(prepared, inv, kept, atlas)
             elif isinstance(prepared, Response):
                 finding, explanation = ResponseFinding.of(prepared, both, kept, atlas)
-            part = None
+            part, tested = None, None
             if in_a_group and finding:
                 part = Part.or_reason(explanation, finding.answer, options, prepared)
+            elif options.regressor and explanation:
+                tested = _slope(explanation, prepared, options)
         cleaning = [*prepared.cleaning, "The program did no other cleaning."]
         steps = [*cleaning, prepared.tally, *prepared.steps]
         if not prepared.cleaning:
@@ -118,6 +128,7 @@ class SplineAnalysis:
             [*filter(None, [finding.remark]), *cleaning] if finding else [],
             options.call(),
             part,
+            tested,
         )
 
     @property
@@ -154,6 +165,11 @@ class SplineAnalysis:
         return self.finding.leakage if self.finding else None
 
     @property
+    def statistics(self) -> SplineStatistics | None:
+        """With ``regressor``, the test of its slope over one recording's trials."""
+        return self.tested.statistics if self.tested else None
+
+    @property
     def components(self) -> pd.DataFrame | None:
         """With ``ica``, the rows of ``components.csv``."""
         return self._as_saved(self.located.table) if self.located else None
@@ -170,6 +186,7 @@ class SplineAnalysis:
 
     def __str__(self) -> str:
         parts = [self.finding.answer.text(self.tally)] if self.finding else []
+        parts += [self.tested.headline(), self.tested.table()] if self.tested else []
         parts += [self.located.text()] if self.located else []
         return "\n\n".join(filter(None, [*parts, "\n".join(self.remarks)]))
 
@@ -203,6 +220,8 @@ class SplineAnalysis:
             write_tables(folder, self.table, self.components)
             if self.finding:
                 self.finding.write(folder)
+            if self.tested:
+                self.tested.write(folder)
             if self.located:
                 self.located.write(folder)
             if report:
@@ -214,6 +233,16 @@ class SplineAnalysis:
         if self.finding:
             account = Account(self.tally, self.steps, self.warnings, self.truth)
             self.finding.add_pages(report, folder, account)
+        if self.tested:
+            pages = Pages(report, "The slope")
+            pages.add_text(
+                "Outcome", f'<p class="lead">{escape(self.tested.headline())}</p>'
+            )
+            self.tested.add_pages(pages, folder)
+            paragraph = methods_of_a_test(
+                self.tested.statistics, bool(self.options.band)
+            )
+            pages.add_methods(paragraph, title="Methods for the slope")
         if self.located:
             self.located.add_pages(report, folder)
         if not self.finding:
@@ -226,3 +255,14 @@ class SplineAnalysis:
         lengths = [name for name in table if name in [*"xyz"] or name.endswith("_mm")]
         file = self.options.name if self.options.is_on_disk else ""
         return table.round(dict.fromkeys(lengths, 1)).assign(file=file)
+
+
+def _slope(explanation: Explanation, prepared: Prepared, options: Options) -> Tested:
+    """Test it over one recording's trials."""
+    searched, inv = explanation.measured, explanation.head.inv
+    assert isinstance(searched, Measured | BandPower)
+    data, values = trials_with_values(searched, inv, prepared, options)
+    contrast = Contrast.of_trials(data, inv, values)
+    return Tested(
+        SplineStatistics.of(contrast, atlas_in_mni(options)), (), options.regressor
+    )

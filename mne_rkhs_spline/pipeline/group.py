@@ -13,9 +13,9 @@ from ..base.log import Verbose, log_level
 from ..drawing.canvas import save
 from ..drawing.maps import plot_spline_estimate
 from ..groups.result import SplineGroupSources
-from ..groups.statistics_result import SplineStatistics
 from ..head.atlas import as_atlas
 from ..model.estimate import SplineEstimate
+from ..stats.result import SplineStatistics
 from .analysis import SplineAnalysis
 from .brain_map import BrainMap
 from .findings.group import GroupFinding
@@ -61,8 +61,8 @@ class SplineGroupAnalysis:
 
     @property
     def statistics(self) -> SplineStatistics | None:
-        """Likewise with ``contrast``, the paired test."""
-        return self.finding.statistics
+        """Likewise with ``contrast`` or ``regressor``, the test."""
+        return self.finding.tested.statistics if self.finding.tested else None
 
     @property
     def estimate(self) -> SplineEstimate | None:

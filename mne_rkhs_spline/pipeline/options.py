@@ -41,6 +41,7 @@ class Options:
     condition: str | None = None
     event: Sequence[str] = ()
     contrast: Sequence[str] = ()
+    regressor: str | None = None
     task: str | None = None
     session: str | None = None
     picks: str | None = None
@@ -88,7 +89,7 @@ class Options:
                 given[name] = tuple(np.atleast_1d(value).tolist())
             elif name == "filter":
                 given[name] = tuple(edge or 0 for edge in np.atleast_1d(value).tolist())
-            elif name in ("condition", "task", "session", "subject"):
+            elif name in ("condition", "regressor", "task", "session", "subject"):
                 given[name] = str(value)
         return cls(source, **given)
 

@@ -3,20 +3,23 @@
 from __future__ import annotations
 
 from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import chain
 from typing import Any
 
 import mne
+import numpy as np
 
 from ..ball.arrays import Array
 from ..base.log import calling_mne, warn
 from ..recording.checks import has_offsets
 from ..search.constants import FEWEST
 from ..sources.baseline import baseline_span
+from ..stats.regressors import known_rows
 from .options import Options
 from .reading.files import Data, read_cov
 from .reading.montage import check_placed, set_montage, turn_to_head_axes
+from .reading.regressor import persons_value, trials_values
 from .reading.source import read_source
 from .trials import epochs as trials
 from .trials import tally
@@ -36,7 +39,8 @@ class Prepared:
 
     The ``sides`` are continuous data, or each condition's trials, or else its average
     before it was cropped. ``tally`` says how much went in. Where the trials are
-    stretches of long ``blocks``, it has the first sample of each block.
+    stretches of long ``blocks``, it has the first sample of each block. The
+    ``regressor`` has a value for each trial, or one for the person.
     """
 
     cov: mne.Covariance | None
@@ -45,6 +49,7 @@ class Prepared:
     sides: list[Any] = field(default_factory=list)
     cleaning: list[str] = field(default_factory=list)
     blocks: Array | None = None
+    regressor: Array | float | None = None
 
     @property
     def info(self) -> mne.Info:
@@ -79,11 +84,21 @@ class Response(Prepared):
 def prepare(options: Options) -> Prepared:
     """Read, clean, average and crop as the options say."""
     (data, lost), cov = read_source(options), read_cov(options.cov)
-    needs_events = options.named or not (options.band or options.ica)
+    own = None if options.regressor is None else persons_value(options)
+    by_trial = options.regressor is not None and own is None
+    if by_trial and isinstance(data, list):
+        raise ValueError(
+            f"{options.name} holds averages, and no participants.tsv beside it has "
+            f"{options.regressor!r}. For a slope over trials, give the epochs."
+        )
+    needs_events = options.named or by_trial or not (options.band or options.ica)
     if isinstance(data, mne.io.BaseRaw) and not needs_events:
         prepared = _of_continuous(data, cov, options)
     else:
-        prepared = _response(data, lost, cov, options)
+        asked = options if by_trial else replace(options, regressor=None)
+        prepared = _response(data, lost, cov, asked)
+    if own is not None:
+        prepared.regressor = own
     if options.filter and options.cov is not None:
         warn("--filter does not change --cov, which must be of data filtered alike.")
     if isinstance(options.montage, str):
@@ -184,6 +199,7 @@ def _of_trials(
         else:
             epochs = trials.cut(data, *events, options)
         earlier = Counter()
+    values = trials_values(data, epochs, options) if options.regressor else {}
     lost = lost + trials.drop_broken(epochs, earlier)
     if options.reject is not None:
         lost += reject_trials(epochs, options.reject)
@@ -203,6 +219,9 @@ def _of_trials(
     evoked = _combined(parts, names, options)
     response = Response(evoked=evoked, cov=cov, tally=counted, cleaning=cleaning)
     response.conditions, response.blocks = names, blocks
+    if options.regressor:
+        response.regressor = np.array([values[k] for k in chosen[0].selection])
+        known_rows(response.regressor, options.regressor, "trials")
     if blocks is not None:
         response.tally += f" They are stretches of {len(blocks)} annotated blocks."
     # A single one is mostly an average, as CTF stores them.

@@ -14,6 +14,7 @@ from ..head.atlas import AtlasLike
 from ..head.sphere import SphereLike
 from .batch import Batch, Callback
 from .plan import plan
+from .reading.regressor import check_peoples_values
 
 
 def run_spline_analysis(
@@ -22,6 +23,7 @@ def run_spline_analysis(
     condition: str | int | None = None,
     event: str | int | Sequence[str | int] | None = None,
     contrast: Sequence[str | int] | None = None,
+    regressor: str | None = None,
     task: str | None = None,
     session: str | None = None,
     picks: str | None = None,
@@ -73,6 +75,9 @@ def run_spline_analysis(
         Where to cut continuous data, or which epochs to take. Several are pooled.
     contrast : tuple of str | None
         Two conditions or events, for the first less the second.
+    regressor : str | None
+        A column whose slope to test, as :func:`compute_spline_statistics` does: of
+        BIDS's ``participants.tsv``, or else of the epochs' metadata or ``events.tsv``.
     task, session : str | None
         Of a BIDS data set that has several.
     picks : "meg" | "eeg" | None
@@ -164,6 +169,7 @@ def run_spline_analysis(
         tasks, layout = plan(source, given)
         batch = Batch(None if out is None else Path(out).expanduser(), report, layout)
         layout.check(batch.out)
+        check_peoples_values([task.options for task in tasks])
         if batch.out is not None:
             own = [task.layout for task in tasks]
             layout.warn_of_others(batch.out, [*own, layout] if tasks[1:] else own)

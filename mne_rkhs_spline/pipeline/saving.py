@@ -189,6 +189,11 @@ def write_tables(
             write_table(table, folder / f"{name}.csv")
 
 
+def numbered(table: pd.DataFrame, name: str) -> pd.DataFrame:
+    """Return a table whose rows count from 1, under this name."""
+    return table.set_axis(table.index + 1).rename_axis(name)
+
+
 def write_image(stc: SplineEstimate, path: Path) -> None:
     """Write an estimate on the template's volume as compressed NIfTI."""
     image = stc.as_volume()

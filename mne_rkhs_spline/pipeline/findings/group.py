@@ -1,4 +1,4 @@
-"""The sources that several recordings share, and the test of their contrast."""
+"""The sources that several recordings share, and any test."""
 
 from __future__ import annotations
 
@@ -13,18 +13,19 @@ import numpy as np
 
 from ...base.log import warn, warnings_to
 from ...drawing.canvas import save
-from ...groups.contrast import Contrast
 from ...groups.result import SplineGroupSources
-from ...groups.statistics_result import SplineStatistics
-from ...head.atlas import AtlasLike, as_atlas
+from ...head.atlas import AtlasLike
 from ...search.constants import SHOWN
+from ...stats.contrast import Contrast
+from ...stats.result import SplineStatistics
 from ..options import Options
 from ..part import Part
 from ..report import group_answer as words
 from ..report.cells import as_html, as_list, as_text
-from ..report.methods_text import group_methods
+from ..report.methods_text import group_methods, methods_of_a_test
 from ..report.pages import Pages
-from ..saving import write_image, write_table
+from ..saving import numbered, write_table
+from .tested import Tested, atlas_in_mni
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -35,12 +36,11 @@ class GroupFinding:
     """``own`` has each person's answer, and ``left_out`` why others have no part."""
 
     sources: SplineGroupSources | None
-    statistics: SplineStatistics | None
+    tested: Tested | None
     own: dict[str, str]
     left_out: dict[str, str]
     warnings: list[str]
     methods: str = ""
-    conditions: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, given: Mapping[str, Part | str], options: Options) -> GroupFinding:
@@ -48,24 +48,22 @@ class GroupFinding:
         parts = {name: part for name, part in given.items() if isinstance(part, Part)}
         left_out = {name: why for name, why in given.items() if isinstance(why, str)}
         own, messages = {name: part.own for name, part in parts.items()}, list[str]()
-        sources, statistics, methods = None, None, ""
+        sources, tested, methods = None, None, ""
         with warnings_to(messages.append):
             try:
                 if len(parts) > 1:
-                    sources, statistics, methods = _joined(parts, options)
+                    sources, tested, methods = _joined(parts, options)
             except ValueError as error:  # each person's own results stand
                 warn(f"The group has no sources and no test. {error}")
         for message in messages:
             warn(message)
-        shared = sources, statistics, own, left_out, messages
-        names = next((part.conditions for part in parts.values()), ())
-        return cls(*shared, methods, names if options.contrast else ())
+        return cls(sources, tested, own, left_out, messages, methods)
 
     def headline(self) -> str:
         """Say in a sentence or two what the group has."""
         sentences = [] if self.sources is None else [words.headline(self.sources)]
-        if self.statistics is not None:
-            sentences.append(words.outcome(self.statistics, *self.conditions))
+        if self.tested is not None:
+            sentences.append(self.tested.headline())
         return " ".join(sentences)
 
     def text(self) -> str:
@@ -75,9 +73,8 @@ class GroupFinding:
         parts = [f"Group: {self.headline()}"]
         if len(self.sources):
             parts.append(as_text(words.source_cells(self.sources), words.OF_SOURCES))
-        if self.statistics is not None and self.statistics.n_significant:
-            cells = words.cluster_cells(self.statistics, *self.conditions)
-            parts.append(as_text(cells, words.OF_CLUSTERS))
+        if self.tested is not None and (table := self.tested.table()):
+            parts.append(table)
         if self.left_out:
             parts.append("\n".join(words.reasons(self.left_out, "was left out")))
         return "\n\n".join(parts)
@@ -87,12 +84,8 @@ class GroupFinding:
         if self.sources is not None:
             for name, table in _source_tables(self.sources).items():
                 write_table(table, folder / f"shared_{name}.csv")
-        if (statistics := self.statistics) is not None:
-            clusters = statistics.to_data_frame().round(dict.fromkeys("xyz", 1))
-            write_table(_numbered(clusters, "cluster"), folder / "clusters.csv")
-            regions = statistics.regions.set_index("region")
-            write_table(regions, folder / "region_tests.csv")
-            write_image(statistics.t, folder / "t.nii.gz")
+        if self.tested is not None:
+            self.tested.write(folder)
 
     def add_pages(
         self, report: mne.Report, folder: Path, failures: Mapping[str, str]
@@ -109,8 +102,8 @@ class GroupFinding:
         pages.add_lead(escape(summary))
         if self.sources is not None:
             self._add_sources(pages, self.sources, folder / "shared_sources.png")
-        if self.statistics is not None:
-            self._add_test(pages, self.statistics, folder / "clusters.png")
+        if self.tested is not None:
+            self.tested.add_pages(pages, folder)
         own = as_list(f"{name}: {text}" for name, text in self.own.items())
         box = f'<div class="alert alert-warning">{as_list(missing)}</div>'
         pages.add_text("People", box * bool(missing) + own)
@@ -129,41 +122,48 @@ class GroupFinding:
         if advice := words.NEXT.get(sources.verdict):
             pages.add_text("What to try next", as_list(advice))
 
-    def _add_test(self, pages: Pages, statistics: SplineStatistics, path: Path) -> None:
-        save(statistics.plot(show=False), path)
-        table = f"<p>{words.OF_CLUSTERS}</p>"
-        if statistics.n_significant:
-            cells = words.cluster_cells(statistics, *self.conditions)
-            table = as_html(cells, words.OF_CLUSTERS)
-        pages.add_text("Test of the contrast", table)
-        pages.add_figure("Clusters", path, words.CLUSTERS_CAPTION)
-        cells = words.region_cells(statistics, *self.conditions)
-        pages.add_text("Test by region", as_html(cells, words.OF_REGIONS))
-
 
 def _joined(
     parts: Mapping[str, Part], options: Options
-) -> tuple[SplineGroupSources, SplineStatistics | None, str]:
+) -> tuple[SplineGroupSources, Tested | None, str]:
     """Return the shared sources, any test, and the paragraph on both."""
-    atlas, statistics = _in_mni(options), None
+    atlas, tested = atlas_in_mni(options), None
     members = {name: part.member for name, part in parts.items()}
     sources = SplineGroupSources.of(members, atlas=atlas)
-    if differences := {n: p.difference for n, p in parts.items() if p.difference}:
-        contrast = Contrast.of_pairs(differences)
-        statistics = SplineStatistics.of(contrast, atlas, lambda: list(sources.pos))
-    described = [part.described for part in parts.values()]
-    methods = group_methods(described, atlas, bool(options.band), bool(differences))
-    return sources, statistics, methods
-
-
-def _in_mni(options: Options) -> AtlasLike:
-    """Return the atlas, unless each person has their own version of it."""
     try:
-        as_atlas(options.known_atlas)
-    except ValueError:
-        warn("The atlas is each person's own, so the group's names are those of AAL.")
-        return "AAL"
-    return options.known_atlas
+        tested = _tested(parts, options, atlas, sources)
+    except ValueError as error:
+        warn(f"The group has no test. {error}")
+    described = [part.described for part in parts.values()]
+    test = (
+        ""
+        if tested is None
+        else methods_of_a_test(tested.statistics, bool(options.band))
+    )
+    return sources, tested, group_methods(described, atlas, test)
+
+
+def _tested(
+    parts: Mapping[str, Part],
+    options: Options,
+    atlas: AtlasLike,
+    sources: SplineGroupSources,
+) -> Tested | None:
+    measures = {name: part.measure for name, part in parts.items() if part.measure}
+    values = {name: p.value for name, p in parts.items() if p.value is not None}
+    if not measures:
+        return None
+    if values:
+        known = {name: measures[name] for name, v in values.items() if np.isfinite(v)}
+        contrast = Contrast.over_people(known, values)
+    else:
+        words = f"the slope on {options.regressor}" if options.regressor else "paired"
+        contrast = Contrast.within_people(measures, words)
+    # Only a contrast's sources are those of the effect.
+    places = [] if options.regressor else list(sources.pos)
+    statistics = SplineStatistics.of(contrast, atlas, places.copy)
+    conditions = next(iter(parts.values())).conditions if options.contrast else ()
+    return Tested(statistics, conditions, options.regressor)
 
 
 def _source_tables(sources: SplineGroupSources) -> dict[str, pd.DataFrame]:
@@ -181,7 +181,7 @@ def _source_tables(sources: SplineGroupSources) -> dict[str, pd.DataFrame]:
 
     table = sources.to_data_frame().round(dict.fromkeys([*"xyz", "error_mm"], 1))
     return dict(
-        sources=_numbered(table, "source"),
+        sources=numbered(table, "source"),
         people=long(
             sources.people,
             p=sources.own_p,
@@ -192,7 +192,3 @@ def _source_tables(sources: SplineGroupSources) -> dict[str, pd.DataFrame]:
             sources.people, sources.times, **{column: factor * sources.courses}
         ),
     )
-
-
-def _numbered(table: pd.DataFrame, name: str) -> pd.DataFrame:
-    return table.set_axis(table.index + 1).rename_axis(name)

@@ -21,16 +21,20 @@ _OF_CODES = re.compile("value|type|code|trigger|marker")
 
 @dataclass(frozen=True)
 class EventTable:
-    """Times are in s from the first sample, and NaN where they are unknown."""
+    """Times are in s from the first sample, and NaN where they are unknown.
+
+    The ``columns`` are those that may name events, and the ``rows`` have all.
+    """
 
     path: Path
     onsets: Array
     durations: Array
     columns: dict[str, list[str]]
+    rows: list[dict[str, str]]
 
     @classmethod
     def of(cls, path: Path) -> EventTable:
-        """Read one, and keep the columns that may name events."""
+        """Read one."""
         rows, columns = read_columns(path, "onset"), {}
         for title in next(iter(rows.values()), {}):
             # A spreadsheet may write the code 1 as 1.0.
@@ -39,7 +43,9 @@ class EventTable:
             if title not in _NO_NAMES and (has_codes or _has_text(cells)):
                 columns[title] = cells
         onsets, durations = (_seconds(rows, t, path) for t in ("onset", "duration"))
-        return cls(path, onsets, np.nan_to_num(durations).clip(0), columns)
+        return cls(
+            path, onsets, np.nan_to_num(durations).clip(0), columns, [*rows.values()]
+        )
 
     def names(self, title: str) -> list[str]:
         """Return each row's name, as "title/cell"; or for no title, its usual name.

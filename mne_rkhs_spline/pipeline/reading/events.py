@@ -21,6 +21,8 @@ from .event_table import USUAL, EventTable
 
 # A file's marker is an event of the tables, if this share of its like lie on rows.
 _ON_ROWS = 0.25
+# An annotation keeps its row's cells for a regressor, but for MNE's own names.
+_TAKEN = "onset", "duration", "description", "ch_names"
 
 
 def apply_events(
@@ -119,7 +121,13 @@ def _annotate(
             lost[reason] = total
     kept = ~is_unknown & ~is_outside & (names != "")
     starts, ends = starts[kept].clip(0), ends[kept].clip(0, last)
-    raw.annotations.append(raw.first_time + starts, ends - starts, names[kept])
+    extras = [
+        {title: cell for title, cell in table.rows[k].items() if title not in _TAKEN}
+        for k in np.flatnonzero(kept)
+    ]
+    raw.annotations.append(
+        raw.first_time + starts, ends - starts, names[kept], extras=extras
+    )
     return lost
 
 

@@ -128,5 +128,6 @@ def _in_one_scale(runs: list[mne.io.BaseRaw]) -> list[mne.io.BaseRaw]:
         for ch in info["chs"]:
             ch.update(cal=1.0, range=1.0)
         loaded.append(mne.io.RawArray(run.get_data(), info, run.first_samp))
-        loaded[-1].annotations.append(marks.onset, marks.duration, marks.description)
+        columns = marks.onset, marks.duration, marks.description
+        loaded[-1].annotations.append(*columns, extras=list(map(dict, marks.extras)))
     return loaded

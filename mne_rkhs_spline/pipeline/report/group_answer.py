@@ -3,15 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
 
 from ...groups.result import SplineGroupSources
-from ...groups.statistics_result import ALPHA, SplineStatistics
 from ...search.constants import SHOWN
 from .cells import Cells, places_in, rounded
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 OF_SOURCES = (
     "Positions are in MNI152 (mm). The error (95 %) is that of the group's centre, and "
@@ -22,19 +17,6 @@ CAPTION = (
     "A shadow is a 95 % ellipsoid. Each thin curve is one person's, in colour if they "
     "show the source. A moment's direction and sign are fitted to each person, so its "
     "size is too large where they have only noise."
-)
-OF_CLUSTERS = (
-    "A cluster's p says that the conditions differ. It does not test the cluster's "
-    "edges: neither where the difference begins and ends, nor when. The place, in "
-    "MNI152 (mm), is where it is largest."
-)
-CLUSTERS_CAPTION = (
-    "Red is stronger in the first condition, and blue in the second. Even a single "
-    "point gives a wide cluster. The cross is where the difference is largest."
-)
-OF_REGIONS = (
-    "The surest regions. Each p is corrected over all regions and times. A region "
-    "picks up its neighbours, so one source makes several of them differ."
 )
 NEXT = {
     "not focal": [
@@ -49,7 +31,6 @@ NEXT = {
         "A response that is not locked in phase shows in a band's power: try --band.",
     ],
 }
-_MOST_REGIONS = 8
 
 
 def headline(sources: SplineGroupSources) -> str:
@@ -64,18 +45,6 @@ def headline(sources: SplineGroupSources) -> str:
     shared = f"{people} share {count} source{'s' * (count > 1)}: {names}."
     wide = f" Most have widespread {what}, so a place is only their centre."
     return shared + wide * (sources.verdict == "not focal")
-
-
-def outcome(statistics: SplineStatistics, first: str, second: str) -> str:
-    """Say whether two conditions differ."""
-    if not statistics.n_significant:
-        return f"The test does not show that {first} and {second} differ."
-    best = statistics.to_data_frame().iloc[0]
-    stronger, weaker = (first, second)[:: best["sign"]]
-    return (
-        f'The condition "{stronger}" is stronger than "{weaker}" '
-        f"(p = {best['p']:.2g}), most of all in {best['lobe']} areas."
-    )
 
 
 def reasons(by_name: Mapping[str, str], verb: str) -> list[str]:
@@ -98,32 +67,5 @@ def source_cells(sources: SplineGroupSources) -> Cells:
             for title, (column, factor, digits) in sizes.items()
             if column in table
         },
-        "p": [f"{p:.2g}" for p in table["p"]],
-    }
-
-
-def cluster_cells(statistics: SplineStatistics, *conditions: str) -> Cells:
-    """Return the significant clusters likewise."""
-    table = statistics.to_data_frame().query(f"p < {ALPHA}")
-    return {
-        "#": rounded(table.index + 1),
-        "Region": [r or lobe for r, lobe in table[["region", "lobe"]].to_numpy()],
-        **{axis: rounded(table[axis]) for axis in "xyz"},
-        **_tested(table, *conditions),
-    }
-
-
-def region_cells(statistics: SplineStatistics, *conditions: str) -> Cells:
-    """Return the first few regions likewise."""
-    table = statistics.regions.head(_MOST_REGIONS)
-    return {"Region": list(table["region"]), **_tested(table, *conditions)}
-
-
-def _tested(table: pd.DataFrame, first: str, second: str) -> Cells:
-    spans = zip(1e3 * table["tmin"], 1e3 * table["tmax"], strict=True)
-    return {
-        "Stronger": [first if sign > 0 else second for sign in table["sign"]],
-        "Times (ms)": [f"{a:z.0f} to {b:z.0f}" if a <= b else "-" for a, b in spans],
-        "Peak t": rounded(table["peak_t"], 1),
         "p": [f"{p:.2g}" for p in table["p"]],
     }

@@ -12,9 +12,7 @@ import mne
 import numpy as np
 import scipy
 
-from ...groups.clusters import FORMING
 from ...groups.common import COMMON
-from ...groups.statistics_result import N_PERMUTATIONS
 from ...head.atlas import AtlasLike, built_in_name
 from ...head.subject import OWN_MRI
 from ...head.subject_forward import is_from_surfaces
@@ -29,6 +27,8 @@ from ...search.constants import (
     MAX_ERROR_RADIUS,
     SIGNIFICANT,
 )
+from ...stats.clusters import FORMING
+from ...stats.result import N_PERMUTATIONS, SplineStatistics
 from .answer import Answer
 from .response_answer import ResponseAnswer
 from .rhythm_answer import RhythmAnswer
@@ -142,9 +142,7 @@ def rhythm_methods(answer: RhythmAnswer, lambda2: float, steps: Sequence[str]) -
     return " ".join(sentences)
 
 
-def group_methods(
-    people: Sequence[Described], atlas: AtlasLike, is_power: bool, is_tested: bool
-) -> str:
+def group_methods(people: Sequence[Described], atlas: AtlasLike, test: str) -> str:
     """Likewise for a group, from what was said of each person."""
     null = "random signs for each person's trials"
     if not all(each.is_of_trials for each in people):
@@ -164,21 +162,26 @@ def group_methods(
         f"A peak was tested against {DRAWS} draws of {null}, over all places, "
         f"and had to reach p ≤ {SIGNIFICANT} without the person who favoured it most.",
     ]
-    if is_tested:
-        measure = (
-            "the mean over trials of each condition's power in dB"
-            if is_power
-            else "the difference of the standardised currents along their common "
-            "direction, which has no bias from the numbers of trials"
-        )
-        sentences.append(
-            f"The conditions were compared in {measure}, by a paired two-sided cluster "
-            "permutation test (Maris and Oostenveld, 2007) with at most "
-            f"{N_PERMUTATIONS} permutations. Clusters were formed at p < {FORMING}, "
-            "and ranked by their sums of t. The regions' means were tested likewise, "
-            "corrected over regions and times."
-        )
-    return " ".join([*sentences, f"Places were named by {_atlas(atlas)}."])
+    return " ".join(
+        filter(None, [*sentences, test, f"Places were named by {_atlas(atlas)}."])
+    )
+
+
+def methods_of_a_test(statistics: SplineStatistics, is_power: bool) -> str:
+    """Return the sentences on a test of a difference or a slope."""
+    measures = (
+        "the mean over trials of the power in dB"
+        if is_power
+        else "the standardised current's size and its vector, and, in a group with "
+        "trials, on how well each person's effect repeats between their halves"
+    )
+    return (
+        f"A cluster permutation test (Maris and Oostenveld, 2007; {statistics.design}) "
+        f"was run on {measures}. It had one null of at most {N_PERMUTATIONS} "
+        f"permutations. Clusters were formed at p < {FORMING}, and ranked by their "
+        "peaks and sums of squared normal scores. The regions' means were tested "
+        "likewise, corrected over regions and times."
+    )
 
 
 def component_methods(inv: SplineInverse, origin: str, atlas: AtlasLike) -> str:
