@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from html import escape
 from os import PathLike
 from pathlib import Path
@@ -18,6 +19,7 @@ from ..sources.band_power import BandPower
 from ..sources.explanation import Explanation
 from ..sources.measured import Measured
 from ..sources.result import SplineSources
+from ..stats.compute import brain_places
 from ..stats.contrast import Contrast
 from ..stats.result import SplineStatistics
 from .brain_map import BrainMap
@@ -263,6 +265,9 @@ def _slope(explanation: Explanation, prepared: Prepared, options: Options) -> Te
     assert isinstance(searched, Measured | BandPower)
     data, values = trials_with_values(searched, inv, prepared, options)
     contrast = Contrast.of_trials(data, inv, values)
+    search = partial(brain_places, explanation)
     return Tested(
-        SplineStatistics.of(contrast, atlas_in_mni(options)), (), options.regressor
+        SplineStatistics.of(contrast, atlas_in_mni(options), search),
+        (),
+        options.regressor,
     )

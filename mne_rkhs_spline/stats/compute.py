@@ -41,6 +41,8 @@ from .result import N_PERMUTATIONS, SplineStatistics
 
 #: A contrast, and a search for the sources that place its clusters.
 Plan: TypeAlias = tuple[Contrast, Callable[[], list[Array]]]
+# More people take time, and hardly move a place: the template's own error remains.
+_MOST_SEARCHED = 16
 
 
 def compute_spline_statistics(
@@ -146,15 +148,17 @@ def compute_spline_statistics(
             contrast, search = _one_person(person, regressor, window)
         elif regressor is not None:
             people = people_of(insts, inverse_operators, versus)
-            contrast, search = _slopes(people, regressor, window), list
+            contrast = _slopes(people, regressor, window)
+            search = partial(_shared, window, people)
         elif paired:
             people = people_of(insts, inverse_operators, versus)
             differences = each_of(people, window, difference_of, Copies())
             contrast = Contrast.within_people(differences, "paired")
-            search = partial(_shared, people, window)
+            search = partial(_shared, window, people)
         else:
             groups = two_groups(insts, inverse_operators, versus)
-            contrast, search = _independent(groups, window), list
+            contrast = _independent(groups, window)
+            search = partial(_shared, window, *groups)
         statistics = SplineStatistics.of(contrast, atlas, search, int(n_permutations))
         log(str(statistics))
     return statistics
@@ -171,7 +175,7 @@ def _one_person(person: Person, regressor: Any, window: Window) -> Plan:
     data, values = with_values(
         person, column_of(person.inst, regressor), regressor, window
     )
-    return Contrast.of_trials(data, person.inv, values), list
+    return Contrast.of_trials(data, person.inv, values), partial(_own, data, person.inv)
 
 
 def _slopes(people: list[Person], regressor: Any, window: Window) -> Contrast:
@@ -232,18 +236,29 @@ def _alike(groups: tuple[list[Person], list[Person]]) -> list[list[Person]]:
 
 
 def _own(data: Data, inv: SplineInverse) -> list[Array]:
-    """Return the sources of one person's difference, in MNI152."""
+    """Return the sources of one person's response or difference, in MNI152."""
     if inv.rank < RANK_PER_SOURCE:
         return []
-    explanation = Explanation.of(data, inv, Counts.of(inv.rank))
+    return brain_places(Explanation.of(data, inv, Counts.of(inv.rank)))
+
+
+def brain_places(explanation: Explanation) -> list[Array]:
+    """Return where a search has put the brain's sources, in MNI152."""
     brain = (term for term in explanation.terms if term.kind == "brain")
     return [apply_trans(explanation.head.to_mni, term.place) for term in brain]
 
 
-def _shared(people: list[Person], window: Window) -> list[Array]:
-    """Return those that a group shares."""
-    if any(person.inv.rank < RANK_PER_SOURCE for person in people):
-        return []
-    members = each_of(people, window, Member.searched, Copies()).values()
-    found = agreements([member.evidence for member in members], MAX_SOURCES)
-    return [each.place for each in found]
+def _shared(window: Window, *groups: list[Person]) -> list[Array]:
+    """Return those that each group shares."""
+    places = []
+    for group in groups:
+        people = [person for person in group if person.inv.rank >= RANK_PER_SOURCE]
+        if len(people) > _MOST_SEARCHED:
+            rows = np.linspace(0, len(people) - 1, _MOST_SEARCHED).astype(int)
+            people = [people[k] for k in rows]
+        if len(people) > 1:
+            with log_level("error"):  # the test has given their warnings
+                members = each_of(people, window, Member.searched, Copies()).values()
+            found = agreements([member.evidence for member in members], MAX_SOURCES)
+            places += [each.place for each in found]
+    return places

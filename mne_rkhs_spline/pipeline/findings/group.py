@@ -159,9 +159,7 @@ def _tested(
     else:
         words = f"the slope on {options.regressor}" if options.regressor else "paired"
         contrast = Contrast.within_people(measures, words)
-    # Only a contrast's sources are those of the effect.
-    places = [] if options.regressor else list(sources.pos)
-    statistics = SplineStatistics.of(contrast, atlas, places.copy)
+    statistics = SplineStatistics.of(contrast, atlas, lambda: list(sources.pos))
     conditions = next(iter(parts.values())).conditions if options.contrast else ()
     return Tested(statistics, conditions, options.regressor)
 
