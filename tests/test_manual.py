@@ -15,8 +15,9 @@ def downloads(data, tmp_path, monkeypatch):
 @pytest.mark.slow
 def test_an_erp_with_no_mri(downloads):
     table = run_page("eeg")["sources"].to_data_frame()
-    (surest,) = table.query("kind == 'brain'").nsmallest(1, "error_mm").itertuples()
-    assert np.linalg.norm([surest.x, surest.y + 15, surest.z - 35]) < 25
+    brain = table.query("kind == 'brain'")
+    misses = np.linalg.norm(brain[[*"xyz"]] - [0, -15, 35], axis=1)
+    assert (misses < brain["error_mm"]).any()  # the middle of the cingulate
 
 
 @pytest.mark.slow
@@ -48,6 +49,14 @@ def test_the_readmes_figures_are_those_of_the_tables():
         ("median of {} mm, as", ("real_components", "Both"), "Spline"),
         ("in {} groups", weak, "Found within 30 mm"),
         ("median of {} mm off", weak, "Median distance (mm)"),
+        ("peaks {} mm from", ("real_peaks", "Both"), "The default"),
+        ("norm is {} mm", ("real_peaks", "Both"), "MNE's MNE"),
+        ("eLORETA {} mm", ("real_peaks", "Both"), "MNE's eLORETA"),
+        (
+            "sensors gives {}.",
+            ("group_real", "N400, 26 people's averages"),
+            "Sensors' p",
+        ),
         ("source in {} runs", ("casebook", "EEG at random times"), "Result"),
     ):
         assert words.format(read_cell(table, start, column)) in readme

@@ -42,7 +42,7 @@ from .result import N_PERMUTATIONS, SplineStatistics
 #: A contrast, and a search for the sources that place its clusters.
 Plan: TypeAlias = tuple[Contrast, Callable[[], list[Array]]]
 # More people take time, and hardly move a place: the template's own error remains.
-_MOST_SEARCHED = 16
+_MOST_SEARCHED = 10
 
 
 def compute_spline_statistics(

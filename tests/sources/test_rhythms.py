@@ -227,7 +227,7 @@ def test_the_plot_shows_the_change_over_time(epochs, sphere):
         ((8, np.nan), {}, "a lower and a higher frequency"),
         (ALPHA, dict(tmin=0, tmax=0.3), "window .* shorter than three cycles of 8 Hz"),
         (ALPHA, dict(baseline=(-0.2, 0)), "baseline .* shorter than three cycles"),
-        (ALPHA, dict(tmin=-0.5), "overlaps its baseline"),
+        (ALPHA, dict(tmin=-0.5, baseline=(None, 0)), "overlaps its baseline"),
         (ALPHA, dict(baseline=0.5), "a start and an end"),
         (ALPHA, dict(tmin=500, tmax=900), "in seconds"),
         ((1, 4), dict(baseline=False), "shorter than three cycles|bands beside"),
