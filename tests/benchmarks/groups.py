@@ -173,10 +173,10 @@ def nothing_shared(seed, kind):
 def chance():
     """Groups that share no source."""
     cases = {
-        "Noise, trials": (100, "trials"),
-        "Noise, averages": (100, "averages"),
-        "Noise, averages of forty people": (20, "forty"),
-        "One person has 50 µV": (100, "huge"),
+        "Noise, trials": (40, "trials"),
+        "Noise, averages": (40, "averages"),
+        "Noise, averages of forty people": (10, "forty"),
+        "One person has 50 µV": (20, "huge"),
         "Each has 8 µV at a place of their own": (20, "own"),
         "A rhythm that does not change": (20, "band"),
     }

@@ -232,7 +232,7 @@ def test_the_samples_tones_give_both_auditory_cortices(data, tmp_path, capsys):
         == 0
     )
     sources = pd.read_csv("out/sources.csv")
-    places = sources.sort_values("x")[[*"xyz"]]
+    places = sources.sort_values("x")[[*"xyz"]].to_numpy()
     assert np.linalg.norm(places - [[-52, -22, 9], [52, -22, 9]], axis=1).max() < 20
     nearby = ", ".join(sources["nearby"])
     assert "Temporal_Sup_L" in nearby
