@@ -63,12 +63,15 @@ class SubjectEvidence:
         Along each axis, from a place of their head model to the group's.
     traces : ndarray, shape (n_samples, n_points)
         A weak source's odds at each point of their own head, in the data and the draws.
+    is_modelled : bool
+        Whether the draws are from a model of an average's noise, and not from trials.
     """
 
     grid: Grid
     laws: list[Law]
     variance: float
     traces: Array
+    is_modelled: bool = False
 
     @classmethod
     def of(
@@ -85,7 +88,7 @@ class SubjectEvidence:
         logs[:, seen] = constants.TRACE * strengths / (strengths[1:].std() + 1e-30)
         odds = len(lead) * scipy.special.softmax(logs, axis=1)
         scatter = constants.BETWEEN_PEOPLE**2
-        return cls(grid, laws, variance + scatter, odds)
+        return cls(grid, laws, variance + scatter, odds, rest.is_flat)
 
     def odds(self, places: Array) -> Array:
         """Return those of the data, at any places."""
@@ -142,6 +145,7 @@ def agreements(people: Sequence[SubjectEvidence], most: int) -> list[Agreement]:
         )
         # So that no one person makes a source, the keenest at each place is left out.
         agreed = prior + logs.sum(axis=0) - logs.max(axis=0)
+        agreed[1:] += _shared_error(logs[[each.is_modelled for each in people], 1:])
         if (p := p_value(agreed.max(axis=1)[None])) > constants.SIGNIFICANT:
             break
         peak = agreed[0].argmax()
@@ -155,6 +159,16 @@ def agreements(people: Sequence[SubjectEvidence], most: int) -> list[Agreement]:
         prior += np.log1p(constants.MIRRORED * image / image.mean())
         prior[lengths(points - place) < 2 * constants.NEAR] = -np.inf
     return found
+
+
+def _shared_error(drawn: Array) -> Array:
+    """Return draws of an error that all these people's log odds have in common.
+
+    It grows with their number, where chance grows only with its root.
+    """
+    total = drawn.sum(axis=0)
+    others = np.roll(total - total.mean(axis=0), 1, axis=0)
+    return constants.MODEL_ERROR * np.sqrt(len(drawn)) * others
 
 
 def _posterior(people: Sequence[SubjectEvidence], peak: Array) -> tuple[Array, Array]:

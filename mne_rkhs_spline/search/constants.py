@@ -91,6 +91,8 @@ PRESENT = 0.8
 #: The log odds of a weak source for each deviation of its strength over chance. That is
 #: about their slope where the source is as large as the noise.
 TRACE = 1.4
+#: An average's model of the noise errs alike in everyone, by this share of its chance.
+MODEL_ERROR = 0.35
 
 # The head's error --------------------------------------------------------------------
 
