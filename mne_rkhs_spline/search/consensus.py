@@ -136,7 +136,7 @@ def agreements(people: Sequence[SubjectEvidence], most: int) -> list[Agreement]:
     """Return the best place, and then the best of what is left, while they pass."""
     points, rng = people[0].grid.points, np.random.default_rng(0)
     found: list[Agreement] = []
-    prior = np.zeros(len(points))
+    prior, error = np.zeros(len(points)), _shared_error(people)
     while len(found) < most and np.isfinite(prior).any():
         # One person's draws must not follow the seed that all share.
         logs = np.log(
@@ -145,7 +145,7 @@ def agreements(people: Sequence[SubjectEvidence], most: int) -> list[Agreement]:
         )
         # So that no one person makes a source, the keenest at each place is left out.
         agreed = prior + logs.sum(axis=0) - logs.max(axis=0)
-        agreed[1:] += _shared_error(logs[[each.is_modelled for each in people], 1:])
+        agreed[1:] += error
         if (p := p_value(agreed.max(axis=1)[None])) > constants.SIGNIFICANT:
             break
         peak = agreed[0].argmax()
@@ -161,14 +161,17 @@ def agreements(people: Sequence[SubjectEvidence], most: int) -> list[Agreement]:
     return found
 
 
-def _shared_error(drawn: Array) -> Array:
-    """Return draws of an error that all these people's log odds have in common.
+def _shared_error(people: Sequence[SubjectEvidence]) -> Array | float:
+    """Return draws of the error that the traces in people's averages have in common.
 
     It grows with their number, where chance grows only with its root.
     """
-    total = drawn.sum(axis=0)
-    others = np.roll(total - total.mean(axis=0), 1, axis=0)
-    return constants.MODEL_ERROR * np.sqrt(len(drawn)) * others
+    rng = np.random.default_rng(1)
+    weak = [replace(each, laws=[]) for each in people if each.is_modelled]
+    if not weak:
+        return 0.0
+    total = np.asarray(sum(np.log(each.drawn_odds(rng)) for each in weak))
+    return constants.MODEL_ERROR * np.sqrt(len(weak)) * (total - total.mean(axis=0))
 
 
 def _posterior(people: Sequence[SubjectEvidence], peak: Array) -> tuple[Array, Array]:
