@@ -62,15 +62,17 @@ def way_to_mni(
     known = subject or sources.subject
     if subjects_dir is None and (own := sources.src[0].get(OWN_MRI)):
         return by_talairach(info, own.to_mni @ to_mri, Path(own.folder))
-    if is_template(sources.src):  # whose errors of place are those of a good fit
-        return WayToMNI(MNI305_TO_MNI152 @ to_mri, _of_a_fit(info) ** 2 - _BY_A_FIT**2)
-    if sources.has_trans and known == SUBJECT:
-        return WayToMNI(MNI305_TO_MNI152 @ to_mri, _of_a_fit(info) ** 2)
+    if is_template(sources.src) or (sources.has_trans and known == SUBJECT):
+        variance = _of_a_fit(Digitisation.of(info)) ** 2
+        if is_template(sources.src):  # whose errors of place are those of a good fit
+            variance -= _BY_A_FIT**2
+        return WayToMNI(MNI305_TO_MNI152 @ to_mri, variance)
     if subjects_dir is None and subject is None:
         if sources.has_trans:
             log("Pass subjects_dir for the MRI's own way to MNI, which is more exact")
-        to_template = np.linalg.inv(fit_template(info).to_head)
-        return WayToMNI(MNI305_TO_MNI152 @ to_template, _of_a_fit(info) ** 2)
+        fit = fit_template(info)
+        matrix = MNI305_TO_MNI152 @ np.linalg.inv(fit.to_head)
+        return WayToMNI(matrix, _of_a_fit(fit.points) ** 2)
     if not sources.has_trans:
         raise ValueError(
             "The operator was made with no MRI, so it has no way to that of a subject. "
@@ -88,14 +90,14 @@ def way_to_mni(
 def by_talairach(info: mne.Info, matrix: Array, folder: Path) -> WayToMNI:
     """Return a subject's way, once it is known to agree with the template's fit."""
     with log_level("error"):  # the fit is only a check
-        fitted = fit_template(info).to_head
-    apart = np.linalg.solve(MNI305_TO_MNI152, matrix @ fitted)
+        fit = fit_template(info)
+    apart = np.linalg.solve(MNI305_TO_MNI152, matrix @ fit.to_head)
     left, stretches, right = np.linalg.svd(apart[:3, :3])
     turn = np.arccos(np.clip((np.trace(left @ right) - 1) / 2, -1, 1))
     stretch = np.abs(np.log(stretches + 1e-9)).max()
     shift = float(lengths(apply_trans(apart, MIDDLE) - MIDDLE))
     excess = max(np.array([np.degrees(turn), stretch, shift]) / _SOUND)
-    excess *= _BY_A_FIT / _of_a_fit(info)
+    excess *= _BY_A_FIT / _of_a_fit(fit.points)
     if excess <= 1:
         return WayToMNI(matrix, _BY_TALAIRACH**2)
     message = (
@@ -120,6 +122,6 @@ def subject_folder(
     return Path(subjects_dir, known).expanduser()
 
 
-def _of_a_fit(info: mne.Info) -> float:
+def _of_a_fit(points: Digitisation) -> float:
     """Return the error along each axis of a template that is fitted to this head."""
-    return _BY_A_FIT if Digitisation.of(info).shows_the_size else _BY_FIDUCIALS
+    return _BY_A_FIT if points.shows_the_size else _BY_FIDUCIALS

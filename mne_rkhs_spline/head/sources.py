@@ -128,21 +128,15 @@ class Sources:
         subject = self.src[0].get("subject_his_id")
         return None if subject == NO_MRI else subject
 
-    def fill(self, head: Head) -> bool:
-        """Tell whether they are a volume that takes up much of a ball, like a brain."""
+    def fill(self, head: Head, share: float = 1 / 3) -> bool:
+        """Tell whether they are a volume with this share of a ball. A brain has ½."""
         radius = head.shells.ball
         if any(space["ntri"] for space in self.src):
             return False
         deep = lengths(self.points - head.centre).min() < radius / 2
         return bool(
-            deep and source_sizes(self.src).sum() > 4 / 3 * np.pi * radius**3 / 3
+            deep and source_sizes(self.src).sum() > share * 4 / 3 * np.pi * radius**3
         )
-
-    def are_a_ball(self, head: Head) -> bool:
-        """Tell whether a forward's sources fill their ball. A brain takes half."""
-        whole = 4 / 3 * np.pi * head.shells.ball**3
-        assert self.sizes is not None
-        return self.fill(head) and bool(self.sizes.sum() > 0.8 * whole)
 
     def rows_at(self, points: Array) -> Array:
         """Return the source whose patch or voxel holds each point; refuse others."""

@@ -174,7 +174,7 @@ def make_spline_inverse(
             )
             physics = ForwardPhysics.of(forward, used, sources, sphere, tol)
         settled = settle_kernel(kernel, used, physics.head)
-        is_a_sphere = forward is None or sources.are_a_ball(physics.head)
+        is_a_sphere = forward is None or sources.fill(physics.head, 0.8)
         divisor = None if is_a_sphere else settled
         prior: Prior = SpectralPrior(settled, divisor=divisor)
         channels = Channels.of(used, noise_cov, rank)

@@ -181,13 +181,13 @@ def _one_person(person: Person, regressor: Any, window: Window) -> Plan:
 def _slopes(people: list[Person], regressor: Any, window: Window) -> Contrast:
     """Return the contrast of a slope within each person, or of one over people."""
     if isinstance(regressor, str):
-        slopes, copies = {}, Copies()
+        slopes, columns, copies = {}, {}, Copies()
         for person in people:  # a wrong name is told before the work
             with naming(person.name):
-                column_of(person.inst, regressor)
+                columns[person.name] = column_of(person.inst, regressor)
         for person in progress(people, len(people), "People"):
             with naming(person.name):
-                column, inv = column_of(person.inst, regressor), person.inv.unadapted()
+                column, inv = columns[person.name], person.inv.unadapted()
                 data, values = with_values(person, column, regressor, window)
                 if first := copies.first_with(mark_of(data, inv), person.name):
                     warn(counts_once(first))

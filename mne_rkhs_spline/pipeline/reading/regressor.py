@@ -22,8 +22,8 @@ def persons_value(options: Options) -> float | None:
     rows, title = _participants(options), str(options.regressor).lower()
     if not any(title in row for row in rows.values()):
         return None
-    cells = [row[title] for label, row in rows.items() if label == _label(options)]
-    return float(as_numbers([*map(_as_value, cells), None], str(options.regressor))[0])
+    cell = rows.get(_label(options), {}).get(title)
+    return float(as_numbers([_as_value(cell)], str(options.regressor))[0])
 
 
 def check_peoples_values(people: Sequence[Options]) -> None:
