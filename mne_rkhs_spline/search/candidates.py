@@ -10,6 +10,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, reduce
 from itertools import combinations_with_replacement
+from math import isqrt
 
 import numpy as np
 import scipy
@@ -125,6 +126,11 @@ class Candidates:
         """All but the wide ones."""
         return self.focal + self.outside
 
+    @property
+    def tables(self) -> list[Kernels]:
+        """All the kernels."""
+        return self.narrow + self.wide
+
     @cached_property
     def gram(self) -> Array:
         """The kernel of a current that fills the brain, with a mean variance of 1."""
@@ -209,8 +215,8 @@ def _under_gaussians(
     shares = weights.astype("f4") * np.exp(-np.minimum((offsets**2).sum(1) / 2, 18))
     shares /= shares.sum(axis=1, keepdims=True)
     axes = [np.ones_like(shares), *offsets.swapaxes(0, 1)]
-    # Polynomials of the first degree give 8 harmonic fields, and of the second 15.
-    each = combinations_with_replacement(axes, 1 if rank <= 8 else 2)
+    # Polynomials up to the degree d give (d + 2)² - 1 harmonic fields.
+    each = combinations_with_replacement(axes, isqrt(rank) - 1)
     polynomials = np.stack([reduce(np.multiply, some) for some in each], axis=1)
     currents = polynomials * shares[:, None]
     orthonormal = inverse_root((currents @ polynomials.mT).astype(float), 1e-5)

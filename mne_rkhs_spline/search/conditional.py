@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from copy import copy
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -44,34 +45,39 @@ class Conditional:
         tick: Callable[[], object] = lambda: None,
     ) -> None:
         self.observation, self.candidates, self._tick = observation, candidates, tick
-        count, rank = observation.fields.shape
-        least = constants.CLOSEST * np.eye(rank)
-        self._errors = np.array(
-            [candidates.error(y) + np.mean(y**2) * least for y in observation.fields]
-        )
-        self._rough = np.zeros(count)
+        least = constants.CLOSEST * np.eye(observation.fields.shape[1])
+        errors = [
+            candidates.error(y) + np.mean(y**2) * least for y in observation.fields
+        ]
+        self._known = observation.noises + errors
+        #: The covariance of all in each field that is no term.
+        self.rest = self._known
 
-    @property
-    def rest(self) -> Array:
-        """The covariance of all in each field that is no term."""
-        noises = self.observation.noises
-        rough = self._rough[:, None, None] * np.eye(noises.shape[1])
-        return noises + rough + self._errors
+    def with_smooth_current(self) -> Conditional:
+        """Return a model whose noise has a current that fills the brain besides."""
+        model, powers = copy(self), np.mean(self.observation.fields**2, axis=1)
+        smooth = constants.SMOOTH * powers[:, None, None] * self.candidates.gram
+        model.rest = self.rest + smooth
+        return model
 
-    def roughen(self, terms: list[Term]) -> bool:
+    def fit_sensor_noise(self, terms: list[Term]) -> bool:
         """Let each field hold noise on all sensors alike, as their drifts give.
 
         Tell whether that changed its likelihood.
         """
         before = self._given(terms).log
-        self._rough = np.zeros_like(self._rough)
-        self._rough = self._given(terms).rough()
+        variances = self._given(terms, self._known).white_noise()[1]
+        self.rest = self._known + variances[:, None, None] * np.eye(self.rest.shape[1])
         return abs(self._given(terms).log - before) > 2 * constants.FURTHER_TERM
 
     def evidence(self, others: list[Term], own: list[Term]) -> float:
-        """Return the log evidence of some terms beside others, up to a constant."""
+        """Return the log evidence of some terms beside others, up to a constant.
+
+        Any noise of the sensors is summed over, since it differs with the terms.
+        """
+        given = self._given(others + own, self._known)
         priors = sum(self._prior(len(others) + k) for k in range(len(own)))
-        return self._given(others + own).log + priors + sum(t.occam for t in own)
+        return given.log + given.white_noise()[0] + priors + sum(t.occam for t in own)
 
     def term(
         self, others: list[Term], tables: list[Kernels], before: Sequence[Term] = ()
@@ -134,8 +140,10 @@ class Conditional:
             moved[term] = replace(term, law=law, kernel=Term.of(law).kernel)
         return [moved.get(term, term) for term in terms]
 
-    def _given(self, terms: Sequence[Term]) -> Likelihood:
-        covariances = self.rest + sum(term.kernel for term in terms)
+    def _given(self, terms: Sequence[Term], rest: Array | None = None) -> Likelihood:
+        covariances = (self.rest if rest is None else rest) + sum(
+            t.kernel for t in terms
+        )
         return Likelihood.of(self.observation.fields, covariances)
 
     def _prior(self, count: int) -> float:

@@ -66,7 +66,7 @@ LEAST_PEAK = 1.25
 
 #: The widths of the brain's kernels, and the rank that holds nearly all of each. A
 #: source is wide from the second on.
-WIDTHS = {0.012: 8, 0.022: 11, 0.035: 14}
+WIDTHS = {0.012: 8, 0.022: 11, 0.035: 14, 0.06: 35}
 #: A term's prior weight for each kind, which the widths share. More for the wide ones
 #: would join true dipoles, and less would split true patches.
 PRIORS = dict(point=0.4, wide=0.25, eye=0.1, electrode=0.03, muscle=0.02)
@@ -75,6 +75,8 @@ NOT_CORTEX = 0.1
 #: The variances that a term may have in a field, over that field's power. The least is
 #: for a field in which it has no part, and the largest for sources that cancel.
 SIZES = 1e-4, 3e-3, 0.03, 0.2, 1.0, 5.0
+#: While the first terms are placed, a smooth current has this share of a field's power.
+SMOOTH = 0.25
 #: The chance that a dipole keeps one direction in all fields, as the cortex must.
 STEADY = 0.7
 #: The log odds against a term grow by half of this with each other one. Beyond one term

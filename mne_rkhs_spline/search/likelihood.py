@@ -114,8 +114,8 @@ class Likelihood:
         )
         return logs.sum(axis=0) - np.log1p(power * across)
 
-    def rough(self) -> Array:
-        """Return the mean variance in each field of a term whose kernel is I."""
+    def white_noise(self) -> tuple[float, Array]:
+        """Return the log evidence that white noise adds, and its variance by field."""
         values, axes = np.linalg.eigh(self.whiteners @ self.whiteners.mT)
         shares = np.geomspace(min(constants.SIZES), 1, 13)
         sizes = np.outer(shares, self.powers / self.white.shape[1])[..., None]
@@ -123,9 +123,8 @@ class Likelihood:
         explained = (along**2 * gains / (1 + gains)).sum(axis=2, keepdims=True)
         volumes = np.log1p(gains).sum(axis=2, keepdims=True)
         logs, variances = self._over_sizes(explained, volumes, sizes)
-        return (scipy.special.expit(logs - 2 * constants.FURTHER_TERM) * variances)[
-            :, 0
-        ]
+        odds = logs[:, 0] - 2 * constants.FURTHER_TERM
+        return np.logaddexp(0, odds).sum(), scipy.special.expit(odds) * variances[:, 0]
 
     def _over_sizes(
         self, explained: Array, volumes: Array, sizes: Array
@@ -167,8 +166,7 @@ def _eliminated(grams: Array, along: Array, sizes: Array) -> tuple[Array, Array]
         explained += right[k] ** 2 / pivot
         volumes += np.log(pivot)
         right[k + 1 :] -= ratios * right[k]
-        for row, ratio in enumerate(ratios, k + 1):
-            matrix[row, row:] -= ratio * matrix[k, row:]
+        matrix[k + 1 :, k + 1 :] -= ratios[:, None] * matrix[k, k + 1 :]
     return explained, volumes
 
 

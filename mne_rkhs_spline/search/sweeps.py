@@ -1,8 +1,8 @@
 """The way to a posterior: sweeps over the terms, which revise each one's law in turn.
 
 That is the sum of single effects of Wang, Sarkar, Carbonetto and Stephens (2020), with
-a covariance for each effect. One term at a time cannot make one source of two, or two
-of one, so those steps are tried by themselves.
+a covariance for each effect. One term at a time cannot make one source of several, or
+two of one, so those steps are tried by themselves.
 """
 
 from __future__ import annotations
@@ -23,86 +23,77 @@ _ROUNDS = 5
 def find_posterior(model: Conditional, most: int, just: int | None = None) -> Posterior:
     """Find up to ``most`` terms in the brain, or ``just`` so many focal ones.
 
-    Those that are not the brain's come besides.
+    Terms for the eyes and the scalp come besides.
     """
     terms: list[Term] = []
     doubtful: list[Term] = []
+    candidates = model.candidates
     if model.observation.is_significant:
-        terms, doubtful = _revised(model, _points(model, most), most)
-    if just is not None or len(_in_brain(terms)) > most:
-        terms, doubtful = _with_count(model, terms, just or most), []
-    return Posterior(model.observation, model.candidates, terms, doubtful, model.rest)
+        terms, doubtful = _revised(model, _first_terms(model), most)
+    if just is not None:
+        terms, doubtful = _with_count(model, terms, just, candidates.focal), []
+    elif len(_in_brain(terms)) > most:
+        tables = candidates.focal + candidates.wide
+        terms, doubtful = _with_count(model, terms, most, tables), []
+    return Posterior(model.observation, candidates, terms, doubtful, model.rest)
 
 
 def single_posterior(model: Conditional) -> Posterior:
     """Find the one narrow term that explains most, or two that mirror each other."""
     tables = model.candidates.narrow
-    terms = _swept(model, model.refined(_seeds(model, [], tables)), tables)
-    if len(terms) > 1:
-        first, second = terms
-        apart = lengths(model.candidates.images(first.place) - second.place)
-        weaker, stronger = sorted(term.kernel[0].trace() for term in terms)
+    terms, (log_factor, pair) = [model.term([], tables)], model.pair([])
+    if log_factor > terms[0].log_factor:
+        pair = _swept(model, model.refined(_swept(model, pair, tables)), tables)
+        apart = lengths(model.candidates.images(pair[0].place) - pair[1].place)
+        weaker, stronger = sorted(term.kernel[0].trace() for term in pair)
         is_a_pair = apart < 3 * constants.ASYMMETRY and 4 * weaker > stronger
-        if not is_a_pair or len(_in_brain(terms)) < 2:
-            terms = [model.term([], tables)]
+        if is_a_pair and len(_in_brain(pair)) == 2:
+            terms = pair
     return Posterior(model.observation, model.candidates, terms, [], model.rest)
 
 
-def _points(model: Conditional, most: int) -> list[Term]:
-    """Add narrow terms first: a wide one would swallow two sources for good."""
+def _first_terms(model: Conditional) -> list[Term]:
+    """Start with a narrow term for each field, and one more.
+
+    A wide term would swallow two sources for good, and a point that had to explain all
+    the data alone would settle between them. So a smooth current stands in for the
+    sources that are still to be found.
+    """
     terms: list[Term] = []
-    tables = model.candidates.narrow
-    while _has_room(terms, most):
-        more = model.refined(terms + _seeds(model, terms, tables))
-        if terms:  # the others have made room for it
-            more[-1] = model.term(more[:-1], tables, more[-1:])
-        if terms and more[-1].log_factor < constants.FURTHER_TERM:
-            break
-        terms = more
-    return model.refined(_swept(model, terms, tables)) if len(terms) > 1 else terms
+    tables, lenient = model.candidates.narrow, model.with_smooth_current()
+    for _ in range(len(model.observation.fields) + 1):
+        terms.append(lenient.term(terms, tables))
+    return model.refined(_swept(model, model.refined(terms), tables))
 
 
 def _revised(
     model: Conditional, terms: list[Term], most: int
 ) -> tuple[list[Term], list[Term]]:
     """Return the terms that are likelier than not, and the best further one."""
-    tables = model.candidates.narrow + model.candidates.wide
+    tables = model.candidates.tables
     for turn in range(_ROUNDS):
-        kept = _swept(model, terms, tables, drop=True)
-        merged = _merged(model, kept)
-        is_settled = len(terms) == len(merged)
-        terms = merged if turn else _split(model, merged)
+        merged = _merged(model, _swept(model, terms, tables, drop=True))
+        count, terms = len(terms), merged if turn else _split(model, merged)
         further = model.term(terms, tables)
         if further.log_odds > 0 and _has_room(terms, most):
             terms = model.refined([*terms, further])
         # Last of all, or it would take up what wide terms can explain.
-        elif not model.roughen(terms) and is_settled and len(terms) == len(merged):
+        elif not model.fit_sensor_noise(terms) and count == len(merged) == len(terms):
             return terms, [further]
     return _swept(model, terms, tables, drop=True), []
 
 
-def _with_count(model: Conditional, terms: list[Term], count: int) -> list[Term]:
-    """Return so many focal terms, beside those that are not the brain's."""
-    outside, focal = [t for t in terms if t.kind != "brain"], model.candidates.focal
+def _with_count(
+    model: Conditional, terms: list[Term], count: int, tables: list[Kernels]
+) -> list[Term]:
+    """Return so many terms of the brain's tables, beside the eyes and the scalp."""
+    outside = [term for term in terms if term.kind != "brain"]
     brain = sorted(_in_brain(terms), key=lambda term: -term.log_factor)[:count]
     while len(brain) < count:
-        brain.append(model.term(outside + brain, focal))
+        brain.append(model.term(outside + brain, tables))
     for _ in range(2):
-        brain = _swept(model, model.refined(brain, outside), focal, outside)
+        brain = _swept(model, model.refined(brain, outside), tables, outside)
     return outside + brain
-
-
-def _seeds(model: Conditional, others: list[Term], tables: list[Kernels]) -> list[Term]:
-    """Return a further term, or two if a mirrored pair is likelier.
-
-    Alone, each half of a pair would lose to one source between them.
-    """
-    term, (log_factor, halves) = model.term(others, tables), model.pair(others)
-    return (
-        _swept(model, halves, tables, others)
-        if log_factor > term.log_factor
-        else [term]
-    )
 
 
 def _swept(
@@ -125,37 +116,42 @@ def _swept(
 
 
 def _merged(model: Conditional, terms: list[Term]) -> list[Term]:
-    """Replace neighbours by one term if that is likelier.
+    """Replace two neighbours, or all of the brain's terms, by one if that is likelier.
 
-    If it is not, the weaker of the two is no surer than that margin.
+    If it is not, the weakest of them is no surer than that margin.
     """
-    tables = model.candidates.narrow + model.candidates.wide
-    waiting, tried, odds = list(terms), list[set[Term]](), dict[Term, float]()
-    while waiting and len(terms) > 1:
-        if (first := waiting.pop()) not in terms:
-            continue
-        others = sorted(terms, key=lambda term: lengths(term.place - first.place))
-        both, others = others[:2], others[2:]
-        if set(both) in tried:
-            continue
-        tried.append(set(both))
-        one = model.term(others, tables, both)
-        margin = model.evidence(others, both) - model.evidence(others, [one])
+    tried: list[set[Term]] = []
+    odds = {term: term.log_odds for term in terms}
+    while groups := [each for each in _groups(terms) if set(each) not in tried]:
+        group, others = groups[0], [term for term in terms if term not in groups[0]]
+        tried.append(set(group))
+        one = model.term(others, model.candidates.tables, group)
+        margin = model.evidence(others, group) - model.evidence(others, [one])
         if margin < 0:
-            terms = [*others, one]
-            waiting.append(one)
+            terms, odds[one] = [*others, one], one.log_odds
         else:
-            weaker = min(both, key=lambda term: term.log_odds)
-            odds[weaker] = min(margin, odds.get(weaker, weaker.log_odds))
-    return [replace(t, log_odds=odds[t]) if t in odds else t for t in terms]
+            weakest = min(group, key=lambda term: term.log_odds)
+            odds[weakest] = min(margin, odds[weakest])
+    return [replace(term, log_odds=odds[term]) for term in terms]
+
+
+def _groups(terms: list[Term]) -> list[list[Term]]:
+    """Return each term with its nearest neighbour, and then all those in the brain."""
+    pairs = [
+        sorted(terms, key=lambda other: lengths(other.place - term.place))[:2]
+        for term in reversed(terms)
+    ]
+    return [group for group in (*pairs, _in_brain(terms)) if len(group) > 1]
 
 
 def _split(model: Conditional, terms: list[Term]) -> list[Term]:
-    """Replace a wide term across the midline by a mirrored pair if that is likelier."""
-    candidates = model.candidates
-    tables = candidates.narrow + candidates.wide
-    for term in [each for each in terms if each.mean("are_wide") > 0.5]:
-        if candidates.are_lateral(term.place, term.mean("widths")):
+    """Replace a term across the midline by a mirrored pair if that is likelier.
+
+    Alone, each half of a pair would lose to one source between them.
+    """
+    tables = model.candidates.tables
+    for term in _in_brain(terms):
+        if model.candidates.are_lateral(term.place, term.mean("widths")):
             continue
         others = [each for each in terms if each is not term]
         pair = model.pair(others)[1]
