@@ -25,7 +25,7 @@ _NEIGHBOURS = 8
 
 @cache
 def common_grid() -> Grid:
-    """Return it as a search takes it."""
+    """Return the points in MNI152 at which people are compared."""
     return Grid(COMMON.places())
 
 
@@ -63,13 +63,13 @@ def interpolation(points: Array, places: Array) -> scipy.sparse.csr_array:
 
 
 def shared_times(each: Collection[Array]) -> Array:
-    """Return the times of the coarsest that lie within all the others'."""
+    """Return the span that all have, at the times of the most coarsely sampled."""
     first, last = max(t[0] for t in each), min(t[-1] for t in each)
     return min((t[(t > first - 1e-6) & (t < last + 1e-6)] for t in each), key=len)
 
 
 def common_times(times: Mapping[str, Array]) -> Array:
-    """Return those, or name two people who have none. Single ones stand for windows."""
+    """Return the times that all people have. A single time stands for a window."""
     if all(len(own) == 1 for own in times.values()):
         return np.mean([*times.values()], axis=0)
     if not len(shared := shared_times(times.values())):
@@ -83,7 +83,7 @@ def common_times(times: Mapping[str, Array]) -> Array:
 
 
 def at_times(values: Array, own: Array, times: Array) -> Array:
-    """Return rows of values that are given at their ``own`` times, at others."""
+    """Interpolate rows of values from their ``own`` times to other times."""
     if len(own) == 1:
         return values
     return scipy.interpolate.make_interp_spline(

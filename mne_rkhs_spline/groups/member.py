@@ -18,7 +18,7 @@ from .courses import ResponseReader, RhythmReader
 
 @dataclass(frozen=True, eq=False)
 class Member:
-    """A person's word on each place, and the way to their time courses.
+    """A person's evidence for a source at each place, and their time courses.
 
     ``lead`` is on the common grid, and ``verdict`` is that of their own search.
     """
@@ -30,17 +30,14 @@ class Member:
 
     @classmethod
     def searched(cls, data: Measured | BandPower, inv: SplineInverse) -> Member:
-        """Search a person's data first."""
+        """Search a person's data, and keep what the group needs."""
         return cls.of(Explanation.of(data, inv, Counts.of(inv.rank)))
 
     @classmethod
     def of(cls, explanation: Explanation) -> Member:
-        """Return that of a person's own search."""
-        head, posterior, data = (
-            explanation.head,
-            explanation.posterior,
-            explanation.measured,
-        )
+        """Keep what the group needs of a person's own search."""
+        head, posterior = explanation.head, explanation.posterior
+        data = explanation.measured
         lead, rest = common_lead(head.inv), posterior.observation.rest
         assert rest is not None
         evidence = SubjectEvidence.of(
@@ -60,7 +57,7 @@ class Member:
         return cls(evidence, lead.astype(np.float32), reader, explanation.verdict)
 
     def courses(self, places: Array) -> tuple[Array, Array]:
-        """Return those at a group's places, and a size of each; NaN out of reach.
+        """Return the time course and size at each place; NaN outside the head model.
 
         Any further sources of this person are fitted too, so that they do not leak in.
         """
@@ -72,6 +69,5 @@ class Member:
         lead = weights @ self.lead.reshape(len(self.lead), -1)
         courses, sizes = self.reader.read(lead.reshape(len(lead), 3, -1))
         unseen = np.where(lead.any(axis=1), 0, np.nan)
-        return (courses + unseen[:, None])[: len(places)], (sizes + unseen)[
-            : len(places)
-        ]
+        courses, sizes = courses + unseen[:, None], sizes + unseen
+        return courses[: len(places)], sizes[: len(places)]

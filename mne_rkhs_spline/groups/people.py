@@ -42,7 +42,7 @@ class Window:
 
 @dataclass(frozen=True, eq=False)
 class Person:
-    """One's data, operator and other condition, and the share of trials to use."""
+    """A person's data, operator and other condition, and the share of trials to use."""
 
     name: str
     inst: Any
@@ -70,7 +70,7 @@ class Person:
 
 
 def people_of(insts: Any, invs: Any, versus: Any = None) -> list[Person]:
-    """Return those of one group, each with any second condition."""
+    """Pair each person's data with their operator and any second condition."""
     data = named(insts, "insts")
     others = [None] * len(data) if versus is None else _matched(versus, data, "versus")
     for name, other in zip(data, others, strict=True):
@@ -122,7 +122,7 @@ def check_group_size(count: int) -> None:
 
 
 def operators(invs: Any, data: dict[str, Any]) -> list[SplineInverse]:
-    """Return one for each person. A single one serves all."""
+    """Return an operator for each person. A single one serves all."""
     given = (
         [invs] * len(data) if _is_an_operator(invs) else _matched(invs, data, "invs")
     )
@@ -139,7 +139,7 @@ def each_of(
     step: Callable[[Data, SplineInverse], Any],
     copies: Copies,
 ) -> dict[str, Any]:
-    """Return what a step makes of each one's data, which are then let go."""
+    """Read each person in turn, and keep only what ``step`` makes of their data."""
     results = {}
     for person in progress(people, len(people), "People"):
         with naming(person.name):
@@ -160,10 +160,10 @@ def each_of(
 
 
 class Copies(dict[str, str]):
-    """The first name under which each mark of some data was seen."""
+    """Tells copies: it maps each digest of data to the first person who had it."""
 
     def first_with(self, mark: str, name: str) -> str:
-        """Return that name if it is another's, and else nothing."""
+        """Note a person's digest, and return the name of anyone who had it before."""
         first = self.setdefault(mark, name)
         return "" if first == name else first
 

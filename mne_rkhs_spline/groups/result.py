@@ -109,11 +109,11 @@ class SplineGroupSources:
         return len(self.pos)
 
     def __repr__(self) -> str:
-        count = f"{len(self) or 'no'} shared source{'s' * (len(self) > 1)}"
-        lines = [
-            f"<SplineGroupSources | {self.verdict}: {count} in {len(self.people)} "
-            f"people{', MNI152 coordinates' * bool(len(self))}"
-        ]
+        start, count = f"<SplineGroupSources | {self.verdict}", len(self.people)
+        if not len(self):
+            return f"{start}: no shared source in {count} people>"
+        sources = f"{len(self)} shared {'source' if len(self) == 1 else 'sources'}"
+        lines = [f"{start}: {sources} in {count} people, MNI152 coordinates"]
         errors = 1e3 * longest_error(self.covariance)
         rows = zip(1e3 * self.pos, errors, self.p, self.notes(), strict=True)
         for k, ((x, y, z), error, p, note) in enumerate(rows, 1):
@@ -191,7 +191,7 @@ class SplineGroupSources:
         return (self.own_p <= SHOWN).sum(axis=1)
 
     def names(self, atlas: AtlasLike = None) -> list[Name]:
-        """Return each source's."""
+        """Return each source's names in an atlas."""
         known = as_atlas(self.atlas if atlas is None else atlas)
         each = zip(self.pos, self.covariance, strict=True)
         return [Name.of(place, covariance, known) for place, covariance in each]
@@ -205,7 +205,7 @@ class SplineGroupSources:
 
 
 def _verdict(verdicts: list[str], is_shared: bool) -> str:
-    """Return the group's, from those of each person's own search."""
+    """Return the group's verdict, from the verdicts of its people."""
     responses = len(verdicts) - verdicts.count("nothing")
     if is_shared:
         is_wide = 2 * verdicts.count("not focal") > len(verdicts)

@@ -29,10 +29,10 @@ def of_average(
     candidates: Candidates,
     given: str,
 ) -> Observation:
-    """Return that of data (rank, n_times) that are not all zero.
+    """Test an average of shape (rank, n_times), and return its significant fields.
 
-    They end ``lag`` samples after any baseline. The kind of ``covariance`` that was
-    ``given`` is a key of ``constants.SIZE_ERRORS``.
+    The data are not all zero, and end ``lag`` samples after any baseline. The kind of
+    ``covariance`` that was ``given`` is a key of ``constants.SIZE_ERRORS``.
     """
     unit, n_times = np.abs(data).max(), data.shape[1]
     spectra = scipy.fft.dct(data / unit, norm="ortho")

@@ -24,7 +24,7 @@ class Tapers:
 
     @classmethod
     def of(cls, band: tuple[float, float], length: int, sfreq: float) -> Tapers:
-        """Return those for a band in Hz, and segments of so many samples."""
+        """Make the waves of a band in Hz, for segments of ``length`` samples."""
         low, width = band[0], band[1] - band[0]
         count = max(round(width * length / sfreq), 1)
         hertz = low + width * (np.arange(count) + 0.5) / count
@@ -39,16 +39,16 @@ class Tapers:
         return len(self.waves)
 
     def starts(self, n_times: int, overlap: int = _OVERLAP) -> Array:
-        """Return those of segments that reach from the first sample to the last."""
+        """Return the first samples of overlapping segments that cover the data."""
         spare = n_times - len(self)
         count = min(round(overlap * spare / len(self)), spare) + 1
         return np.linspace(0, spare, max(count, 1 + bool(spare))).round().astype(int)
 
     def products(self, data: Array, starts: Array) -> Array:
-        """Return those of rows of data, shape (n_starts, n_rows, n_waves)."""
+        """Project each segment on the waves, giving (n_starts, n_rows, n_waves)."""
         return np.array([data[:, k : k + len(self)] @ self.waves for k in starts])
 
     def covariance(self, data: Array) -> Array:
-        """Return that of rows of data, in the band."""
+        """Return the covariance in the band between the rows of the data."""
         products = self.products(data, self.starts(data.shape[1]))
         return np.tensordot(products, products, ((0, 2), (0, 2))) / len(products)

@@ -42,7 +42,7 @@ class Kernels:
     spacing : float
         The side of the cell that each one stands for.
     names : sequence of str
-        Those of any that are not the brain's.
+        For the eyes and the scalp, what each candidate is called.
     """
 
     kind: str
@@ -79,18 +79,18 @@ class Kernels:
 
     @property
     def are_wide(self) -> Array:
-        """Which spread over more than a gyrus or two."""
+        """A mask of the kernels that spread over more than a gyrus or two."""
         return self.widths > sorted(constants.WIDTHS)[1] - 1e-3
 
     def scaled(self, share: float) -> Kernels:
-        """Return them with priors that sum to a share, in single precision."""
+        """Return the kernels in single precision, with priors that sum to a share."""
         priors = share * self.priors / self.priors.sum()
         return replace(self, priors=priors, factors=self.factors.astype(np.float32))
 
 
 @dataclass(frozen=True, eq=False)
 class Candidates:
-    """All that could give a field. They know no data.
+    """All the kernels that could give a field in one head. They know no data.
 
     Attributes
     ----------
@@ -123,7 +123,7 @@ class Candidates:
 
     @property
     def narrow(self) -> list[Kernels]:
-        """All but the wide ones."""
+        """The kernels of points, patches, the eyes and the scalp."""
         return self.focal + self.outside
 
     @property
@@ -156,12 +156,12 @@ class Candidates:
         return pairs.scaled(share), np.array([np.flatnonzero(rows), partners[rows]])
 
     def images(self, points: Array) -> Array:
-        """Return points (..., 3) in the other hemisphere."""
+        """Return the mirror images of points (..., 3), in the other hemisphere."""
         assert self.mirror is not None
         return points @ self.mirror[:3, :3].T + self.mirror[:3, 3]
 
     def about_the_image(self, place: Array, points: Array) -> Array:
-        """Return a Gaussian's density there, over that of the dipoles' prior."""
+        """Return how much likelier each point is as the mirror partner of a place."""
         image, dipoles = self.images(place), self.dipoles
         own, everywhere = (
             np.exp(-((lengths(each - image) / constants.ASYMMETRY) ** 2) / 2)
@@ -170,7 +170,7 @@ class Candidates:
         return own / max(np.average(everywhere, weights=dipoles.priors), 1e-3)
 
     def are_lateral(self, points: Array, width: float = 0.0) -> Array:
-        """Tell which lie so far from their images that the two can be told apart."""
+        """Tell which points are far enough from their images to be told apart."""
         if self.mirror is None:
             return np.zeros(points.shape[:-1], bool)
         apart = lengths(points - self.images(points))
@@ -178,7 +178,7 @@ class Candidates:
 
 
 def dipoles_in(space: SearchSpace, weights: Array, spacing: float) -> Kernels:
-    """Return those of a space, whose points have these prior weights."""
+    """Return a dipole's kernel for each point of a space, with these prior weights."""
     dipoles = Kernels.of("brain", space.points, weights, space.lead)
     return replace(dipoles, spacing=spacing).scaled(constants.PRIORS["point"])
 

@@ -33,9 +33,9 @@ class _Scan(NamedTuple):
 
 
 class Conditional:
-    """Gives such laws, and keeps what is learnt of each field's noise on the way.
+    """Computes one term's posterior at a time, and keeps each field's noise.
 
-    ``tick`` is called for each law.
+    ``tick`` is called for each term, to show progress.
     """
 
     def __init__(
@@ -82,7 +82,7 @@ class Conditional:
     def term(
         self, others: list[Term], tables: list[Kernels], before: Sequence[Term] = ()
     ) -> Term:
-        """Return one more term: anywhere, or about those that came ``before`` it."""
+        """Fit a term beside the others: anywhere, or near the terms ``before`` it."""
         self._tick()
         given = self._given(others)
         scans = [_scanned(given, table, before) for table in tables]
@@ -147,7 +147,7 @@ class Conditional:
         return Likelihood.of(self.observation.fields, covariances)
 
     def _prior(self, count: int) -> float:
-        """Return the log odds of a term beside so many others."""
+        """Return the prior log odds of one more term beside ``count`` others."""
         beyond = max(count + 1 - len(self.observation.fields), 0)
         return -constants.FURTHER_TERM * (count / 2 + beyond)
 

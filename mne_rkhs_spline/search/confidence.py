@@ -17,7 +17,7 @@ _SPREAD = 0.04
 
 
 def longest_error(covariances: Array) -> Array:
-    """Return the longest half-axis of the 95 % ellipsoid of each, shape (...)."""
+    """Return the longest half-axis of each covariance's 95 % ellipsoid, shape (...)."""
     return np.sqrt(CHI2_95 * np.linalg.eigvalsh(covariances)[..., -1])
 
 

@@ -39,7 +39,7 @@ class Grid:
         return values @ _kernel(self, variance, places.astype(float).tobytes())
 
     def moved(self, values: Array, rng: np.random.Generator) -> Array:
-        """Return a map with its peak at a random point in each draw, and its mean."""
+        """Shift a map's peak to a random point in each draw, keeping its mean."""
         cells = np.rint((self.points - self.points.min(axis=0)) / self.spacing)
         cells = cells.astype(int)
         shape = tuple(3 * (cells.max(axis=0) + 1))
@@ -77,7 +77,7 @@ class SubjectEvidence:
     def of(
         cls, grid: Grid, laws: list[Law], rest: Samples, lead: Array, variance: float
     ) -> SubjectEvidence:
-        """Scan what no field of the person's holds. ``lead`` is zero out of reach."""
+        """Scan a person's residual for weak sources. ``lead`` is zero out of reach."""
         seen, slow = lead.any(axis=(1, 2)), None
         if rest.form == "response":
             slow = rest.taper(rest.whitener, is_slow=True)
@@ -91,19 +91,19 @@ class SubjectEvidence:
         return cls(grid, laws, variance + scatter, odds, rest.is_flat)
 
     def odds(self, places: Array) -> Array:
-        """Return those of the data, at any places."""
+        """Return this person's odds for a shared source at each place."""
         weak = self.grid.spread(self.traces[0], self.variance, places)
         return self._pooled(weak, [self._density(law, places) for law in self.laws])
 
     def drawn_odds(self, rng: np.random.Generator) -> Array:
-        """Return those of the draws, in which the person's sources lie anywhere."""
+        """Return the odds on the grid in each draw, where sources lie at random."""
         grid = self.grid
         weak = grid.spread(rng.permutation(self.traces[1:]), self.variance, grid.points)
         own = [grid.moved(self._density(law, grid.points), rng) for law in self.laws]
         return self._pooled(weak, own)
 
     def without(self, place: Array) -> SubjectEvidence:
-        """Return what is left once the group has a source at this place."""
+        """Return the evidence without the source that the group has at this place."""
         chances = [self._density(law, place[None]).item() for law in self.laws]
         laws = list(self.laws)
         if laws and max(chances) > 1:
@@ -114,7 +114,7 @@ class SubjectEvidence:
         return 1 - constants.PRESENT + constants.PRESENT * (weak + sum(own))
 
     def _density(self, law: Law, places: Array) -> Array:
-        """Return a law over an even one. A wide source's centre differs more."""
+        """Return a source's density over a uniform one. Wide sources scatter more."""
         variance = self.variance + law.cell + law.width**2 / 4
         gaps = scipy.spatial.distance.cdist(places, law.places, "sqeuclidean")
         volume = len(self.grid.points) * self.grid.spacing**3
@@ -124,7 +124,7 @@ class SubjectEvidence:
 
 @dataclass(frozen=True, eq=False)
 class Agreement:
-    """A shared source: its place, that one's covariance, its p, and each person's."""
+    """A shared source: its place and covariance, the group's p and each person's p."""
 
     place: Array
     covariance: Array
@@ -133,7 +133,7 @@ class Agreement:
 
 
 def agreements(people: Sequence[SubjectEvidence], most: int) -> list[Agreement]:
-    """Return the best place, and then the best of what is left, while they pass."""
+    """Find shared sources one after another, for as long as they are significant."""
     points, rng = people[0].grid.points, np.random.default_rng(0)
     found: list[Agreement] = []
     prior, error = np.zeros(len(points)), _shared_error(people)
@@ -182,7 +182,8 @@ def _posterior(people: Sequence[SubjectEvidence], peak: Array) -> tuple[Array, A
     chances = scipy.special.softmax(sum(np.log(each.odds(places)) for each in people))
     covariance = np.cov(places.T, aweights=chances, bias=True)
     # All have the template's own error, which no number of them averages out.
-    return chances @ places, covariance + constants.SHARED_ERROR**2 * np.eye(3)
+    shared = constants.HEAD_ERRORS["standard cap", "eeg"].place
+    return chances @ places, covariance + shared**2 * np.eye(3)
 
 
 @lru_cache(maxsize=2)

@@ -65,7 +65,8 @@ LEAST_PEAK = 1.25
 # The prior ---------------------------------------------------------------------------
 
 #: The widths of the brain's kernels, and the rank that holds nearly all of each. A
-#: source is wide from the second on.
+#: source is wide from the second on. The last fills the brain: without it, such a
+#: response would get whichever few sources fit least badly.
 WIDTHS = {0.012: 8, 0.022: 11, 0.035: 14, 0.06: 35}
 #: A term's prior weight for each kind, which the widths share. More for the wide ones
 #: would join true dipoles, and less would split true patches.
@@ -130,8 +131,6 @@ SCALP_WIDTH = 0.045
 EYE_ERROR = 0.3
 #: Even an exact head misses this share of a field's power, as two programs differ.
 CLOSEST = 1e-4
-#: Along each axis: the template's error, which all people of a group share.
-SHARED_ERROR = 0.005
 
 # Components --------------------------------------------------------------------------
 

@@ -13,7 +13,7 @@ _SETTLED = 1e-5
 
 
 def orthonormal(lead: Array) -> Array:
-    """Return orthonormal rows with the span of those of each lead field."""
+    """Return an orthonormal basis of each lead field's rows."""
     return inverse_root(lead @ lead.mT) @ lead
 
 
@@ -67,7 +67,7 @@ class DipoleSearch:
         return places, _moments(lead, data), _residual(lead, data)
 
     def gains(self, places: Array, data: Array) -> Array:
-        """Return the square that one more dipole would explain at each point."""
+        """Return the power that one more dipole would explain at each point."""
         n_points, _, rank = self._scanned.shape
         flat = self._scanned.reshape(-1, rank)
         lead = self._lead(places) if places.size else None

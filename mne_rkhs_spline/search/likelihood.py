@@ -22,14 +22,14 @@ _SETTLED = 0.05
 
 @dataclass(frozen=True, eq=False)
 class Likelihood:
-    """That of some fields, given all that is in their covariances already.
+    """The likelihood of the fields, given the noise and the terms found so far.
 
     Attributes
     ----------
     whiteners, white : ndarray, shape (n_fields, rank, rank) and (n_fields, rank)
-        Of each covariance, and the fields behind them.
+        Each covariance's whitener, and the whitened fields.
     powers : ndarray, shape (n_fields,)
-        Those of the fields, by which a term's variances are measured.
+        The fields' squared lengths, the units of a term's variances.
     """
 
     whiteners: Array
@@ -38,7 +38,7 @@ class Likelihood:
 
     @classmethod
     def of(cls, fields: Array, covariances: Array) -> Likelihood:
-        """Return that of fields (n_fields, rank), each with its covariance."""
+        """Whiten fields (n_fields, rank), each by its own covariance."""
         roots = np.linalg.cholesky(covariances)
         whiteners = np.array([scipy.linalg.lapack.dtrtri(r, lower=1)[0] for r in roots])
         white = (whiteners @ fields[..., None])[..., 0]
@@ -46,7 +46,7 @@ class Likelihood:
 
     @property
     def log(self) -> float:
-        """Its logarithm, up to a constant."""
+        """The log likelihood, up to a constant."""
         volume = np.log(self.whiteners.diagonal(axis1=1, axis2=2)).sum()
         return float(volume - self._samples / 2 * np.log(self._misfits).sum())
 

@@ -20,14 +20,14 @@ from .significance import Samples, standing_out
 
 @dataclass(frozen=True, eq=False)
 class Observation:
-    """All that a front gives the search.
+    """What the search is to explain: the fields of a response, rhythm or component.
 
     Attributes
     ----------
     fields : ndarray, shape (n_fields, rank)
         The surest first. There is one even if none is significant.
     noises : ndarray, shape (n_fields, rank, rank)
-        The covariance of each one's noise.
+        The covariance of each field's noise.
     p : ndarray, shape (n_fields,)
         The chance that noise gives a field that stands out as much.
     rest : Samples | None
@@ -52,7 +52,7 @@ class Observation:
         noise_along: Callable[[Array], Array],
         size_error: float = 0.0,
     ) -> Observation:
-        """Test samples. ``noise_along`` a course is the covariance of its field."""
+        """Keep the significant fields. ``noise_along`` gives a course's covariance."""
         data = samples.values[0].astype(float)
         most = min(constants.MOST_FIELDS, max(len(data) // 3, 1), data.shape[1])
         fields: list[Array] = []

@@ -60,7 +60,7 @@ class SearchSpace:
     region: Region | None = None
 
     def lead_and_slopes(self, points: Array) -> tuple[Array, Array]:
-        """Return those of a :class:`Region`; on points, the derivatives are zero."""
+        """Return lead fields and slopes. Without a region, the slopes are zero."""
         if self.region is not None:
             return self.region.lead_and_slopes(points)
         lead = self.lead[self._tree.query(points)[1]]
@@ -110,7 +110,7 @@ class Voxels:
 
     @staticmethod
     def fit_in(points: Array, spacing: float) -> bool:
-        """Tell whether most points have enough others all round for such a fit."""
+        """Tell whether most points have enough neighbours to interpolate between."""
         if len(points) <= _STENCIL:
             return False
         some = points[:: max(1, len(points) // 32)]

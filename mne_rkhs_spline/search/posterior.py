@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
-from ..ball.arrays import Array, blocks
+from ..ball.arrays import Array, blocks, lengths
 from . import constants
 from .candidates import Candidates, Kernels
 from .confidence import longest_error
@@ -32,7 +32,7 @@ class Support(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Term:
-    """One source's law, given all the others.
+    """One source's posterior over the candidates (its law), given all the others.
 
     Attributes
     ----------
@@ -56,7 +56,7 @@ class Term:
 
     @classmethod
     def of(cls, law: list[Support]) -> Term:
-        """Return one with this law, whose evidence is not known yet."""
+        """Return a term with this law, whose evidence is not known yet."""
         total = np.zeros(())
         for kernels, rows, chances, variances in law:
             scaled = (
@@ -68,18 +68,18 @@ class Term:
 
     @property
     def probability(self) -> float:
-        """The chance that it exists."""
+        """The probability that the source exists."""
         return float(scipy.special.expit(self.log_odds))
 
     @cached_property
     def kind(self) -> str:
-        """The likeliest."""
+        """The likeliest kind: brain, eye or scalp."""
         kinds = [each.kernels.kind for each in self.law]
         chances = np.array([each.chances.sum() for each in self.law])
         return max(kinds, key=lambda kind: chances[np.equal(kinds, kind)].sum())
 
     def of_its_kind(self, name: str) -> Array:
-        """Return an attribute of the candidates that are of its kind."""
+        """Return an attribute of :class:`Kernels` for each candidate of that kind."""
         own = [each for each in self.law if each.kernels.kind == self.kind]
         values = (getattr(each.kernels, name) for each in own)
         return np.concatenate(
@@ -93,17 +93,17 @@ class Term:
 
     @cached_property
     def chances(self) -> Array:
-        """Those candidates' chances, given that it is of their kind."""
+        """The probabilities of the candidates of the likeliest kind. They sum to 1."""
         own = [each.chances for each in self.law if each.kernels.kind == self.kind]
         return np.concatenate(own) / sum(each.sum() for each in own)
 
     def mean(self, name: str) -> float:
-        """Return that of such an attribute."""
+        """Return the posterior mean of an attribute of :class:`Kernels`."""
         return float(self.chances @ self.of_its_kind(name))
 
     @cached_property
     def place(self) -> Array:
-        """The mean of its likeliest mode, since that of two would lie between them."""
+        """The mean place of the likeliest mode; that of all might lie between two."""
         places, chances = self.of_its_kind("places"), self.chances
         if self.kind != "brain":
             return places[chances.argmax()]
@@ -115,19 +115,19 @@ class Term:
 
     @cached_property
     def covariance(self) -> Array:
-        """The second moment of all its places about that one."""
+        """The second moment of the candidates' places about ``place``."""
         offsets = self.of_its_kind("places") - self.place
         spread = (self.chances * offsets.T) @ offsets
         return spread + self.cell_variance * np.eye(3)
 
     @property
     def cell_variance(self) -> float:
-        """That of a place within the cells that its candidates stand for."""
+        """The variance of a place within the cell that each candidate stands for."""
         return self.chances @ self.of_its_kind("spacing") ** 2 / 12
 
     @property
     def name(self) -> str:
-        """That of its likeliest candidate, unless it is the brain's."""
+        """The name of the likeliest eye, electrode or muscle; empty in the brain."""
         if self.kind == "brain":
             return ""
         return str(self.of_its_kind("names")[self.chances.argmax()])
@@ -135,7 +135,7 @@ class Term:
 
 @dataclass(frozen=True, eq=False)
 class Law:
-    """Where one source of the brain may be, with no more of its search.
+    """The distribution of one brain source's place: all that maps and groups need.
 
     Attributes
     ----------
@@ -156,7 +156,7 @@ class Law:
     width: float
 
     def chance_within(self, radius: float, points: Array, variance: float) -> Array:
-        """Return the chance that it lies so near to each point, with more variance."""
+        """Return the chance of lying near each point, given a further variance."""
         steps, variance = np.linspace(0, 5 * radius, 200), variance + self.cell + 1e-6
         inside = scipy.special.chndtr(radius**2 / variance, 3, steps**2 / variance)
         result = np.empty(len(points))
@@ -168,12 +168,12 @@ class Law:
 
 @dataclass(frozen=True, eq=False)
 class Posterior:
-    """The terms that an observation asks for.
+    """The sources that the search found in an observation, as terms of a kernel.
 
     Attributes
     ----------
     terms : list of Term
-        Those that are likelier than not.
+        The terms that are likelier than not.
     doubtful : list of Term
         The best further one, which is not.
     rest : ndarray, shape (n_fields, rank, rank)
@@ -197,7 +197,7 @@ class Posterior:
         return (term.kernel @ self.weights[..., None])[..., 0]
 
     def moments(self, term: Term) -> Array:
-        """Return the net moment that gives each of those, shape (n_fields, 3)."""
+        """Return a term's net moment in each field, shape (n_fields, 3)."""
         each = (
             np.tensordot(own.amounts(self.weights), own.kernels.moments[own.rows], 2)
             for own in term.law
@@ -205,12 +205,12 @@ class Posterior:
         return np.sum([*each], axis=0)
 
     def covariance(self, term: Term) -> Array:
-        """Return that of a term's place, with the error that no misfit shows."""
+        """Return the covariance of a term's place, with the head model's error."""
         return term.covariance + self.candidates.place_variance * np.eye(3)
 
     @cached_property
     def wide_share(self) -> float:
-        """That of the brain's power which is wide, or could lie anywhere."""
+        """The share of the brain's power in sources that are wide or not localised."""
         brain = [term for term in self.terms if term.kind == "brain"]
         if not brain:
             return float(not self.terms)
@@ -221,27 +221,30 @@ class Posterior:
             chances.append(1.0 if is_vague else term.mean("are_wide"))
         return float(np.average(chances, weights=powers))
 
+    def strongest_places(self, term: Term) -> Array:
+        """Return a term's place, or where a wide one's current peaks, shape (n, 3)."""
+        if term.mean("are_wide") < 0.5:
+            return term.place[None]
+        dipoles, sizes = self.candidates.dipoles, term.kernel.trace(axis1=1, axis2=2)
+        gaps = lengths(dipoles.places - term.place) / term.mean("widths")
+        currents = dipoles.factors @ (sizes * self.weights.T)
+        power = dipoles.priors * np.exp(-(gaps**2)) * (currents**2).sum(axis=(1, 2))
+        return dipoles.places[np.argsort(-power)[: 1 + len(power) // 100]]
+
     def laws(self, affine: Array) -> list[Law]:
-        """Return those of the brain's terms, doubtful or not, moved by a 4×4 matrix."""
+        """Return each brain term's law, doubtful or not, moved by a 4×4 matrix."""
         laws = []
         for term in self.terms + self.doubtful:
             if term.kind == "brain":
                 places = np.r_[term.place[None], term.of_its_kind("places")]
                 places = places @ affine[:3, :3].T + affine[:3, 3]
                 chances = term.probability * term.chances
-                laws.append(
-                    Law(
-                        places[1:],
-                        chances,
-                        term.cell_variance,
-                        places[0],
-                        term.mean("widths"),
-                    )
-                )
+                spread, width = term.cell_variance, term.mean("widths")
+                laws.append(Law(places[1:], chances, spread, places[0], width))
         return laws
 
     def p(self, term: Term) -> float:
-        """Return that of the field in which a term shows most.
+        """Return the p value of the field in which a term shows most.
 
         One that was forced on the data has a bound besides: by chance, a Bayes factor
         is over b in 1 of b at most.

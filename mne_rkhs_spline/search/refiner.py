@@ -19,7 +19,7 @@ class Objective(Protocol):
         """Which unknowns are coordinates, shape (n_places, 3)."""
 
     def evaluate(self, unknowns: Array, rows: Array) -> tuple[Array, Array, Array]:
-        """Return some problems' costs, their gradients and positive Hessians."""
+        """Return the costs, gradients and positive Hessians of the problems' rows."""
 
     def allowed(self, unknowns: Array, before: Array) -> Array:
         """Return the nearest unknowns that a step from ``before`` may reach."""

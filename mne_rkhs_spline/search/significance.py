@@ -33,7 +33,7 @@ _DIRECTIONS = 48
 
 
 def p_value(strengths: Array) -> float:
-    """Return the share of samples (n_views, n_samples) that score as the data do."""
+    """Return the p value of the first column of strengths (n_views, n_samples)."""
     best = standard_scores(strengths).max(axis=0)
     return float(np.mean(best >= best[0] - 1e-4))
 
@@ -70,13 +70,13 @@ def are_too_few(counts: Array) -> bool:
 
 
 def floored(covariance: Array, floor: float) -> Array:
-    """Return it with this share of its mean variance added in every direction."""
+    """Return a covariance with a share of its mean variance added to its diagonal."""
     mean = covariance.diagonal().mean(dtype=float)
     return covariance + floor * mean * np.eye(len(covariance))
 
 
 def least_noise(rank: int, independent: float) -> float:
-    """Return a covariance's floor, as a share of its mean, from so many samples.
+    """Return a covariance's floor, as a share of its mean, by its number of samples.
 
     Few independent samples leave directions that only seem quiet.
     """
@@ -105,12 +105,12 @@ class Samples:
 
     @cached_property
     def whitener(self) -> Array:
-        """That of the noise."""
+        """The whitener of the noise."""
         return inverse_root(self.moment, 0)
 
     @property
     def data(self) -> Samples:
-        """The data alone."""
+        """The data without the draws."""
         return replace(self, values=self.values[:1])
 
     def without(self, course: Array) -> tuple[Samples, Array]:
@@ -145,7 +145,7 @@ class Samples:
         return taper[:count].astype(np.float32)
 
     def strongest(self, view: Array, taper: Array | None = None) -> tuple[Array, Array]:
-        """Return each one's top singular value in a view, and the data's course.
+        """Return each sample's top singular value in a view, and the data's course.
 
         A response has a ``taper``, and a change is viewed from both sides.
         """
@@ -167,7 +167,7 @@ class Samples:
         return np.tensordot(white, whitener, 1).astype(np.float32)
 
     def dipoles(self, filters: Array, taper: Array | None) -> Array:
-        """Return each one's strength in its best direction, (n_samples, n_dipoles)."""
+        """Return each dipole's strength in its best direction, (n_samples, n)."""
         values = self.values
         if taper is not None:
             values = values[..., : len(taper)] * taper
@@ -222,7 +222,7 @@ def standing_out(
 
 
 def _views(samples: Samples, candidates: Candidates) -> list[View]:
-    """Return the ways to look at some samples."""
+    """Return the test's statistics, each of which suits another kind of field."""
     if samples.form != "response":
         # A rhythm is its own noise, so no direction can be written off for being loud.
         whitener = samples.whitener.astype(np.float32)

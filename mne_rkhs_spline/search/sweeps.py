@@ -21,7 +21,7 @@ _ROUNDS = 5
 
 
 def find_posterior(model: Conditional, most: int, just: int | None = None) -> Posterior:
-    """Find up to ``most`` terms in the brain, or ``just`` so many focal ones.
+    """Find up to ``most`` terms in the brain, or exactly ``just`` focal ones.
 
     Terms for the eyes and the scalp come besides.
     """
@@ -86,7 +86,7 @@ def _revised(
 def _with_count(
     model: Conditional, terms: list[Term], count: int, tables: list[Kernels]
 ) -> list[Term]:
-    """Return so many terms of the brain's tables, beside the eyes and the scalp."""
+    """Fit ``count`` terms in the brain, beside any of the eyes and the scalp."""
     outside = [term for term in terms if term.kind != "brain"]
     brain = sorted(_in_brain(terms), key=lambda term: -term.log_factor)[:count]
     while len(brain) < count:
@@ -167,6 +167,6 @@ def _in_brain(terms: list[Term]) -> list[Term]:
 
 
 def _has_room(terms: list[Term], most: int) -> bool:
-    """Tell whether there are fewer than so many, in the brain and outside it."""
+    """Tell whether the brain, and the rest, each have fewer terms than ``most``."""
     count = len(_in_brain(terms))
     return max(count, len(terms) - count) < most

@@ -20,7 +20,7 @@ _STEPS = 3
 
 
 def of_responses(trials: Array, groups: Array, candidates: Candidates) -> Observation:
-    """Return that of the mean of trials (n_trials, rank, n_times), or of a difference.
+    """Test the mean or a difference of trials (n_trials, rank, n_times) for fields.
 
     The trials where ``groups`` is True are taken from the others, and loud ones count
     less.
@@ -55,7 +55,7 @@ def of_changes(
     candidates: Candidates,
     form: Form,
 ) -> Observation:
-    """Return that of each trial's change of covariance, (n_trials, rank, rank).
+    """Test each trial's change of covariance, (n_trials, rank, rank), for fields.
 
     A source whose power changes adds a multiple of a aᵀ, where a is its field. So the
     mean change spans those fields, as a response does. The ``powers`` are the trials'

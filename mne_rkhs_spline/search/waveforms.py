@@ -34,20 +34,20 @@ class Waveform:
     filters: Array
 
     def part(self, data: Array) -> Array:
-        """Return its field in some samples."""
+        """Return the source's field in data of shape (rank, n_samples)."""
         return self.fields @ (self.filters @ data)
 
     def moment(self, data: Array) -> Array:
-        """Return its moment in them, shape (3, n_samples)."""
+        """Return the source's moment in the data, shape (3, n_samples)."""
         return self.moments @ (self.filters @ data)
 
     def power(self, data: Array) -> float:
-        """Return the sum of its field's squares."""
+        """Return the sum of squares of the source's field in the data."""
         return float((self.part(data) ** 2).sum())
 
 
 def waveforms_of(posterior: Posterior, turn: Array) -> list[Waveform]:
-    """Return each term's, for samples that a ``turn`` makes like the fields."""
+    """Return each term's waveform, for data that ``turn`` maps to the search's."""
     covariance, directions = posterior.rest.mean(axis=0), []
     whitener = inverse_root(covariance, 0)
     for term in posterior.terms:

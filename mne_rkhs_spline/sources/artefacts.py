@@ -40,7 +40,7 @@ def wild_trials(loudness: Array) -> Array:
 
 
 def wild_samples(mean: Array, times: Array, wanted: Array) -> Array:
-    """Return those ``wanted`` samples that jump alone, as at a stimulus, and warn."""
+    """Return the ``wanted`` samples that jump alone, as at a stimulus, and warn."""
     if len(times) < FEWEST:
         return np.empty(0, int)
     padded = np.pad(mean, ((0, 0), (2, 2)), "reflect").T

@@ -65,7 +65,7 @@ class Side:
 
 @dataclass(frozen=True, eq=False)
 class BandPower:
-    """What is to be explained, along the eigenvectors of G.
+    """A band's covariances in all trials, whitened by the operator.
 
     Attributes
     ----------
@@ -169,7 +169,7 @@ class BandPower:
 
     @property
     def n_pieces(self) -> int:
-        """How many of those there are."""
+        """The number of trials, stretches or blocks whose signs the test flips."""
         return len(self.sums) if self.pieces == "blocks" else int(self.counts.sum())
 
     def samples(self, fields: Array) -> Array:
@@ -177,7 +177,7 @@ class BandPower:
         return fields
 
     def noise(self, of_fields: Array, inv: SplineInverse) -> Array:
-        """Return theirs."""
+        """Return the noise of the observation's own fields, as it is."""
         return of_fields
 
     def halves(self) -> list[BandPower]:
@@ -210,7 +210,7 @@ class BandPower:
 
 
 def ratio_of(powers: Array, has_references: bool) -> Array:
-    """Return that of :meth:`BandPower.ratio`."""
+    """Return the first side's power over its reference and over the other side."""
     powers = np.maximum(powers, 1e-12 * powers.max(initial=1e-280))
     own = powers[:, 0] / (powers[:, 1] if has_references else 1)
     return own[0] / own[1:].prod(axis=0)
@@ -230,7 +230,7 @@ def _of_epochs(
     tmax: float | None,
     baseline: Any,
 ) -> tuple[Comparison, list[Any]]:
-    epochs, is_alone = insts[0], not insts[1:]
+    epochs, is_alone = insts[0], len(insts) == 1
     check_alike(epochs, insts[-1])
     is_early = isinstance(tmin, Real) and epochs.times[0] < tmin < 0
     usual = None, tmin if is_early else 0  # it ends before the window
@@ -262,7 +262,7 @@ def _of_raw(
         )
     length = round(peak_seconds(band) * sfreq)
     comparison = Comparison.alone(band, length, sfreq)
-    if not raws[1:]:
+    if len(raws) == 1:
         comparison = Comparison.of_a_peak(band, raws[0].info, slice(None), length)
     streams = []
     for raw in raws:
@@ -299,7 +299,7 @@ def _check_enough(n_sums: Array, counts: Array, pieces: str) -> None:
         raise ValueError(
             f"There are too few blocks to test a rhythm: {n_sums[0]} and {n_sums[1]}. "
             "Stretches of one block are not independent, so it takes four blocks of "
-            "each. Give each condition alone, as --event, for the sources of its peak."
+            "each. Give each condition alone, for the sources of its peak."
         )
 
 

@@ -48,6 +48,6 @@ def check_quiet(mean: Array, times: Array, span: Array, noise: Array | None) -> 
             "The baseline holds signal, with a peak at "
             f"{1e3 * times[span][power[span].argmax()]:.0f} ms. That distorts the "
             "sources' times and moments, and can give false ones. Take a baseline that "
-            "ends before the activity starts, with --baseline-window or "
-            "apply_baseline, and search from its end on."
+            "ends before the activity starts, with apply_baseline or the analysis's "
+            "baseline_window, and search from its end on."
         )

@@ -29,7 +29,7 @@ _OVER_A_MUSCLE = 5
 
 
 def candidates_in(head: HeadModel) -> Candidates:
-    """Return those of a head, with fields as the search takes them."""
+    """Return all the kernels that a source could have in a head."""
     inv, sources = head.inv, head.inv.sources
     space = inv.physics.search_space(head.from_channels, sources, interpolate=True)
     weights = _weights(apply_trans(head.to_mni, space.points))
@@ -110,7 +110,7 @@ def _outside(head: HeadModel, dipoles: Kernels) -> list[Kernels]:
 
 
 def _eyes(head: HeadModel, dipoles: Kernels) -> Kernels:
-    """Return their kernel. Its model is rough, and their fields can be huge."""
+    """Return the eyes' kernel, with a wide error since their fields can be huge."""
     centre, place = head.inv.physics.head.centre, head.eyes.mean(axis=0)
     lead = eye_lead(head.inv.info, centre + head.eyes, centre)
     gaps = scipy.spatial.distance.cdist(head.sensors, head.sensors, "sqeuclidean")

@@ -28,7 +28,7 @@ class Part(NamedTuple):
     weight: float = 1.0
 
     def covariance(self, trial: Array) -> Array:
-        """Return that of a trial's rows, with the weight."""
+        """Return the weighted covariance between the rows of a trial."""
         return self.weight * self.tapers.covariance(trial[:, self.span])
 
 
@@ -50,7 +50,7 @@ class Comparison:
     def in_time(
         cls, band: Band, epochs: mne.BaseEpochs, window: slice, baseline: slice | None
     ) -> Comparison:
-        """Return that of a window, with a baseline or alone."""
+        """Compare a window with its baseline, or take it alone if there is none."""
         times, sfreq = epochs.times, epochs.info["sfreq"]
         spans = dict(window=window) | (
             {} if baseline is None else dict(baseline=baseline)
@@ -69,14 +69,14 @@ class Comparison:
 
     @classmethod
     def alone(cls, band: Band, length: int, sfreq: float) -> Comparison:
-        """Return that of whole stretches, in segments of so many samples."""
+        """Take whole stretches with no reference, in segments of ``length`` samples."""
         return cls(band, Part(slice(None), _tapers(band, length, sfreq)))
 
     @classmethod
     def of_a_peak(
         cls, band: Band, info: mne.Info, span: slice, length: int
     ) -> Comparison:
-        """Return that with the bands beside it, in segments of so many samples."""
+        """Compare a band with those beside it, in segments of ``length`` samples."""
         sfreq, (low, high) = info["sfreq"], band
         gap, width = sfreq / length, constants.FLANK * low
         flanks = [
@@ -104,14 +104,14 @@ class Comparison:
         )
 
     def covariances(self, trial: Array) -> Array:
-        """Return the target's and the references', shape (2, n_rows, n_rows)."""
+        """Return the target's and the references' covariance, (2, n_rows, n_rows)."""
         own = self.target.covariance(trial)
         return np.array(
             [own, sum((p.covariance(trial) for p in self.references), 0 * own)]
         )
 
     def share_of_the_target(self, n_times: int) -> float:
-        """Return its weight in a trial's whole power: the share of its samples."""
+        """Return the target's share of the samples that are compared."""
         own, *rest = (
             len(range(n_times)[p.span]) for p in (self.target, *self.references)
         )
@@ -124,7 +124,7 @@ def peak_seconds(band: Band) -> float:
 
 
 def checked_band(band: Any, *infos: mne.Info) -> Band:
-    """Return a band in Hz, if it is one, and these data can hold it."""
+    """Return a band as two floats in Hz, or refuse one that the data cannot hold."""
     edges = np.asarray(band, dtype=object).ravel().tolist()
     is_finite = all(isinstance(each, Real) and isfinite(each) for each in edges)
     if not (len(edges) == 2 and is_finite and 0 < edges[0] < edges[1]):

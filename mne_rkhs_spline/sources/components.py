@@ -144,7 +144,7 @@ class Components:
     def of(
         cls, ica: mne.preprocessing.ICA, inv: SplineInverse, picks: Array | None = None
     ) -> Components:
-        """Fit some, or all."""
+        """Locate the picked components, or all."""
         inv, numbers = inv.unadapted(), checked_picks(ica, picks)
         patterns = patterns_of(ica, inv.info)
         if inv.rank < RANK_PER_SOURCE:
@@ -164,7 +164,7 @@ class Components:
         return np.cumsum([0, *(len(each.terms) for each in self.located[:-1])])
 
     def table(self, atlas: AtlasLike = None, **mri: Any) -> pd.DataFrame:
-        """Return that of :func:`locate_spline_components`."""
+        """Return the table of :func:`locate_spline_components`."""
         table = self.sources.to_data_frame(atlas, **mri).iloc[self._firsts]
         table = table.assign(
             kind=[each.kind for each in self.located],
@@ -173,7 +173,7 @@ class Components:
         return table[list(_COLUMNS)].set_axis(self.numbers).rename_axis("component")
 
     def labels(self, to_mni: Array | None) -> list[tuple[str, float]]:
-        """Return each one's finest likely name and its chance, if it is the brain's."""
+        """Return each brain component's finest likely name, and its probability."""
         labels = self.sources.labels(to_mni)
         return [
             labels[k] if each.kind in ("brain", "pair") else ("", np.nan)
@@ -181,7 +181,7 @@ class Components:
         ]
 
     def plot(self, count: int, on_brain: bool | None, show: bool) -> Figure:
-        """Draw the first so many."""
+        """Draw the first ``count`` components."""
         backdrop, to_mni = self.sources.backdrop(on_brain)
         marks, panels = self.sources.marks([""] * len(self.sources), backdrop), []
         for number, pattern, first, each, (label, _) in zip(
@@ -189,8 +189,8 @@ class Components:
             self.labels(to_mni),
             strict=True,
         ):
-            own = marks[first : first + len(each.terms)] * (each.kind != "other")
-            title = f"{number}: {each.kind}" + f", {label}" * bool(label)
+            own = [] if each.kind == "other" else marks[first : first + len(each.terms)]
+            title = ", ".join(filter(None, [f"{number}: {each.kind}", label]))
             title += f" ({100 * each.unexplained:.0f} % left)"
             panels.append(Panel(pattern, own, each.kind, title))
         return plot_components(panels[:count], self.inv.info, backdrop, show)

@@ -49,7 +49,7 @@ class FitDiagnostics:
 
     @classmethod
     def of(cls, explanation: Explanation) -> FitDiagnostics:
-        """Return those of a search, whose trials are still at hand."""
+        """Compute the diagnostics of a search, while its trials are still at hand."""
         data, measured = explanation.data, explanation.measured
         peaks, patterns, filters = [], [], []
         for each in explanation.waveforms:

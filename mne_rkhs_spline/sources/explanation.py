@@ -9,10 +9,12 @@ from numbers import Integral
 from typing import NamedTuple, Protocol
 
 import numpy as np
+from mne.transforms import apply_trans
 
 from ..ball.arrays import Array
 from ..base.limits import MAX_SOURCES
 from ..base.log import counting
+from ..head.lobes import lobes_at
 from ..model.operator import SplineInverse
 from ..recording.checks import RANK_PER_SOURCE
 from ..search.candidates import Candidates
@@ -38,7 +40,7 @@ def too_few_channels(rank: int) -> str:
 
 
 def check_counts(**counts: int | None) -> None:
-    """Refuse numbers of sources that are none."""
+    """Refuse a number of sources that is not a whole number from 1."""
     for name, count in counts.items():
         if not (count is None or (isinstance(count, Integral) and count >= 1)):
             raise ValueError(
@@ -47,7 +49,7 @@ def check_counts(**counts: int | None) -> None:
 
 
 class Counts(NamedTuple):
-    """The ``most`` sources to find in the brain, or ``just`` so many."""
+    """The ``most`` sources to find in the brain, or their exact number, ``just``."""
 
     most: int
     just: int | None = None
@@ -56,7 +58,7 @@ class Counts(NamedTuple):
     def of(
         cls, rank: int, max_sources: int | None = None, n_sources: int | None = None
     ) -> Counts:
-        """Check those that were asked for."""
+        """Check the counts that were asked for against the data's rank."""
         check_counts(max_sources=max_sources, n_sources=n_sources)
         if rank < RANK_PER_SOURCE:
             raise ValueError(too_few_channels(rank))
@@ -81,7 +83,7 @@ class Observed(Protocol):
         """Return the columns to share out among sources, given the observation's."""
 
     def noise(self, of_fields: Array, inv: SplineInverse) -> Array | None:
-        """Likewise the covariance of the noise in one of those, if it is known."""
+        """Return the covariance of the noise in one such column, if it is known."""
 
     def halves(self) -> Sequence[Observed]:
         """Return the odd and the even trials, or none if they are too few to test."""
@@ -124,13 +126,13 @@ class Explanation:
 
     @cached_property
     def waveforms(self) -> list[Waveform]:
-        """Each source's, for such samples. The strongest comes first."""
+        """Each source's filter and field. The strongest comes first."""
         waveforms = waveforms_of(self.posterior, self.head.turn)
         return sorted(waveforms, key=lambda each: -each.power(self.data))
 
     @property
     def terms(self) -> list[Term]:
-        """The sources, in that order."""
+        """The sources' terms, the strongest first."""
         return [each.term for each in self.waveforms]
 
     @cached_property
@@ -138,14 +140,23 @@ class Explanation:
         """The field of all sources in the samples."""
         return sum((each.part(self.data) for each in self.waveforms), 0 * self.data)
 
+    def strongest_lobes(self) -> list[str]:
+        """Return up to three lobes in which the brain's current peaks."""
+        lobes = []
+        for term in self.terms:
+            if term.kind == "brain":
+                places = self.posterior.strongest_places(term)
+                lobes += lobes_at(apply_trans(self.head.to_mni, places))
+        return list(dict.fromkeys(lobes))[:3]
+
     @property
     def may_be_smooth(self) -> bool:
-        """That of :class:`SplineSources`."""
+        """Whether wide sources may carry a quarter of the brain's response."""
         return bool(self.waveforms) and self.posterior.wide_share > 0.25
 
     @property
     def verdict(self) -> str:
-        """That of :class:`SplineSources`."""
+        """The result in a word: "nothing", "not focal" or "localised"."""
         if not self.posterior.observation.is_significant:
             return "nothing"
         return "not focal" if self.posterior.wide_share > 0.5 else "localised"

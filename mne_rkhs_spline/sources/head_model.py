@@ -38,7 +38,7 @@ class HeadModel:
 
     @classmethod
     def of(cls, inv: SplineInverse, exact: bool) -> HeadModel:
-        """Return that of an operator."""
+        """Describe an operator's head. An ``exact`` one has no error."""
         eeg = is_eeg(inv.info)
         present = dict(eeg=eeg.any(), meg=not eeg.all())
         errors = {
@@ -73,7 +73,7 @@ class HeadModel:
 
     @cached_property
     def to_channels(self) -> Array:
-        """The way back, shape (n_channels, rank)."""
+        """The map from the search's data to the channels, shape (n_channels, rank)."""
         return self.inv.to_channels @ np.linalg.inv(self.turn)
 
     @cached_property
@@ -94,7 +94,7 @@ class HeadModel:
 
     @property
     def eyes(self) -> Array:
-        """Their places, shape (2, 3)."""
+        """The places of the two eyes, shape (2, 3)."""
         return apply_trans(np.linalg.inv(self.to_mni), EYES)
 
     @property
@@ -103,7 +103,7 @@ class HeadModel:
         return np.linalg.solve(self.to_mni, np.diag([-1.0, 1, 1, 1]) @ self.to_mni)
 
     def error(self, field: Array, gram: Array) -> Array:
-        """Return the covariance of what it gets wrong in a field of the search."""
+        """Return the covariance of the head model's error in a field of the search."""
         total, on_channels = np.zeros_like(gram), self.to_channels @ field
         for modality, size in self.errors.items():
             own = (self.kinds == "eeg") == (modality == "eeg")

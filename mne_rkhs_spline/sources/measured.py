@@ -29,7 +29,7 @@ Recording: TypeAlias = mne.Evoked | mne.BaseEpochs
 
 @dataclass(frozen=True, eq=False)
 class Measured:
-    """What is to be explained.
+    """A response in its window, whitened by the operator.
 
     Attributes
     ----------
@@ -38,13 +38,13 @@ class Measured:
     times : ndarray, shape (n_times,)
         In s.
     baseline : ndarray, shape (rank, n_samples) | None
-        Likewise before the response, if there are enough samples.
+        The same mean before the response, if there are enough samples.
     comment : str
         The condition's name.
     means, counts : list of ndarray, list of float
         Each condition's mean in the window, and its number of trials.
     trials : Trials | None
-        If there are enough of them.
+        The single trials, if there are enough to test.
     lag : int
         The samples from the baseline's end to the window's.
     """
@@ -103,11 +103,11 @@ class Measured:
         )
 
     def samples(self, fields: Array) -> Array:
-        """Return the data."""
+        """Return the mean's samples, which the sources are to share."""
         return self.data
 
     def noise(self, of_fields: Array, inv: SplineInverse) -> Array | None:
-        """Return what the trials show, or else the baseline, or else the operator."""
+        """Return the mean's noise: by the trials, the baseline or the operator."""
         if self.trials is not None:
             return np.sum(self.trials.noises(), axis=0)
         if self.baseline is not None:
@@ -161,7 +161,7 @@ def check_alike(inst: Recording, versus: Recording) -> None:
 
 
 def name_of(inst: Recording) -> str:
-    """Return that of the condition."""
+    """Return the name of the condition that an average or epochs hold."""
     if isinstance(inst, mne.Evoked):
         return inst.comment or ""
     return " + ".join(

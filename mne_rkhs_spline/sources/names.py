@@ -11,7 +11,7 @@ from ..ball.arrays import Array
 from ..head.lobes import chances
 from ..head.region_map import Atlas
 
-NOT_LOCALISED = "not localised"
+NOT_LOCALISED, WIDESPREAD = "not localised", "widespread"
 # A source with less than this probability on either side is at the midline.
 _ONE_SIDED = 0.8
 
@@ -29,7 +29,7 @@ class Name(NamedTuple):
 
     @classmethod
     def of(cls, place: Array, covariance: Array, atlas: Atlas) -> Name:
-        """Return that of a place in MNI152 (m)."""
+        """Name a place in MNI152 (m), given the covariance of its error."""
         nearby = next(atlas.near(place[None]))
         lobes, regions = chances(atlas, place, covariance)
         region, (lobe, sureness) = [*nearby, ""][0], next(iter(lobes.items()))
@@ -40,7 +40,7 @@ class Name(NamedTuple):
 
 
 def _coarser(lobes: dict[str, float]) -> tuple[str, float]:
-    """Return the first that is likely: a lobe, one of either side, two, or a side."""
+    """Return the finest likely name: one lobe, either side's, two, or a side."""
     first, chance = next(iter(lobes.items()))
     if chance >= 0.5:
         return first, chance

@@ -47,7 +47,7 @@ def locate_patterns(patterns: Array, numbers: Array, head: HeadModel) -> list[Lo
 
 
 def _posterior(fields: Array, number: int, candidates: Candidates) -> Posterior:
-    """Fit one. An ICA leaves a trace of each in each other, the more of a loud one."""
+    """Fit one pattern. Its noise is the trace that an ICA leaves of the others."""
     sizes = lengths(fields.T)
     others = fields / np.maximum(sizes[number], sizes / _LOUDEST)
     noise = others @ others.T + (candidates.gram + 0.01 * np.eye(len(fields))) / len(

@@ -17,7 +17,6 @@ from ..base.log import warn
 from ..drawing.canvas import AxesLike
 from ..drawing.sources import Backdrop, Curves, Mark, plot_sources
 from ..head.atlas import AtlasLike, as_atlas
-from ..head.lobes import lobes_at
 from ..head.mni import head_to_mni, subject_folder, way_to_mni
 from ..head.region_map import Atlas
 from ..head.sources import Sources
@@ -32,7 +31,7 @@ from ..search.posterior import Law, Term
 from .dipoles import Track
 from .explanation import Explanation
 from .head_model import HeadModel
-from .names import NOT_LOCALISED, Name
+from .names import NOT_LOCALISED, WIDESPREAD, Name
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -50,7 +49,7 @@ class SplineSources:
         that are wide, or too weak to place, carry most of the brain's response, and
         ``"localised"`` if they do not.
     lobes : list of str
-        For a response that is not focal, those of its strongest sources.
+        For a response that is not focal, up to three in which its current peaks.
     pos : ndarray, shape (n_sources, 3)
         In head coordinates (m), the strongest source first.
     covariance : ndarray, shape (n_sources, 3, 3)
@@ -118,7 +117,7 @@ class SplineSources:
         times: Array | None = None,
         comment: str = "",
     ) -> SplineSources:
-        """Return some terms, of which nothing is said yet as to what they explain."""
+        """Return sources with the terms' places and errors, but no moments yet."""
         inv, count = head.inv, len(terms)
         times, centre = np.zeros(1) if times is None else times, inv.physics.head.centre
         pos = centre + np.reshape([term.place for term in terms], (count, 3))
@@ -151,13 +150,9 @@ class SplineSources:
     @classmethod
     def of(cls, explanation: Explanation, times: Array, comment: str) -> SplineSources:
         """Return the result of a search, with its verdict."""
-        head, posterior, data = (
-            explanation.head,
-            explanation.posterior,
-            explanation.data,
-        )
+        posterior, data = explanation.posterior, explanation.data
         waveforms, verdict = explanation.waveforms, explanation.verdict
-        sources = cls.placed(head, explanation.terms, times, comment)
+        sources = cls.placed(explanation.head, explanation.terms, times, comment)
         moment = np.reshape([w.moment(data) for w in waveforms], sources.moment.shape)
         powers = np.array([each.power(data) for each in waveforms]) + 1e-300
         whole = (data**2).sum(axis=0)
@@ -165,10 +160,6 @@ class SplineSources:
         missed = np.divide(left, whole, out=np.ones_like(left), where=whole > 0)
         to_head = np.eye(4)
         to_head[:3, 3] = sources._head.centre
-        in_mni = apply_trans(head.to_mni, sources.pos - sources._head.centre)
-        lobes = (
-            lobes_at(in_mni[sources.kind == "brain"]) if verdict == "not focal" else []
-        )
         return replace(
             sources,
             moment=moment,
@@ -182,7 +173,7 @@ class SplineSources:
             _laws=posterior.laws(to_head),
             verdict=verdict,
             may_be_smooth=explanation.may_be_smooth,
-            lobes=list(dict.fromkeys(lobes))[:3],
+            lobes=explanation.strongest_lobes() if verdict == "not focal" else [],
         )
 
     def __len__(self) -> int:
@@ -191,15 +182,15 @@ class SplineSources:
     def __repr__(self) -> str:
         name, span = type(self).__name__, self.span
         if not len(self):
-            what = "no source stands out"
-            return f"<{name} | {self.verdict}: {what}, {span}>"
+            return f"<{name} | {self.verdict}: no source stands out, {span}>"
         to_mni = self.to_mni() if self._on_template or self._has_own_mri else None
         places = 1e3 * (self.pos if to_mni is None else apply_trans(to_mni, self.pos))
         frame = "head" if to_mni is None else "MNI152"
         lines = [
             f"<{name} | {self.verdict}: {len(self)} "
-            f"source{'s' * (len(self) > 1)}, {100 * self.share.sum():.0f} % of the "
-            f"{self.whole}, {span}, {frame} coordinates"
+            f"{'source' if len(self) == 1 else 'sources'}, "
+            f"{100 * self.share.sum():.0f} % of the {self.whole}, {span}, {frame} "
+            "coordinates"
         ]
         measures = self._measures()
         errors = 1e3 * longest_error(self._spread(to_mni is not None))
@@ -211,13 +202,13 @@ class SplineSources:
         for k, ((x, y, z), (label, _), p, size, error, extent, share) in enumerate(
             rows, 1
         ):
-            lines.append(
-                f"{k:3}: ({x:z4.0f}, {y:z4.0f}, {z:z4.0f}) ± {error:4.1f} mm, "
-                f"{size}, {100 * share:.1f} %"
-                + f", p = {p:.2g}" * bool(np.isfinite(p))
-                + f", width {extent:.0f} mm" * bool(extent >= 5)
-                + f", {label}" * bool(label)
-            )
+            words = [f"{k:3}: ({x:z4.0f}, {y:z4.0f}, {z:z4.0f}) ± {error:4.1f} mm"]
+            words += [size, f"{100 * share:.1f} %"]
+            if np.isfinite(p):
+                words.append(f"p = {p:.2g}")
+            if extent >= 5:
+                words.append(f"width {extent:.0f} mm")
+            lines.append(", ".join(filter(None, [*words, label])))
         if self.lobes:
             lines.append(f"  Each stands for an area: {self.where_strongest()}.")
         elif self.may_be_smooth:
@@ -250,7 +241,8 @@ class SplineSources:
             ``z`` in MNI152 (mm), ``region`` and ``nearby``. Last come ``p``, ``kind``,
             ``region_probability``, ``lobe`` with its side, ``lobe_probability`` and
             ``probability``. The eyes have no names, nor has a source whose ``error_mm``
-            is over 50. One on the scalp has its sensor as ``nearby``.
+            is over 50 or whose ``extent_mm`` is over 33. One on the scalp has its
+            sensor as ``nearby``.
         """
         import pandas as pd
 
@@ -351,7 +343,7 @@ class SplineSources:
         """
         backdrop, to_mni = self.backdrop(on_brain)
         notes = [
-            f"{label}, " * bool(label) + f"{100 * share:.1f} %"
+            ", ".join(filter(None, [label, f"{100 * share:.1f} %"]))
             for (label, _), share in zip(self.labels(to_mni), self.share, strict=True)
         ]
         marks = self.marks(notes, backdrop)
@@ -366,12 +358,12 @@ class SplineSources:
 
     @property
     def subject(self) -> str:
-        """What they are the sources of."""
+        """What was searched, as a word for messages: here, a response."""
         return "response"
 
     @property
     def whole(self) -> str:
-        """What their shares are of."""
+        """What ``share`` is a share of, as a word for messages."""
         return "data"
 
     @property
@@ -380,7 +372,7 @@ class SplineSources:
         return f"{1e3 * self.times[0]:z.0f} to {1e3 * self.times[-1]:z.0f} ms"
 
     def marks(self, notes: list[str], on: Backdrop | None = None) -> list[Mark]:
-        """Return them as they are drawn."""
+        """Return each source's mark for a plot, with its note."""
         in_mni = on is not None and on.to_brain is not None and on.folder is None
         places = self.pos, self._spread(in_mni), self.extent
         return list(map(Mark, *places, self.moment, notes))
@@ -390,7 +382,7 @@ class SplineSources:
         return None if self._own_mri else to_mni is not None
 
     def backdrop(self, on_brain: bool | None) -> tuple[Backdrop, Array | None]:
-        """Return what to draw them on, and the matrix to MNI152 if that is a brain."""
+        """Return the head or brain to draw on, and for a brain the matrix to MNI152."""
         mri = self._own_mri if on_brain is None else None
         if on_brain is None:
             on_brain = self._on_template or self._has_own_mri
@@ -443,22 +435,20 @@ class SplineSources:
             return "the channels differ at random, as if each one drifts"
         return f"the {self.subject} is strongest in {', '.join(self.lobes)} areas"
 
-    @property
-    def _are_localised(self) -> Array:
-        return self._measures()["error_mm"] <= 1e3 * MAX_ERROR_RADIUS
-
     def _names(self, atlas: Atlas | None, to_mni: Array | None) -> list[Name]:
         names = []
-        for k, is_localised in enumerate(self._are_localised):
+        for k, spread in enumerate(self._spread(True)):
             name = Name()
             if self.kind[k] != "brain":
                 label = self._labels[k] or str(self.kind[k])
                 name = Name(label, nearby=label if self.kind[k] == "scalp" else "")
-            elif not is_localised:
+            elif 1.5 * self.extent[k] > MAX_ERROR_RADIUS:  # its centre says little
+                name = Name(WIDESPREAD)
+            elif longest_error(spread) > MAX_ERROR_RADIUS:
                 name = Name(NOT_LOCALISED)
             else:
                 if atlas is not None and to_mni is not None:
-                    spread = to_mni[:3, :3] @ self._spread(True)[k] @ to_mni[:3, :3].T
+                    spread = to_mni[:3, :3] @ spread @ to_mni[:3, :3].T
                     name = Name.of(apply_trans(to_mni, self.pos[k]), spread, atlas)
                 if not self.in_brain[k]:
                     name = name._replace(label="outside the brain", chance=np.nan)

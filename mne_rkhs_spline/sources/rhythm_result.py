@@ -34,7 +34,7 @@ class SplineRhythms(SplineSources):
     power : ndarray, shape (n_sources, n_times)
         The variance of each moment in the band, in (A·m)².
     reference : ndarray, shape (n_sources, n_times)
-        Likewise what that is held against: the baseline's mean, the other condition's
+        The power that it is held against: the baseline's mean, the other condition's
         course, or what the bands beside a peak would give.
     times : ndarray, shape (n_times,)
         In s: the middles of segments through the whole epoch, or those of the good
@@ -53,7 +53,7 @@ class SplineRhythms(SplineSources):
 
     @classmethod
     def of_power(cls, explanation: Explanation) -> SplineRhythms:
-        """Return those of a search of power, whose samples are its fields."""
+        """Return the sources that a search of band power found, with their courses."""
         measured = explanation.measured
         assert isinstance(measured, BandPower)
         columns = np.arange(explanation.data.shape[1])
@@ -97,12 +97,12 @@ class SplineRhythms(SplineSources):
 
     @property
     def subject(self) -> str:
-        """What they are the sources of."""
+        """What was searched, as a word for messages: a peak or a change."""
         return "peak" if self._is_a_peak else "change"
 
     @property
     def whole(self) -> str:
-        """What their shares are of."""
+        """What ``share`` is a share of, as a word for messages."""
         return self.subject
 
     @property
@@ -118,7 +118,7 @@ class SplineRhythms(SplineSources):
 
     @property
     def decibel_errors(self) -> Array | None:
-        """The standard errors of those over the trials; None for continuous data."""
+        """The standard errors of ``decibels``; None for continuous data."""
         return self._errors
 
     def _peaks(self) -> Array:

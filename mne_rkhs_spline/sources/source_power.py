@@ -33,7 +33,7 @@ class SourcePower:
         ratio = measured.ratio(means)
         times, power, errors = _over_time(measured, 0, filters)
         reference = (means[0, 0] / ratio)[:, None] + 0 * power
-        if measured.sides[1:] and measured.sides[1].stream.times is not None:
+        if len(measured.sides) > 1 and measured.sides[1].stream.times is not None:
             # The other condition's own course, at this one's level of the baseline.
             level = means[0, 0] / ratio / np.maximum(means[1, 0], 1e-300)
             _, other, more = _over_time(measured, 1, filters)

@@ -57,12 +57,12 @@ class Trials:
         ]
 
     def standard_errors(self, filters: Array) -> Array:
-        """Return those of filters of the mean, or of the difference, at each time."""
+        """Return the standard error of the filtered mean or difference at each time."""
         each = (filters @ side for side in self.sides)
         return np.sqrt(np.sum([e.var(axis=0) / max(len(e) - 1, 1) for e in each], 0))
 
     def of_rows(self, rows: Array) -> Trials:
-        """Return some of them, with the noise of all."""
+        """Return the trials of some rows, with the noise covariance of all."""
         data, groups = self.data[rows], self.groups[rows]
         data -= groups.any() * data.mean(axis=0)
         return replace(self, data=data, groups=groups)
@@ -114,7 +114,7 @@ def read_trials(
 def _summed(
     trials: Iterable[tuple[int, Array]], data: Array, n_sides: int, window: Array
 ) -> tuple[list[Array], list[float], Trials | None]:
-    """Return the same of trials with their sides, whose windows go into ``data``."""
+    """Average each side's trials, and copy their windows into ``data``."""
     rank, counts = data.shape[1], np.zeros(n_sides, dtype=int)
     sums = np.zeros((n_sides, rank, len(window)))
     moment, spectrum = np.zeros((rank, rank)), np.zeros(len(window))
