@@ -67,7 +67,7 @@ LEAST_PEAK = 1.25
 #: The widths of the brain's kernels, and the rank that holds nearly all of each. A
 #: source is wide from the second on. The last fills the brain: without it, such a
 #: response would get whichever few sources fit least badly.
-WIDTHS = {0.012: 8, 0.022: 11, 0.035: 14, 0.06: 35}
+WIDTHS = {0.012: 8, 0.022: 11, 0.035: 14, 0.06: 24}
 #: A term's prior weight for each kind, which the widths share. More for the wide ones
 #: would join true dipoles, and less would split true patches.
 PRIORS = dict(point=0.4, wide=0.25, eye=0.1, electrode=0.03, muscle=0.02)

@@ -154,10 +154,12 @@ def _split(model: Conditional, terms: list[Term]) -> list[Term]:
         if model.candidates.are_lateral(term.place, term.mean("widths")):
             continue
         others = [each for each in terms if each is not term]
-        pair = model.pair(others)[1]
-        for _ in range(2):
-            pair = _swept(model, pair, tables, others)
-        if pair and model.evidence(others, pair) > model.evidence(others, [term]):
+        log_factor, pair = model.pair(others)
+        # The pair's halves are points, so against a wide term they must be revised.
+        if not pair or (log_factor < term.log_factor and term.mean("are_wide") < 0.5):
+            continue
+        pair = _swept(model, _swept(model, pair, tables, others), tables, others)
+        if model.evidence(others, pair) > model.evidence(others, [term]):
             terms = others + pair
     return terms
 
