@@ -5,13 +5,11 @@ A file that is absent, damaged or cannot be written only costs the time to make 
 
 from __future__ import annotations
 
-import os
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
 from hashlib import sha256
 from pathlib import Path
-from uuid import uuid4
 
 import mne
 import numpy as np
@@ -19,6 +17,7 @@ import platformdirs
 
 from ..ball.arrays import Array
 from .limits import MAX_CACHE
+from .staging import staged
 
 Arrays = tuple[Array, ...]
 
@@ -40,7 +39,9 @@ def from_cache(
         return tuple(stored[f"arr_{k}"] for k in range(count))
     arrays = make(*settings)
     with suppress(OSError):
-        _write(path, arrays)
+        folder.mkdir(parents=True, exist_ok=True)
+        with staged(folder) as scratch:  # so that no process reads half a file
+            np.savez(scratch / path.name, *arrays, count=len(arrays))
         _trim(folder)
     return arrays
 
@@ -60,17 +61,6 @@ def _release() -> tuple[str, str]:
     files = sorted(Path(__file__).parents[1].rglob("*.py"))
     code = sha256(b"".join(file.read_bytes() for file in files)).hexdigest()
     return code, mne.__version__
-
-
-def _write(path: Path, arrays: Arrays) -> None:
-    """Let the file appear whole, so that another process never reads half of it."""
-    path.parent.mkdir(parents=True, exist_ok=True)
-    scratch = path.with_name(f"writing-{uuid4().hex}.npz")
-    try:
-        np.savez(scratch, *arrays, count=len(arrays))
-        os.replace(scratch, path)
-    finally:
-        scratch.unlink(missing_ok=True)
 
 
 def _trim(folder: Path) -> None:

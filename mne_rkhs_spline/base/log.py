@@ -73,6 +73,13 @@ def warnings_to(sink: Callable[[str], None]) -> Iterator[None]:
         _WARNED.reset(warned_before)
 
 
+@contextmanager
+def muted() -> Iterator[None]:
+    """Drop this thread's warnings, ours and MNE's, where another step gives them."""
+    with warnings_to(lambda _: None), calling_mne():
+        yield
+
+
 def log(*parts: object) -> None:
     """Tell the user of a step, at MNE's level ``"info"``. Only then is it worded."""
     if current_level() <= logging.INFO:

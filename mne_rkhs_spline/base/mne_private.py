@@ -125,12 +125,3 @@ def imported_ica(unmixing: Array, info: mne.Info) -> mne.preprocessing.ICA:
     ica._update_mixing_matrix()
     ica._update_ica_names()
     return ica
-
-
-def find_clusters(
-    scores: Array, adjacency: sparse.sparray
-) -> tuple[list[Array], Array]:
-    """Return the indices and the sum of each connected set of scores of one sign."""
-    from mne.stats.cluster_level import _find_clusters
-
-    return _find_clusters(scores, 0.0, adjacency=sparse.coo_array(adjacency))

@@ -27,7 +27,7 @@ def staged(folder: Path) -> Iterator[Path]:
     existing = next(each for each in (folder, *folder.parents) if each.exists())
     if not existing.is_dir():
         raise NotADirectoryError(f"{existing} is a file, not a folder to write into.")
-    sweep(existing)
+    _remove_abandoned(existing)
     prefix = f"{_SCRATCH}{_host()}-{os.getpid()}-"
     with TemporaryDirectory(dir=existing, prefix=prefix) as scratch:
         new, old = Path(scratch, "new"), Path(scratch, "old")
@@ -49,17 +49,20 @@ def sweep(folder: Path) -> None:
     """Remove the scratch folders that killed processes left, in it and above it."""
     folder = folder.resolve()
     for parent in folder, *folder.parents:
-        with suppress(OSError):  # another run may clear them first
-            for scratch in filter(_is_abandoned, parent.glob(f"{_SCRATCH}*")):
-                shutil.rmtree(scratch, ignore_errors=True)
+        _remove_abandoned(parent)
+
+
+def _remove_abandoned(folder: Path) -> None:
+    with suppress(OSError):  # another run may clear them first
+        for scratch in filter(_is_abandoned, folder.glob(f"{_SCRATCH}*")):
+            shutil.rmtree(scratch, ignore_errors=True)
 
 
 def _is_abandoned(scratch: Path) -> bool:
-    if not {path.name for path in scratch.iterdir()} <= {"new", "old"}:
-        return False  # another program's
+    """Tell whether a folder is the scratch of a process of ours that has ended."""
     owner = re.fullmatch(rf"{_SCRATCH}(\d+)-(\d+)-.*", scratch.name)
-    if owner is None:
-        return True
+    if owner is None or set(os.listdir(scratch)) - {"new", "old"}:
+        return False  # another program's
     if owner[1] != _host() or os.name != "posix":
         return time.time() - scratch.stat().st_mtime > _LONGEST_RUN
     try:

@@ -15,7 +15,6 @@ import numpy as np
 import scipy
 
 from ..ball.arrays import Array, blocks
-from ..base.mne_private import find_clusters
 from .designs import Design, Scores
 
 #: Values join a cluster if their own two-sided p is under this.
@@ -90,38 +89,40 @@ def _draw_clusters(
 ) -> tuple[Array, Array, list[tuple[Array, Array]]]:
     """Return a measure's t, each draw's largest mass and peak, and the data's clusters.
 
-    Each of those is its points, and their signed excess over the threshold.
+    A cluster is given as its points, and their signed excess over the threshold.
     """
-    scorer, width = (
-        design.scorer(values.reshape(*values.shape[:2], -1)),
-        values.shape[1],
-    )
-    largest, observed = np.zeros((len(draws), 2)), []
+    n_components = values.shape[1]
+    scorer = design.scorer(values.reshape(len(values), n_components, -1))
+    largest = np.zeros((len(draws), 2))
     for rows in blocks(len(draws), values[0].size):
         scores = scorer(draws[rows])
-        nodes, excess = _passing(scores, width, name)
-        members, masses = _connected(nodes, excess, links)
-        owners = rows.start + nodes // links.shape[0]
-        np.maximum.at(
-            largest[:, 0], owners[[own[0] for own in members]], np.abs(masses)
-        )
-        np.maximum.at(largest[:, 1], owners, np.abs(excess))
-        if rows.start == 0:
-            observed = [(nodes[k], excess[k]) for k in members if owners[k[0]] == 0]
-            t = np.sqrt(scores.ratio[0]) * (
-                np.sign(scores.effect[0]) if width == 1 else 1
-            )
+        nodes, excess = _above_threshold(scores, n_components, name)
+        labels = _label_clusters(nodes, np.sign(excess), links)
+        masses = np.bincount(labels, np.abs(excess))
+        draw = rows.start + nodes // links.shape[0]
+        np.maximum.at(largest[:, 0], draw, masses[labels])
+        np.maximum.at(largest[:, 1], draw, np.abs(excess))
+        if rows.start == 0:  # the first draw is the data themselves
+            members = (labels == label for label in np.unique(labels[draw == 0]))
+            observed = [(nodes[each], excess[each]) for each in members]
+            t = np.sqrt(scores.ratio[0])
+            if n_components == 1:
+                t *= np.sign(scores.effect[0])
     return t.reshape(values.shape[2:]), largest, observed
 
 
-def _passing(scores: Scores, width: int, measure: str) -> tuple[Array, Array]:
+def _above_threshold(
+    scores: Scores, n_components: int, measure: str
+) -> tuple[Array, Array]:
     """Return the flat indices that join a cluster, and their signed excess."""
-    freedom = width * scores.freedom.astype(float)
-    lowest = scipy.special.fdtri(width, freedom, 1 - FORMING).astype(np.float32)
+    freedom = n_components * scores.freedom.astype(float)
+    lowest = scipy.special.fdtri(n_components, freedom, 1 - FORMING).astype(np.float32)
     nodes = np.flatnonzero(scores.ratio > lowest[:, None])
-    signs = np.sign(scores.effect.flat[nodes]) if width == 1 else np.ones(len(nodes))
+    signs = (
+        np.sign(scores.effect.flat[nodes]) if n_components == 1 else np.ones(len(nodes))
+    )
     p = scipy.special.fdtrc(
-        width, freedom[nodes // scores.ratio.shape[1]], scores.ratio.flat[nodes]
+        n_components, freedom[nodes // scores.ratio.shape[1]], scores.ratio.flat[nodes]
     )
     squares = scipy.special.ndtri(np.maximum(p, 1e-300) / 2) ** 2
     excess = signs * (squares - scipy.special.ndtri(FORMING / 2) ** 2)
@@ -129,20 +130,19 @@ def _passing(scores: Scores, width: int, measure: str) -> tuple[Array, Array]:
     return nodes[kept], excess[kept]
 
 
-def _connected(
-    nodes: Array, excess: Array, links: scipy.sparse.csr_array
-) -> tuple[list[Array], Array]:
-    """Return the clusters of many draws at once, as indices of nodes, and their sums.
+def _label_clusters(nodes: Array, signs: Array, links: scipy.sparse.csr_array) -> Array:
+    """Label the connected sets of one sign, for the nodes of many draws at once.
 
-    ``nodes`` count on from one draw's points to the next's, which they never touch.
+    A node is a point's index plus its draw's times the number of points.
     """
     if not len(nodes):
-        return [], np.zeros(0)
+        return np.zeros(0, dtype=int)
     points, count = nodes % links.shape[0], len(nodes)
     near = links[points].tocoo()
     numbers = np.full(nodes[-1] - points[-1] + links.shape[0], -1, np.int32)
     numbers[nodes] = np.arange(count)
     others = numbers[(nodes - points)[near.row] + near.col]
-    pairs = near.row[others > near.row], others[others > near.row]
+    joined = (others > near.row) & (signs[others] == signs[near.row])
+    pairs = near.row[joined], others[joined]
     graph = scipy.sparse.coo_array((np.ones(len(pairs[0])), pairs), (count, count))
-    return find_clusters(excess, graph)
+    return scipy.sparse.csgraph.connected_components(graph, directed=False)[1]
