@@ -118,9 +118,7 @@ def check_samples(data: Array, used: mne.Info, *, warn_flat: bool = True) -> Arr
             "them, or mark these channels bad and make the operator again."
         )
     if warn_flat and data.shape[1] > 1:
-        flat, eeg = (data == data[:, :1]).all(axis=1), is_eeg(used)
-        if (flat & eeg).sum() == 1:  # the reference
-            flat &= ~eeg
+        flat = flat_channels(data, is_eeg(used))
         if 0 < flat.sum() < len(flat) / 2:
             names = np.array(used["ch_names"])[flat]
             warn(
@@ -128,6 +126,12 @@ def check_samples(data: Array, used: mne.Info, *, warn_flat: bool = True) -> Arr
                 "are dead, mark them bad and make the operator again."
             )
     return data
+
+
+def flat_channels(data: Array, eeg: Array) -> Array:
+    """Return a mask of constant channels. One such electrode alone is the reference."""
+    flat = (data == data[:, :1]).all(axis=1)
+    return flat & ~eeg if (flat & eeg).sum() == 1 else flat
 
 
 def check_amplitudes(average: Array, info: mne.Info) -> None:

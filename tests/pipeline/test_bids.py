@@ -284,7 +284,7 @@ def test_a_bti_folder_is_a_recording():
     folder.mkdir(parents=True)
     for path in folder / "config", folder / "c,rfDC", ROOT / "dataset_description.json":
         path.write_text("{}")
-    with pytest.raises(ValueError, match=r"c,rfDC.*read_raw_bti"):
+    with pytest.raises(ValueError, match=r"Cannot read .*c,rfDC"):
         run_spline_analysis(ROOT, event=1)
 
 

@@ -9,12 +9,12 @@ import mne
 import numpy as np
 
 from ...base.limits import MAX_EPOCHED, check_size
-from ...base.log import calling_mne, warnings_to
+from ...base.log import calling_mne, muted
 from ...base.mne_private import eeglab_fields, imported_ica
 from ...recording.breaks import good_spans
 from ..options import Options
 from ..trials.cleaning import apply_filter, reject_stretches, reject_trials
-from .files import entrance, read_data, read_file
+from .files import header_path, read_data, read_file
 from .montage import set_montage
 from .source import read_source
 
@@ -30,7 +30,8 @@ def read_ica(options: Options) -> tuple[mne.preprocessing.ICA, str] | None:
         return options.ica, "The ICA was given."
     if isinstance(options.ica, Path):
         return _from_file(options.ica), f"The ICA was that of {options.ica.name}."
-    if len(options.files) == 1 and (ica := _eeglabs(entrance(options.files[0]))):
+    files = options.files
+    if len(files) == 1 and (ica := _read_eeglab_ica(header_path(files[0]))):
         return ica, "The ICA was the one that EEGLAB saved with the data."
     return None
 
@@ -38,7 +39,7 @@ def read_ica(options: Options) -> tuple[mne.preprocessing.ICA, str] | None:
 def _from_file(path: Path) -> mne.preprocessing.ICA:
     if not (path.suffix.lower() == ".set" and path.exists()):
         return read_file(path, "an ICA", mne.preprocessing.read_ica)
-    if (ica := _eeglabs(path)) is None:
+    if (ica := _read_eeglab_ica(path)) is None:
         raise ValueError(
             f"{path} holds no ICA. Save one in it with EEGLAB, or "
             "give --ica alone to have one fitted."
@@ -46,11 +47,11 @@ def _from_file(path: Path) -> mne.preprocessing.ICA:
     return ica
 
 
-def _eeglabs(path: Path) -> mne.preprocessing.ICA | None:
-    """Return any ICA in a file. MNE's reader needs fields that may be empty."""
+def _read_eeglab_ica(path: Path) -> mne.preprocessing.ICA | None:
+    """Return the ICA in a ``.set`` file, if any. MNE's reader fails on empty fields."""
     if path.suffix.lower() != ".set":
         return None
-    with warnings_to(lambda _: None):  # the analysis gives them
+    with muted():  # the analysis warns when it reads the data
         info, fields = read_data(path).info, eeglab_fields(path)  # type: ignore[union-attr]
     patterns, weights, sphere, numbers = (
         np.asarray(fields.get(f"ica{name}", []), dtype=float)
@@ -61,17 +62,14 @@ def _eeglabs(path: Path) -> mne.preprocessing.ICA | None:
     picks = np.rint(numbers).astype(int) - 1 if numbers.size else range(info["nchan"])
     try:
         if patterns.size:  # which EEGLAB trusts too, once components are removed
-            unmixing = np.linalg.pinv(patterns.reshape(len(picks), -1))
+            unmixing = np.linalg.pinv(patterns.reshape(len(patterns), -1))
         else:
             unmixing = np.atleast_2d(weights @ sphere if sphere.size else weights)
-        if unmixing.shape[1] != len(picks) or patterns.shape[:1] not in [
-            (0,),
-            (len(picks),),
-        ]:
+        if unmixing.shape[1] != len(picks):
             raise ValueError(f"it is not of {len(picks)} channels")
         with calling_mne():
             return imported_ica(unmixing, mne.pick_info(info, picks))
-    except (ValueError, IndexError) as error:
+    except (ValueError, IndexError, TypeError) as error:
         raise ValueError(
             f"The ICA in {path} does not suit its channels ({error}). Run it again in "
             "EEGLAB, or fit one in MNE and give --ica its file."
@@ -83,7 +81,7 @@ def fit_ica(
     options: Options, names: Sequence[str]
 ) -> tuple[mne.preprocessing.ICA, str]:
     """Return one of these channels of the whole recording, and a sentence on it."""
-    with warnings_to(lambda _: None):  # the analysis has read it, and given these
+    with muted():  # the analysis has warned already
         data, _ = read_source(options)
     if isinstance(data, list):
         raise ValueError(

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -54,16 +53,16 @@ def set_montage(inst: Any, wanted: str | channels.DigMontage) -> None:
             f"{listed(montage.ch_names, 6)}, and the data have {listed(names, 6)}. "
             "Give the montage of this cap."
         )
-    if renamed := {own: name for own, name in matched.items() if own != name}:
+    # MNE would warn of a place for the EOG, or any other channel but the reference.
+    others = set(montage.ch_names) & (set(inst.ch_names) - {*names, "REF"})
+    new_names = {name: f"unused {name}" for name in others} | matched
+    if renamed := {old: new for old, new in new_names.items() if old != new}:
         montage.rename_channels(renamed)
     if untyped:
         types = dict.fromkeys(matched.values(), "eeg")
         inst.set_channel_types(types, on_unit_change="ignore")
         inst.set_montage(None)  # they share one array of whole numbers
-    # The operator names the electrodes that are left with no place.
-    with warnings.catch_warnings():  # a table may well have the EOG's places too
-        warnings.filterwarnings("ignore", "Not setting position")
-        inst.set_montage(montage, on_missing="ignore")
+    inst.set_montage(montage, on_missing="ignore")  # the operator names the missing
 
 
 def turn_to_head_axes(inst: Any) -> None:

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import cache
+from pathlib import Path
 from typing import Any
 
 import mne
@@ -16,21 +18,50 @@ from ..data_set import person_of
 from ..options import Options
 from .tables import NO_NUMBER, number, read_columns
 
+# Each subject's cells, by the subject's label and the column's title.
+_Participants = dict[str, dict[str, str]]
 
-def persons_value(options: Options) -> float | None:
-    """Return it if ``participants.tsv`` has the column; NaN if it has none for them."""
-    rows, title = _participants(options), str(options.regressor).lower()
-    if not any(title in row for row in rows.values()):
-        return None
-    cell = rows.get(_label(options), {}).get(title)
-    return float(as_numbers([_as_value(cell)], str(options.regressor))[0])
+
+def _read_participants(study: Path) -> _Participants:
+    """Read a study's ``participants.tsv``. If there is none, it has no rows."""
+    path = study / "participants.tsv"
+    people: _Participants = {}
+    if path.is_file():
+        for line, row in read_columns(path, "participant_id").items():
+            label = row.pop("participant_id").removeprefix("sub-")
+            if people.setdefault(label, row) != row:
+                raise ValueError(f"Line {line} of {path} has {label} again. Keep one.")
+    return people
+
+
+def _participant_row(
+    options: Options, read: Callable[[Path], _Participants] = _read_participants
+) -> dict[str, str]:
+    """Return a person's row of that table. It has empty cells if they are not in it."""
+    person = person_of(options.files[0]) if options.files else None
+    if person is None:
+        return {}
+    people = read(person[0])
+    titles = next(iter(people.values()), {})
+    return people.get(person[1], dict.fromkeys(titles, ""))
+
+
+def persons_value(options: Options, row: dict[str, str] | None = None) -> float | None:
+    """Return a person's regressor from ``participants.tsv``, or from their ``row``.
+
+    It is None if the table has no such column, and NaN if their cell is empty.
+    """
+    name = str(options.regressor)
+    cell = (_participant_row(options) if row is None else row).get(name.lower())
+    return None if cell is None else float(as_numbers([_as_value(cell)], name)[0])
 
 
 def check_peoples_values(people: Sequence[Options]) -> None:
     """Refuse a column of ``participants.tsv`` that gives no slope, before the work."""
     if (name := people[0].regressor) is None:
         return
-    values = [persons_value(each) for each in people]
+    read_once = cache(_read_participants)
+    values = [persons_value(each, _participant_row(each, read_once)) for each in people]
     if any(value is not None for value in values):
         known = np.array(values, dtype=float)
         if len(known) == 1:
@@ -58,8 +89,7 @@ def trials_values(
     columns = [] if table is None else list(map(str, table.columns))
     meant = [each for each in columns if each.lower() == name.lower()]
     if not meant:
-        others = next(iter(_participants(options).values()), {})
-        known = listed([*columns, *others]) or "none"
+        known = listed([*columns, *_participant_row(options)]) or "none"
         raise ValueError(
             f"{options.name} has no column {name!r}, in its epochs' metadata or in "
             f"BIDS's tables. Give --regressor one of: {known}."
@@ -82,21 +112,3 @@ def _as_value(cell: Any) -> Any:
     if cell.lower() in NO_NUMBER:
         return None
     return number(cell) if np.isfinite(number(cell)) else cell
-
-
-def _label(options: Options) -> str:
-    person = person_of(options.files[0])
-    return person[1] if person else ""
-
-
-def _participants(options: Options) -> dict[str, dict[str, str]]:
-    """Return the rows of the study's table, by each subject's label."""
-    person = person_of(options.files[0]) if options.files else None
-    if person is None or not (path := person[0] / "participants.tsv").is_file():
-        return {}
-    people: dict[str, dict[str, str]] = {}
-    for line, row in read_columns(path, "participant_id").items():
-        label = row.pop("participant_id").removeprefix("sub-")
-        if people.setdefault(label, row) != row:
-            raise ValueError(f"Line {line} of {path} has {label} again. Keep one.")
-    return people

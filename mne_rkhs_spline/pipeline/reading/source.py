@@ -15,7 +15,7 @@ from ..data_set import is_inside
 from ..options import Options
 from ..trials.breaks import mark_breaks
 from .events import apply_events
-from .files import Data, entrance, read_data
+from .files import Data, header_path, read_data
 from .runs import joined
 from .sidecars import apply_channels, apply_electrodes
 
@@ -64,7 +64,7 @@ def _file(path: Path, options: Options) -> Any:
             "MaxFilter first, or give --picks eeg."
         )
     if isinstance(data, mne.io.BaseRaw):
-        mark_breaks(data := readable_in_pieces(data), entrance(path))
+        mark_breaks(data := readable_in_pieces(data), header_path(path))
     if is_inside(path) and not isinstance(data, list):
         apply_channels(data, path)
         if options.montage is None and options.picks != "meg":

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections import Counter
 from collections.abc import Sequence
 from typing import Any
@@ -13,11 +12,15 @@ from mne.io.constants import FIFF
 
 from ...ball.arrays import Array
 from ...base.limits import MAX_EPOCHED, check_size
-from ...base.log import warn
+from ...base.log import muted, warn
 from ...base.messages import listed
 from ...recording.breaks import break_times
+from ...recording.checks import flat_channels
 from ...recording.info import is_eeg, is_good, of_kind
 from ...recording.montage import reference_in
+
+# So many trials show the usual size, for the error that none is left.
+_N_EXAMPLES = 20
 
 
 def apply_filter(inst: Any, band: Sequence[float]) -> str:
@@ -44,18 +47,16 @@ def apply_filter(inst: Any, band: Sequence[float]) -> str:
 
 
 def mark_unusable(inst: Any) -> None:
-    """Mark the few channels bad that are flat, or have a reference of their own."""
-    info, samples = inst.info, _some_samples(inst)
-    names, eeg = np.array(info["ch_names"]), is_eeg(info)
-    used = (eeg | of_kind(info, FIFF.FIFFV_MEG_CH)) & is_good(info)
-    flat = used & (samples == samples[:, :1]).all(axis=1)
-    if (flat & eeg).sum() == 1:  # the reference
-        flat &= ~eeg
+    """Mark channels bad that are flat or have another reference, if they are few."""
+    info = inst.info
+    used = (is_eeg(info) | of_kind(info, FIFF.FIFFV_MEG_CH)) & is_good(info)
+    names, eeg = np.array(info["ch_names"])[used], is_eeg(info)[used]
+    flat = flat_channels(_some_samples(inst)[used], eeg)
     references = np.array([reference_in(name) for name in names])
-    usual = dict(Counter(references[used & eeg]).most_common(1))
-    own = used & eeg & ~np.isin(references, ["", *usual])
-    for mask, cause in (flat, "are flat"), (own & ~flat, "have their own reference"):
-        if 0 < mask.sum() < used.sum() / 4:
+    usual = dict(Counter(references[eeg]).most_common(1))
+    own = eeg & ~flat & ~np.isin(references, ["", *usual])
+    for mask, cause in (flat, "are flat"), (own, "have their own reference"):
+        if 0 < mask.sum() < len(names) / 4:
             warn(f"Leaving out the channels that {cause}: {listed(names[mask])}.")
             info["bads"] = [*info["bads"], *names[mask].tolist()]
 
@@ -79,18 +80,19 @@ def reject_trials(epochs: mne.BaseEpochs, microvolts: float) -> Counter[str]:
             "--reject is in µV, and the data have no good EEG channel. Reject MEG's "
             "trials in MNE, and give the epochs."
         )
-    usual = 1e6 * np.median([np.ptp(trial[picks], axis=1).max() for trial in epochs])
-    before, bars = epochs.selection.copy(), dict(epochs.reject or {})
-    bars["eeg"] = min(1e-6 * microvolts, bars.get("eeg", np.inf))  # MNE cannot relax it
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "All epochs were dropped")  # said below
-        epochs.drop_bad(bars)
-    gone = np.setdiff1d(before, epochs.selection)
-    if not len(gone):
+    before, limits = epochs.selection.copy(), dict(epochs.reject or {})
+    examples = epochs[:: len(before) // _N_EXAMPLES + 1]
+    # MNE cannot relax a limit that the epochs have already.
+    limits["eeg"] = min(1e-6 * microvolts, limits.get("eeg", np.inf))
+    with muted():  # MNE's warning that none is left becomes the error below
+        epochs.drop_bad(limits)
+    gone = [trial for trial in before if _is_too_large(epochs, trial)]
+    if not gone:
         return Counter()
     culprits = Counter(name for trial in gone for name in epochs.drop_log[trial])
     worst = listed([name for name, _ in culprits.most_common(3)])
     if not len(epochs.events):
+        usual = 1e6 * np.median([np.ptp(t[picks], axis=1).max() for t in examples])
         raise ValueError(
             f"--reject {microvolts:g} leaves no trial: a usual one spans {usual:.0f} "
             f"µV, most often in {worst}. Raise it, add --filter, or mark channels bad."
@@ -102,10 +104,15 @@ def reject_stretches(raw: mne.io.BaseRaw, microvolts: float) -> str:
     """Mark each second of continuous data bad whose EEG spans more than this."""
     epochs = mne.make_fixed_length_epochs(raw, 1.0)
     starts = epochs.events[:, 0] / raw.info["sfreq"]
-    kept = epochs.drop_bad().selection.copy()
     reject_trials(epochs, microvolts)
-    raw.annotations.append(starts[np.setdiff1d(kept, epochs.selection)], 1.0, "bad")
+    too_large = [_is_too_large(epochs, second) for second in range(len(starts))]
+    raw.annotations.append(starts[too_large], 1.0, "bad")
     return (
         f"Each second in which any EEG channel spanned more than {microvolts:g} µV, "
         "from peak to peak, was left out."
     )
+
+
+def _is_too_large(epochs: mne.BaseEpochs, trial: int) -> bool:
+    """Tell whether the drop log blames a channel for a trial, and not a bad span."""
+    return any(reason in epochs.ch_names for reason in epochs.drop_log[trial])

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from itertools import pairwise
@@ -15,7 +14,7 @@ from ...ball.arrays import BLOCK, Array
 from ...base.limits import MAX_EPOCHED, check_size
 from ...base.log import warn
 from ...base.messages import listed
-from ...base.mne_private import epochs_view
+from ...base.mne_private import epochs_view, set_info
 from ...search.constants import FEWEST
 from ..options import Options
 from . import tally
@@ -143,13 +142,14 @@ def baseline_covariance(
     at_once = max(needed, BLOCK // 4 // (len(epochs.ch_names) * len(times)))
     ends = np.linspace(0, len(epochs), max(len(epochs) // at_once, 1) + 1).astype(int)
     total, n_samples = 0, 0
-    with warnings.catch_warnings():  # the operator adds that reference itself
-        warnings.filterwarnings("ignore", "No average EEG reference")
-        for rows in pairwise(ends):
-            part = epochs_view(epochs, slice(*rows), "all")
-            cov = mne.compute_covariance(part, **span, **options)
-            total += cov["nfree"] * cov.data
-            n_samples += cov["nfree"] + 1
+    info = epochs.info.copy()
+    set_info(info, custom_ref_applied=True)  # the operator adds the average reference
+    for rows in pairwise(ends):
+        part = epochs_view(epochs, slice(*rows), "all")
+        part.info = info
+        cov = mne.compute_covariance(part, **span, **options)
+        total += cov["nfree"] * cov.data
+        n_samples += cov["nfree"] + 1
     cov.update(data=total / (n_samples - 1), nfree=n_samples - 1)
     return cov
 

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import mne
 
-from ...base.log import warnings_to
+from ...base.log import muted
 from ...recording.breaks import good_spans
 from ...sources.measured import slice_of
 from .breaks import BREAK
@@ -57,7 +57,7 @@ def of_averages(parts: Sequence[mne.Evoked], holder: str) -> str:
 def of_continuous(raw: mne.io.BaseRaw, tmin: float | None, tmax: float | None) -> str:
     """Describe how much of a recording is good, from one time to another."""
     sfreq = raw.info["sfreq"]
-    with warnings_to(lambda _: None):  # the search gives these
+    with muted():  # the search warns of a window beyond the data
         window = slice_of(raw.times, sfreq, tmin, tmax)
     spans = good_spans(raw, window.start, window.stop)
     good = sum(stop - start for start, stop in spans)
