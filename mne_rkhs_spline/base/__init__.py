@@ -1,1 +1,1 @@
-"""What every layer on MNE shares: messages, limits, and private imports."""
+"""What all layers that use MNE share: logging, limits, caches and safe writing."""

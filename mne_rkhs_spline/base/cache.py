@@ -25,9 +25,10 @@ Arrays = tuple[Array, ...]
 def from_cache(
     make: Callable[..., Arrays], *settings: float | str, origin: str = ""
 ) -> Arrays:
-    """Return ``make(*settings)``, which an earlier process may have left for us.
+    """Return ``make(*settings)``, from the cache if an earlier process stored it.
 
-    It must depend on nothing else but our code, MNE's data and its ``origin``.
+    The result may depend only on the settings, our code, MNE's version and ``origin``,
+    which names any other data that it is made from.
     """
     key = sha256(repr((_release(), origin, settings)).encode()).hexdigest()[:32]
     if (folder := _folder()) is None:
@@ -47,7 +48,7 @@ def from_cache(
 
 
 def _folder() -> Path | None:
-    """Return the cache's, unless the user has no home, as in some containers."""
+    """Return the cache's folder, or None if the user has no home, as in containers."""
     try:
         folder = platformdirs.user_cache_path("mne-rkhs-spline", appauthor=False)
     except RuntimeError:
@@ -57,7 +58,7 @@ def _folder() -> Path | None:
 
 @cache
 def _release() -> tuple[str, str]:
-    """Return the versions. Ours is that of the code, which changes between releases."""
+    """Return a digest of our source code, and MNE's version."""
     files = sorted(Path(__file__).parents[1].rglob("*.py"))
     code = sha256(b"".join(file.read_bytes() for file in files)).hexdigest()
     return code, mne.__version__

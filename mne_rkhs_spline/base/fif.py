@@ -1,4 +1,7 @@
-"""Objects as a file keeps them. MNE's go as FIF, the one format that stays stable."""
+"""MNE's objects and sparse matrices as arrays, for an operator's file.
+
+MNE's objects are stored as the bytes of FIF, its one format that stays stable.
+"""
 
 import gzip
 import struct
@@ -28,7 +31,7 @@ def to_fif(write: Callable[[Path], None]) -> Array:
 
 
 def from_fif(stored: Array, read: Callable[[Path], T]) -> T:
-    """Return what one of MNE's readers makes of these bytes."""
+    """Read the bytes from :func:`to_fif` with one of MNE's readers."""
     with TemporaryDirectory() as scratch, calling_mne():
         path = Path(scratch) / "part-src.fif"
         stored.tofile(path)
@@ -36,13 +39,13 @@ def from_fif(stored: Array, read: Callable[[Path], T]) -> T:
 
 
 def sparse_entry(matrix: sparse.sparray) -> list[Array]:
-    """Return a sparse matrix as the arrays that a file keeps."""
+    """Return a sparse matrix's values, rows, columns and shape, for a file."""
     stored = matrix.tocoo()
     return [stored.data, *stored.coords, np.array(stored.shape)]
 
 
 def sparse_of_entry(arrays: list[Array]) -> sparse.csr_array:
-    """Return the matrix that :func:`sparse_entry` describes."""
+    """Rebuild a sparse matrix from the arrays of :func:`sparse_entry`."""
     values, rows, columns, shape = arrays
     return sparse.csr_array((values, (rows, columns)), shape=tuple(shape))
 

@@ -1,4 +1,4 @@
-"""The files of other packages, for those that are slow to import."""
+"""Finding the data files of packages that are slow to import."""
 
 from importlib.util import find_spec
 from pathlib import Path

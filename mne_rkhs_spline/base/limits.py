@@ -31,7 +31,7 @@ MAX_BEM_TRIANGLES = 5_120
 MAX_LOCATED = 100_000
 #: An atlas's regions, and the voxels of its image.
 MAX_REGIONS, MAX_ATLAS_VOXELS = 5_000, 2**27
-#: Sources that the adaptive spline finds, and those of a cortex that it searches.
+#: Sources that a search finds, and the points of a cortex that it searches.
 MAX_SOURCES, MAX_SEARCHED = 12, 50_000
 #: Numbers in an array that is kept only for reuse: 96 MiB.
 KEPT = 3 * 2**22
@@ -45,7 +45,7 @@ HEAD_RADII = (0.02, 0.2)
 
 
 def check_size(size: float, limit: int, what: str, fix: str) -> None:
-    """Refuse a count beyond its limit."""
+    """Refuse a ``size`` beyond its limit, saying ``what`` it counts and the ``fix``."""
     if not size <= limit:
         raise ValueError(
             f"Too many {what}: {size:,.0f}, and the limit is {limit:,}. {fix}"

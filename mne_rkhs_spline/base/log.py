@@ -37,7 +37,9 @@ logger.addFilter(lambda record: record.levelno >= (_LEVEL.get() or 0))
 def log_level(verbose: Verbose) -> Iterator[None]:
     """Set this thread's level within a block, and give each warning in it once."""
     warned = _WARNED.get()
-    level_before = _LEVEL.set(_LEVEL.get() if verbose is None else _parsed(verbose))
+    level_before = _LEVEL.set(
+        _LEVEL.get() if verbose is None else _level_number(verbose)
+    )
     warned_before = _WARNED.set(set() if warned is None else warned)
     try:
         yield
@@ -48,7 +50,7 @@ def log_level(verbose: Verbose) -> Iterator[None]:
 
 @contextmanager
 def calling_mne() -> Iterator[None]:
-    """Call MNE from one thread at a time, with its warnings but not its chatter."""
+    """Call MNE from one thread at a time, showing its warnings but not its log."""
     with _IN_MNE, log_level(max(current_level(), logging.WARNING)):
         if _SINK.get() is None:
             yield
@@ -81,7 +83,7 @@ def muted() -> Iterator[None]:
 
 
 def log(*parts: object) -> None:
-    """Tell the user of a step, at MNE's level ``"info"``. Only then is it worded."""
+    """Log a step at MNE's level ``"info"``. The parts become text only if shown."""
     if current_level() <= logging.INFO:
         text = printable(" ".join(map(str, parts)), sys.stdout)
         logger.handle(
@@ -118,7 +120,7 @@ def progress(items: Iterable[T], total: int, message: str) -> Iterator[T]:
 
 @contextmanager
 def counting(message: str) -> Iterator[Callable[[], object]]:
-    """Give a function that counts steps, shown likewise, where no total is known."""
+    """Yield a function that counts a step, for a progress bar with no known total."""
     from tqdm.auto import tqdm
 
     with tqdm(desc=message, delay=2, disable=_bars_are_hidden()) as bar:
@@ -141,7 +143,7 @@ def _bars_are_hidden() -> bool:
 
 
 def current_level() -> int:
-    """Return this thread's level, which a worker does not inherit."""
+    """Return this thread's log level. A worker does not inherit it."""
     level = _LEVEL.get()
     if level is not None:
         return level
@@ -149,7 +151,7 @@ def current_level() -> int:
         return logger.getEffectiveLevel()
 
 
-def _parsed(verbose: bool | str | int) -> int:
+def _level_number(verbose: bool | str | int) -> int:
     if isinstance(verbose, bool):
         return logging.INFO if verbose else logging.WARNING
     if isinstance(verbose, int):

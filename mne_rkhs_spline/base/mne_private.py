@@ -69,7 +69,7 @@ def maxwell_rank(info: mne.Info) -> int | None:
 
 
 def set_info(info: mne.Info, **entries: Any) -> None:
-    """Set entries that MNE locks, on an Info of our own."""
+    """Set entries that MNE locks. The Info must be our own copy."""
     with info._unlock():
         info.update(entries)
 
@@ -80,7 +80,7 @@ def raw_sfreq(epochs: mne.BaseEpochs) -> float:
 
 
 def epochs_view(epochs: mne.BaseEpochs, rows: slice, name: str) -> mne.BaseEpochs:
-    """Return some preloaded epochs as one event. MNE's own indexing would copy them."""
+    """Return a slice of preloaded epochs as one event, without copying their data."""
     view = copy(epochs)
     view._data, view.selection = epochs._data[rows], epochs.selection[rows]
     view.events, view.event_id = epochs.events[rows].copy(), {name: 1}
@@ -89,7 +89,7 @@ def epochs_view(epochs: mne.BaseEpochs, rows: slice, name: str) -> mne.BaseEpoch
 
 
 def raw_view(raw: mne.io.BaseRaw) -> mne.io.BaseRaw:
-    """Return the same samples, with an Info and annotations that are free to change."""
+    """Return a Raw that shares the samples, but has its own Info and annotations."""
     view = copy(raw)
     view.info, view._annotations = raw.info.copy(), raw.annotations.copy()
     view._orig_units = copy(raw._orig_units)
@@ -114,7 +114,7 @@ def eeglab_fields(path: Path) -> dict[str, Any]:
 
 
 def imported_ica(unmixing: Array, info: mne.Info) -> mne.preprocessing.ICA:
-    """Return MNE's ICA for EEGLAB's matrix, shape (n_components, n_channels)."""
+    """Make MNE's ICA from EEGLAB's unmixing matrix, (n_components, n_channels)."""
     left, sizes, right = np.linalg.svd(unmixing, full_matrices=False)
     ica = mne.preprocessing.ICA(len(unmixing), method="imported_eeglab")
     ica.current_fit, ica.reject_, ica.n_components_ = "eeglab", None, len(unmixing)

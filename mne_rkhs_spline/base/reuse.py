@@ -21,7 +21,7 @@ _STORE: ContextVar[Store | None] = ContextVar("store", default=None)
 
 @contextmanager
 def reusing(store: Store) -> Iterator[None]:
-    """Let the steps in this block take results from a store, and leave theirs there."""
+    """Let the reusable steps in this block look up and keep results in a store."""
     before = _STORE.set(store)
     try:
         yield
@@ -30,7 +30,11 @@ def reusing(store: Store) -> Iterator[None]:
 
 
 def reusable(step: F) -> F:
-    """Mark a function of arrays that changes nothing and warns of nothing."""
+    """Decorate a step, so that the same arguments as last time give its last result.
+
+    This holds only within :func:`reusing`. The step must not change its arguments, or
+    warn.
+    """
 
     @wraps(step)
     def reused(*args: Any) -> Any:
@@ -45,6 +49,7 @@ def reusable(step: F) -> F:
 
 
 def _are_equal(a: Any, b: Any) -> bool:
+    """Compare arguments by value, through tuples, dataclasses and arrays."""
     if a is b or type(a) is not type(b):
         return a is b
     if isinstance(a, tuple):

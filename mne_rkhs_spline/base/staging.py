@@ -46,7 +46,7 @@ def staged(folder: Path) -> Iterator[Path]:
 
 
 def sweep(folder: Path) -> None:
-    """Remove the scratch folders that killed processes left, in it and above it."""
+    """Remove the scratch that killed processes left in a folder or in its parents."""
     folder = folder.resolve()
     for parent in folder, *folder.parents:
         _remove_abandoned(parent)
@@ -66,7 +66,7 @@ def _is_abandoned(scratch: Path) -> bool:
     if owner[1] != _host() or os.name != "posix":
         return time.time() - scratch.stat().st_mtime > _LONGEST_RUN
     try:
-        os.kill(int(owner[2]), 0)  # which only asks whether it runs
+        os.kill(int(owner[2]), 0)  # signal 0 only asks whether the process runs
     except OSError as error:
         return isinstance(error, ProcessLookupError)
     return False

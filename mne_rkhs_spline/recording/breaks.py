@@ -9,9 +9,9 @@ import numpy as np
 
 from ..ball.arrays import Array
 
-#: EEGLAB's and ERPLAB's mark, alone or among other names.
+#: How EEGLAB and ERPLAB name a break, alone or as one tag of a name.
 TAG = re.compile(r"(^|/)(boundary|-99)($|/)", re.I)
-# Theirs, MNE's, BrainVision's, Nihon Kohden's and GDF's.
+# Those two names, and the names in MNE, BrainVision, Nihon Kohden and GDF.
 _MARK = re.compile(
     rf"{TAG.pattern}|^(edge|bad)[ _]boundary|^edge$|new segment|dc correction"
     r"|^segment: rec start|^32766$",
@@ -20,7 +20,7 @@ _MARK = re.compile(
 
 
 def is_break(name: str) -> bool:
-    """Tell whether an annotation of this name marks one."""
+    """Tell whether an annotation of this name marks a break in the recording."""
     return bool(_MARK.search(name))
 
 
@@ -30,13 +30,16 @@ def is_bad(name: str) -> bool:
 
 
 def break_times(annotations: mne.Annotations) -> Array:
-    """Return the onsets alone. EEGLAB's durations are of the data that were cut out."""
+    """Return the sorted onsets of the breaks, in s.
+
+    Their durations are ignored: EEGLAB's are those of the data that were cut out.
+    """
     chosen = np.array([is_break(name) for name in annotations.description], dtype=bool)
     return np.sort(annotations.onset[chosen])
 
 
 def break_samples(raw: mne.io.BaseRaw) -> Array:
-    """Return the first sample after each break, counted as those of events are."""
+    """Return the first sample after each break, numbered as in MNE's events."""
     return _samples_from(break_times(raw.annotations), raw)
 
 
@@ -55,4 +58,5 @@ def good_spans(raw: mne.io.BaseRaw, start: int, stop: int) -> list[tuple[int, in
 
 
 def _samples_from(times: Array, raw: mne.io.BaseRaw) -> Array:
+    """Return the first sample at or after each time, allowing for its rounding."""
     return np.ceil(times * raw.info["sfreq"] - 0.25)

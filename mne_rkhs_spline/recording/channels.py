@@ -38,16 +38,16 @@ _SAVED = [
 
 @dataclass(frozen=True, eq=False)
 class Channels:
-    """The channels in use, and their noise. They know nothing of geometry.
+    """The channels that an operator uses, and the whitener of their noise.
 
     Attributes
     ----------
     info : mne.Info
         These channels alone, with all projectors and an average EEG reference.
     whitener : ndarray, shape (rank, n_channels)
-        It includes the projectors.
+        The whitening matrix, with the projectors included.
     colourer : ndarray, shape (n_channels, rank)
-        It takes whitened data back to the channels.
+        The matrix that takes whitened data back to the channels.
     noise_is_known : bool
         False for an ad hoc covariance, whose scale means nothing.
     """
@@ -61,7 +61,7 @@ class Channels:
     def of(
         cls, used: mne.Info, noise_cov: mne.Covariance | None, rank: Rank
     ) -> Channels:
-        """Whiten the channels that ``used_info`` chose."""
+        """Compute the whitener for the channels that ``used_info`` chose."""
         return cls(used, *make_whitener(used, noise_cov, rank), noise_cov is not None)
 
     @property
@@ -76,7 +76,7 @@ class Channels:
 
     @property
     def are_placed(self) -> bool:
-        """Whether all have a place in the head. A forward can do without."""
+        """Whether all channels have a position in head coordinates."""
         in_head = self.info["dev_head_t"] is not None or is_eeg(self.info).all()
         return bool(in_head and is_placed(self.info).all())
 
@@ -91,14 +91,14 @@ class Channels:
         return 1 / nave if self.noise_is_known else None
 
     def with_noise(self, factor: float) -> Channels:
-        """Return the channels whose noise has this many times the variance."""
+        """Return a copy whose noise variance is multiplied by a factor."""
         root = np.sqrt(factor)
         return replace(
             self, whitener=self.whitener / root, colourer=self.colourer * root
         )
 
     def match(self, info: mne.Info) -> Array:
-        """Return where these channels lie in a recording, if it suits them."""
+        """Check that data suit these channels, and return their indices in them."""
         return match_channels(self.info, info)
 
     def data_of(self, evoked: mne.Evoked, *, real: bool = False) -> Array:
@@ -125,7 +125,7 @@ class Channels:
     def residual(
         self, evoked: mne.Evoked, explained: Array | None = None
     ) -> mne.Evoked:
-        """Return the projected data less whitened ones that a current explains.
+        """Return the projected data minus ``explained``, a whitened field.
 
         The evoked must have passed :meth:`data_of`. Other channels stay, as in MNE.
         """
@@ -137,7 +137,7 @@ class Channels:
         return residual
 
     def entry(self) -> Entry:
-        """Return what a file keeps. FIF takes few letters, so names go beside it."""
+        """Return the arrays for a file. Names are kept apart, as FIF limits them."""
         source, info = self.info.copy(), mne.create_info(len(self.names), 1.0)
         set_info(info, **{key: source[key] for key in _SAVED if key in source})
         numbers: dict[str, int] = defaultdict(count().__next__)
@@ -152,7 +152,7 @@ class Channels:
 
     @classmethod
     def from_entry(cls, entry: Entry) -> Channels:
-        """Return the channels that :meth:`entry` describes."""
+        """Rebuild the channels from the arrays of :meth:`entry`."""
         info = from_fif(entry["info"], mne.io.read_info)
         if entry["names"] is not None:
             names = json.loads(entry["names"])

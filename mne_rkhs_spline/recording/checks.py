@@ -23,12 +23,12 @@ _AMPLITUDES = dict(
     mag=("T", 1e-13, {"nT": 1e-9, "pT": 1e-12, "fT": 1e-15}),
     grad=("T/m", 1e-12, {"pT/m": 1e-12, "fT/cm": 1e-13, "fT/m": 1e-15}),
 )
-# Half as many again as the unknowns of a dipole.
+#: The independent channels that each source needs: 1.5 times a dipole's 6 unknowns.
 RANK_PER_SOURCE = 9
 
 
 def match_channels(used: mne.Info, info: mne.Info) -> Array:
-    """Return where the operator's channels lie in data that suit the operator."""
+    """Check that data suit the operator's channels, and return their indices."""
     check_channels(used, info["ch_names"], info["bads"], info["projs"], "data")
     check_same_setup(used, info, "the operator")
     index = {name: place for place, name in enumerate(info["ch_names"])}
@@ -52,7 +52,7 @@ def match_channels(used: mne.Info, info: mne.Info) -> Array:
 def check_channels(
     used: mne.Info, names: list[str], bads: list[str], projs: list, what: str
 ) -> None:
-    """Refuse data that lack a channel of the operator, or have lost a direction."""
+    """Refuse data that lack a channel of the operator, or have a new projector."""
     needed, present = used["ch_names"], set(names)
     if missing := [name for name in needed if name not in present]:
         raise ValueError(
@@ -109,7 +109,7 @@ def check_same_setup(
 
 
 def check_samples(data: Array, used: mne.Info, *, warn_flat: bool = True) -> Array:
-    """Return data (n_channels, n_times) once they are finite; name flat channels."""
+    """Refuse data (n_channels, n_times) that are not finite; warn of flat channels."""
     broken = ~np.isfinite(data).all(axis=1)
     if broken.any():
         names = np.array(used["ch_names"])[broken]
@@ -135,7 +135,7 @@ def flat_channels(data: Array, eeg: Array) -> Array:
 
 
 def check_amplitudes(average: Array, info: mne.Info) -> None:
-    """Warn of an average (n_channels, n_times) of a size that no brain gives."""
+    """Warn if an average (n_channels, n_times) is so large that its unit is wrong."""
     sizes = average.std(axis=1) if average.shape[1] > 1 else np.abs(average[:, 0])
     kinds = np.array(info.get_channel_types())
     for kind in np.unique(kinds):
@@ -151,7 +151,7 @@ def check_amplitudes(average: Array, info: mne.Info) -> None:
 
 
 def has_offsets(data: Array, factor: float = 1) -> bool:
-    """Tell whether most channels' means exceed a factor of their deviations."""
+    """Tell whether most channels' means exceed ``factor`` standard deviations."""
     with np.errstate(invalid="ignore"):  # data that are not finite are refused later
         off = np.abs(data.mean(axis=1)) > factor * data.std(axis=1)
     return bool(2 * np.count_nonzero(off) > len(data))
@@ -160,12 +160,13 @@ def has_offsets(data: Array, factor: float = 1) -> bool:
 def check_enough_channels(rank: int, n_sources: int = 1) -> None:
     """Warn if sources could be put anywhere and still explain the data."""
     if rank < RANK_PER_SOURCE * n_sources:
+        sources, fix = "source", f"at least {RANK_PER_SOURCE * n_sources + 1} channels"
+        if n_sources > 1:
+            sources, fix = "sources", f"{fix}, or fewer peaks"
         warn(
-            f"Too few channels to place {n_sources} source{'s' * (n_sources > 1)}: "
-            f"{rank} are independent, and each source has 6 unknowns. Places may be "
-            "centimetres off even where the fit is perfect. Use at least "
-            f"{RANK_PER_SOURCE * n_sources + 1} channels"
-            f"{', or fewer peaks' * (n_sources > 1)}."
+            f"Too few channels to place {n_sources} {sources}: {rank} are independent, "
+            "and each source has 6 unknowns. Places may be centimetres off even where "
+            f"the fit is perfect. Use {fix}."
         )
 
 
@@ -181,7 +182,7 @@ def time_index(times: Array, time: float) -> int:
 
 
 def check_nave(nave: float) -> float:
-    """Return the number of averaged trials, if it can be one."""
+    """Return the number of averaged trials as a float, or refuse an invalid one."""
     if not (isinstance(nave, Real) and 0 < float(nave) < np.inf):
         raise ValueError(f"nave must be a positive number of trials, got {nave!r}.")
     return float(nave)

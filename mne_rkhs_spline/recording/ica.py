@@ -14,7 +14,7 @@ from .projectors import projected
 
 
 def checked_picks(ica: mne.preprocessing.ICA, picks: Any) -> Array:
-    """Return the numbers of some components of a fitted ICA, or of all for None."""
+    """Return the checked indices of a fitted ICA's components. None picks all."""
     hint = "See mne.preprocessing.read_ica and read_ica_eeglab."
     check_type(ica, mne.preprocessing.ICA, "ica", hint)
     if ica.current_fit == "unfitted":
@@ -32,9 +32,9 @@ def checked_picks(ica: mne.preprocessing.ICA, picks: Any) -> Array:
 
 
 def patterns_of(ica: mne.preprocessing.ICA, used: mne.Info) -> Array:
-    """Return them in the channels' units, shape (n_channels, n_components).
+    """Return an ICA's patterns in the channels' units, (n_channels, n_components).
 
-    Their sizes are about in proportion to the components'.
+    Each pattern's size is roughly in proportion to its component's amplitude.
     """
     rows = {name: row for row, name in enumerate(ica.ch_names)}
     if missing := [name for name in used["ch_names"] if name not in rows]:
@@ -57,7 +57,7 @@ def patterns_of(ica: mne.preprocessing.ICA, used: mne.Info) -> Array:
     patterns = patterns[[rows[name] for name in used["ch_names"]]]
     patterns = projected(patterns, used)
     if ica.method == "imported_eeglab":
-        # Its file does not say how loud each is, but has the loudest first.
+        # EEGLAB stores no amplitudes, but sorts the components by them.
         sizes = lengths(patterns.T) * np.sqrt(1 + np.arange(ica.n_components_))
         patterns /= np.maximum(sizes, 1e-12 * sizes.max())
     return patterns

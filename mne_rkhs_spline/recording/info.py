@@ -1,4 +1,4 @@
-"""What an Info says of each channel, and of the head."""
+"""Positions and masks of channels, and digitised points, read from an Info."""
 
 from __future__ import annotations
 

@@ -7,6 +7,7 @@ from collections import Counter
 from collections.abc import Container, Iterable, Sequence
 from functools import cache
 from itertools import product, starmap
+from typing import NamedTuple
 
 import mne
 import numpy as np
@@ -35,14 +36,22 @@ _RENAMED = dict(t3="t7", t4="t8", t5="p7", t6="p8")
 # How far, in degrees, the axes to the right ear and to the nose may be turned. Head
 # frames differ in how they tilt the nose up, but hardly in anything else.
 _TURN = 20.0, 40.0
-# As shares of the cap's size: the misfit of the same cap, and of a misplaced electrode.
-_SAME_CAP, _MISPLACED = 0.25, 0.65
-# Likewise for most electrodes of one net, which is less than their spacing.
-_SAME_NET = 0.15
-# Likewise, a misfit that is smaller than any real head would give.
-_UNMEASURED = 0.012
+# Misfits between electrodes and a standard montage, as shares of the cap's size.
+_SAME_CAP = 0.25  # the most for the median electrode, if the cap is that montage
+_SAME_NET = 0.15  # the most for three quarters of a numbered net: under their spacing
+_MISPLACED = 0.65  # the least for an electrode that has another's name
+_UNMEASURED = 0.012  # less than any digitised head would give
 # So many electrodes do not match a montage by chance. A turn of 30° has this trace.
 _FEWEST_TO_MATCH, _UPRIGHT = 8, 2.73
+
+
+class _Fit(NamedTuple):
+    """How the electrodes of some ``names`` fit a standard ``montage``."""
+
+    turn: Array
+    misfit: Array
+    names: Array
+    montage: str
 
 
 def check_montage(info: mne.Info) -> None:
@@ -77,18 +86,18 @@ def check_montage(info: mne.Info) -> None:
 
 
 def axes_by_names(names: Sequence[str], places: Array) -> Array | None:
-    """Return the 3×3 exchange of axes to the head's, if standard names show it."""
+    """Return the 3×3 signed permutation to the head's axes, if the names show it."""
     fit = _best_fit(np.array(names), places)
-    if fit is None or np.median(fit[1]) >= _SAME_CAP:
+    if fit is None or np.median(fit.misfit) >= _SAME_CAP:
         return None
-    rows, columns = scipy.optimize.linear_sum_assignment(-np.abs(fit[0]))
+    rows, columns = scipy.optimize.linear_sum_assignment(-np.abs(fit.turn))
     axes = np.zeros((3, 3))
-    axes[rows, columns] = np.sign(fit[0][rows, columns])
+    axes[rows, columns] = np.sign(fit.turn[rows, columns])
     return axes
 
 
 def standard_montage(name: str) -> mne.channels.DigMontage:
-    """Return a montage of MNE's by a name of any of its versions."""
+    """Return one of MNE's standard montages, by its old or its new name."""
     with calling_mne():
         return mne.channels.make_standard_montage(standard_name(name))
 
@@ -109,13 +118,13 @@ def standard_name(name: str) -> str:
 
 def template_places(info: mne.Info) -> Array:
     """Return each channel's place in MNI305 by its 10-05 name, or NaN; (n, 3)."""
-    eeg, standard = is_eeg(info), _standard(_ON_FSAVERAGE)
+    eeg, standard = is_eeg(info), _standard_positions(_ON_FSAVERAGE)
     keys = electrode_keys(np.array(info["ch_names"])[eeg])
     places = np.full((len(eeg), 3), np.nan)
     for row, key in zip(np.flatnonzero(eeg), keys, strict=True):
         places[row] = standard.get(key, np.nan)
     # Among other names, such as A1 to D32, a C3 means another place.
-    if _candidates(keys) != [_TEN_FIVE] or (
+    if _possible_montages(keys) != [_TEN_FIVE] or (
         2 * np.isfinite(places[:, 0]).sum() < (eeg & is_placed(info)).sum()
     ):
         places[:] = np.nan
@@ -130,10 +139,14 @@ def places_on_fsaverage(info: mne.Info) -> Array:
     chosen = is_eeg(info) & is_good(info)
     keys = electrode_keys(np.array(info["ch_names"])[chosen])
     for montage in _ON_FSAVERAGE, _TEN_FIVE:
-        known = np.array([key in _standard(montage) for key in keys], dtype=bool)
+        known = np.array(
+            [key in _standard_positions(montage) for key in keys], dtype=bool
+        )
         if known.sum() < max(_FEWEST_TO_MATCH, len(keys) / 2):
             continue
-        expected = np.array([_standard(montage)[key] for key in np.array(keys)[known]])
+        expected = np.array(
+            [_standard_positions(montage)[key] for key in np.array(keys)[known]]
+        )
         places = positions(info)[chosen][known]
         turn, misfit = _align(places, expected)
         if np.median(misfit) < _UNMEASURED and np.trace(turn) > _UPRIGHT:
@@ -142,7 +155,10 @@ def places_on_fsaverage(info: mne.Info) -> Array:
 
 
 def is_standard_cap(info: mne.Info) -> bool:
-    """Tell whether the electrodes' places are a model's: no real cap is symmetric."""
+    """Tell whether the positions are a standard montage's, and were not digitised.
+
+    No digitised cap is exactly symmetric, or fits a standard one exactly.
+    """
     places = positions(info)[is_eeg(info) & is_good(info)]
     gaps = scipy.spatial.KDTree(places).query(places * [-1, 1, 1])[0]
     is_symmetric = np.median(gaps) < _UNMEASURED * np.median(lengths(places))
@@ -150,7 +166,7 @@ def is_standard_cap(info: mne.Info) -> bool:
 
 
 def check_reference(info: mne.Info) -> None:
-    """Warn if the electrodes show several references, and else state the assumption."""
+    """Warn if the names show several references, or log that one is assumed."""
     chs = [ch for ch in info["chs"] if ch["kind"] == FIFF.FIFFV_EEG_CH]
     by_name = {reference_in(ch["ch_name"]) for ch in chs} - {""}
     if len(by_name) > 1:
@@ -166,7 +182,11 @@ def check_reference(info: mne.Info) -> None:
 def reference_in(name: str) -> str:
     """Return the second electrode of a name such as "EEG Fp1-A2", if it has one."""
     pair = electrodes_in(name)
-    return pair[1] if len(pair) == 2 and set(pair) <= set(_standard(_TEN_FIVE)) else ""
+    return (
+        pair[1]
+        if len(pair) == 2 and set(pair) <= set(_standard_positions(_TEN_FIVE))
+        else ""
+    )
 
 
 def electrodes_in(name: str) -> list[str]:
@@ -175,12 +195,12 @@ def electrodes_in(name: str) -> list[str]:
 
 
 def electrode_keys(names: Iterable[str], known: Container[str] = ()) -> list[str]:
-    """Return the electrode that each name means: in lower case, and by its new name.
+    """Return the electrode that each channel's name means, such as "t7" for "EEG T3".
 
-    A start or an end that most names share is ignored, if they are then the ``known``
-    keys. Those are by default the 10-05 system's.
+    A prefix or a suffix that most names share is dropped, if that makes them ``known``
+    keys. By default the known keys are the 10-05 system's.
     """
-    names, known = list(map(str, names)), known or _standard(_TEN_FIVE)
+    names, known = list(map(str, names)), known or _standard_positions(_TEN_FIVE)
 
     def keys_without(start: str, end: str) -> list[str]:
         bare = (name.removeprefix(start).removesuffix(end) for name in names)
@@ -192,53 +212,54 @@ def electrode_keys(names: Iterable[str], known: Container[str] = ()) -> list[str
     plain = keys_without("", "")
     if 2 * count_known(plain) >= len(names):
         return plain
-    ends = [end[::-1] for end in _shared_starts([name[::-1] for name in names])]
+    ends = [end[::-1] for end in _shared_prefixes([name[::-1] for name in names])]
     best = max(
-        starmap(keys_without, product(_shared_starts(names), ends)), key=count_known
+        starmap(keys_without, product(_shared_prefixes(names), ends)), key=count_known
     )
     return best if 2 * count_known(best) > len(names) else plain
 
 
-def _shared_starts(names: list[str]) -> list[str]:
-    """Return each start that over half of some names have, the empty one first."""
+def _shared_prefixes(names: list[str]) -> list[str]:
+    """Return each prefix that over half of the names have, the empty one first."""
     starts = Counter(name[:k] for name in names for k in range(len(name)))
     return ["", *(s for s, count in starts.items() if s and 2 * count > len(names))]
 
 
-def _best_fit(names: Array, places: Array) -> tuple[Array, Array, Array, str] | None:
-    """Return the turn from the likeliest montage, the misfits, their names, its own."""
+def _best_fit(names: Array, places: Array) -> _Fit | None:
+    """Fit each standard montage that has these names, and return the closest."""
     keys, fits = electrode_keys(names), []
     if all(re.fullmatch(r"0\d+", key) for key in keys):  # none, or "EEG 001": any cap
         return None
-    for montage in _candidates(keys):
-        standard = _standard(montage)
+    for montage in _possible_montages(keys):
+        standard = _standard_positions(montage)
         known = np.array([key in standard for key in keys], dtype=bool)
         fewest = 4 if montage == _TEN_FIVE else 16  # a few numbers fit by chance
         if known.sum() >= max(fewest, len(keys) / 2):
             expected = np.array([standard[key] for key in keys if key in standard])
-            fits.append((*_align(places[known], expected), names[known], montage))
-    return min(fits, key=lambda fit: np.median(fit[1]), default=None)
+            fits.append(_Fit(*_align(places[known], expected), names[known], montage))
+    return min(fits, key=lambda fit: np.median(fit.misfit), default=None)
 
 
-def _candidates(keys: list[str]) -> list[str]:
+def _possible_montages(keys: list[str]) -> list[str]:
     """Return the standard montages that these names could come from."""
     for pattern, montages in _NUMBERED.items():
         numbered = [key for key in keys if re.fullmatch(pattern, key)]
         # C3 and F4 are numbered names too, but C30 and B1 can be nothing else.
         if len(numbered) > len(keys) / 2 and any(
-            key not in _standard(_TEN_FIVE) for key in numbered
+            key not in _standard_positions(_TEN_FIVE) for key in numbered
         ):
             return list(montages)
     return [_TEN_FIVE]
 
 
 def _spelling(name: str) -> str:
-    """Return what a name's spellings share. MNE 1.13 renamed the standard ones."""
+    """Normalise a montage's name. MNE 1.13 renamed "standard" to "colin27"."""
     return re.sub("[-_ ]", "", name.lower().replace("colin27", "standard"))
 
 
 @cache
-def _standard(montage: str) -> dict[str, Array]:
+def _standard_positions(montage: str) -> dict[str, Array]:
+    """Return a standard montage's positions, by their names in lower case."""
     places = standard_montage(montage).get_positions()["ch_pos"]
     return {name.lower(): place for name, place in places.items()}
 

@@ -61,8 +61,8 @@ def make_whitener(
 ) -> tuple[Array, Array]:
     """Return the whitener (rank, n_channels), and the colourer that undoes it.
 
-    It is MNE's, with the projectors and with MEG and EEG whitened apart, except that it
-    never keeps a direction that the data have lost.
+    Like MNE's whitener, it includes the projectors and treats MEG and EEG apart. Unlike
+    MNE's, it never keeps a direction that the data have lost.
     """
     _check_rank(rank)
     if noise_cov is None:
@@ -95,7 +95,7 @@ def make_whitener(
             "fewer projectors, or a higher rank."
         )
     log(f"Whitener: rank {len(whitener)} of {len(names)} channels")
-    # By the covariance, so that electrodes which were interpolated get their values.
+    # The colourer uses the covariance, so that interpolated electrodes get values too.
     return whitener, (projected * (eeg[:, None] == eeg)) @ whitener.T
 
 
@@ -152,8 +152,8 @@ class _Modality:
             if patterns.size:
                 removed = np.linalg.qr(np.c_[removed, patterns])[0]
                 rows = self._rows(removed, len(rows) - patterns.shape[1])
-        rows = rows[len(rows) - self._settle(rank, len(rows)) :]
-        self._doubt(rows)
+        rows = rows[len(rows) - self._capped_rank(rank, len(rows)) :]
+        self._warn_if_unstable(rows)
         whitener = np.zeros((len(rows), self._info["nchan"]))
         whitener[:, self._picks] = rows
         return whitener
@@ -171,7 +171,7 @@ class _Modality:
         return rows - rows @ removed @ removed.T
 
     def _find_rank(self) -> tuple[Array, int]:
-        """Return the directions to remove, and at most how many are left."""
+        """Return a basis of the directions to remove, and the highest rank left."""
         size, removed = len(self._picks), self._projected_out
         if self._diagonal:
             return removed, size - removed.shape[1]
@@ -185,9 +185,9 @@ class _Modality:
             removed = directions_to_remove(empty, removed, self._electrodes)
         return removed, min(count, size - removed.shape[1])
 
-    def _settle(self, rank: Rank, shown: int) -> int:
-        """Return the rank to use: the one that is asked for, up to the one shown."""
-        asked = self._asked(rank)
+    def _capped_rank(self, rank: Rank, shown: int) -> int:
+        """Return the rank that is asked for, up to what the covariance has shown."""
+        asked = self._asked_rank(rank)
         if asked is None:
             return shown if self._diagonal else min(shown, self._header_rank)
         # A count that leaves out the projectors, or our reference, is no mistake.
@@ -199,7 +199,8 @@ class _Modality:
             )
         return min(asked, shown)
 
-    def _asked(self, rank: Rank) -> int | None:
+    def _asked_rank(self, rank: Rank) -> int | None:
+        """Return the number that the ``rank`` argument gives this modality, if any."""
         if not isinstance(rank, dict):
             whole = dict(full=len(self._picks), info=self._header_rank)
             return None if rank is None else whole[rank]
@@ -216,14 +217,14 @@ class _Modality:
 
     @cached_property
     def _header_rank(self) -> int:
-        """What a Maxwell filter's record and the projectors leave."""
+        """The rank that a Maxwell filter's record and the projectors leave."""
         most = len(self._picks)
         if self._name == "meg":
             most = min(most, maxwell_rank(self._info) or most)
         return max(most - self._projected_out.shape[1], 0)
 
-    def _doubt(self, whitener: Array) -> None:
-        """Warn of noise whose estimate is too poor to whiten with."""
+    def _warn_if_unstable(self, whitener: Array) -> None:
+        """Warn if the covariance is too poorly estimated to whiten with."""
         if self._diagonal or not len(whitener):
             return
         name, nfree, most = self._name.upper(), self._cov["nfree"], self._header_rank

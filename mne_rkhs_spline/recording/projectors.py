@@ -35,14 +35,14 @@ def projected(data: Array, info: mne.Info) -> Array:
 
 
 def removes_more(proj: mne.Projection, removed: Array, names: list[str]) -> bool:
-    """Tell whether a projector reaches beyond a basis from :func:`projector`."""
+    """Tell whether a projector removes directions outside the basis ``removed``."""
     vectors = _vectors(proj, names)
     rest = vectors - vectors @ removed @ removed.T
     return bool((np.linalg.norm(rest, axis=1) > 4 * _SPAN_TOLERANCE).any())
 
 
 def add_projectors(info: mne.Info, noise_cov: mne.Covariance | None) -> None:
-    """Add the covariance's projectors and an average reference to an Info of ours.
+    """Add the covariance's projectors and an average reference to an Info, in place.
 
     Projecting out the mean makes every common EEG reference give the same result.
     """
@@ -66,7 +66,7 @@ def add_projectors(info: mne.Info, noise_cov: mne.Covariance | None) -> None:
 
 
 def _warn_if_cut(proj: mne.Projection, names: list[str]) -> None:
-    """Warn, as MNE does, of a projector that lay much on channels that are left out."""
+    """Warn, as MNE does, if much of a projector lies on channels that are unused."""
     vectors, kept = proj["data"]["data"], np.isin(proj["data"]["col_names"], names)
     sizes = np.linalg.norm(np.asarray(vectors)[:, kept], axis=1)
     cut = sizes[(sizes > 0) & (sizes < 0.9)]

@@ -47,7 +47,7 @@ def rounding(values: Array) -> float:
 
 
 def count_above_gaps(values: Array, *, well_sampled: bool) -> int:
-    """Return how many of these falling eigenvalues are real noise.
+    """Return how many of these falling eigenvalues lie above any sudden drop.
 
     An estimate from fewer samples than channels has a small gap of its own, down to
     the floor that regularises it. Unless it is ``well_sampled``, only wide ones count.
@@ -72,7 +72,7 @@ def count_above_gaps(values: Array, *, well_sampled: bool) -> int:
 
 
 def on_the_floor(noise: Array) -> Array:
-    """Return the directions that hold nothing but what regularising added.
+    """Return the directions, in columns, that only regularisation has filled.
 
     Eigenvalues of an estimate never tie by chance. Those that shrinkage lifted from
     zero all land on the same value.
@@ -111,7 +111,7 @@ def directions_to_remove(
 
 
 def overtrusted(whitener: Array, electrodes: Array) -> Array:
-    """Return the patterns, in columns, that an EEG whitener trusts beyond reason.
+    """Return the nearly empty patterns, in columns, that an EEG whitener amplifies.
 
     A new reference or a dropped channel after ICA leaves a direction only nearly
     empty. It may be no quieter than the amplifiers' noise, so that no gap marks it.
@@ -136,7 +136,10 @@ def overtrusted(whitener: Array, electrodes: Array) -> Array:
 
 
 def _hold_a_reference(empty: Array) -> bool:
-    """Tell whether a mean of electrodes is zero in the data: one, a pair, or any."""
+    """Tell whether the empty directions include a reference.
+
+    That is so if one electrode, or the mean of several, is always zero.
+    """
     if empty.shape[1] == 1:
         return bool(np.abs(empty).sum() < (1 + 1e-4) * abs(empty.sum()))
     inside = empty @ empty.T

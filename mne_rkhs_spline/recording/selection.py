@@ -17,7 +17,7 @@ from .projectors import add_projectors
 def used_info(
     info: mne.Info, noise_cov: mne.Covariance | None, forward: mne.Forward | None
 ) -> mne.Info:
-    """Return a checked copy of the usable channels, with all their projectors."""
+    """Return a checked Info of the usable channels alone, with all their projectors."""
     used = info.copy()  # MNE unlocks an Info even to look at it
     picks = _usable(used, noise_cov, forward)
     with calling_mne():
@@ -31,7 +31,7 @@ def used_info(
 def _usable(
     info: mne.Info, noise_cov: mne.Covariance | None, forward: mne.Forward | None
 ) -> Array:
-    """Return the indices of the usable MEG and EEG channels; name those left out."""
+    """Return the indices of the usable MEG and EEG channels, and warn of others."""
     if noise_cov is not None:
         check_type(noise_cov, mne.Covariance, "noise_cov", "See mne.read_cov.")
     names = np.array(info["ch_names"])

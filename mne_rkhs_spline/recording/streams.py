@@ -20,7 +20,10 @@ from .checks import check_channels, check_samples
 
 
 def readable_in_pieces(raw: mne.io.BaseRaw) -> mne.io.BaseRaw:
-    """Return the data, or a loaded copy: MNE reads mixed rates rightly only at once."""
+    """Return a Raw that gives the right samples when it is read in pieces.
+
+    A file with mixed sampling rates is loaded, since MNE resamples each piece alone.
+    """
     if raw.preload or not has_mixed_rates(raw):
         return raw
     size, fix = float(raw.n_times) * len(raw.ch_names), "Read it with MNE's exclude."
@@ -30,7 +33,7 @@ def readable_in_pieces(raw: mne.io.BaseRaw) -> mne.io.BaseRaw:
 
 
 class RawStream:
-    """Blocks of raw data on an operator's channels. It can be read many times."""
+    """Blocks of raw data on an operator's channels, which can be read many times."""
 
     def __init__(
         self,
@@ -75,8 +78,8 @@ class RawStream:
 class StretchStream:
     """Stretches of one length from raw data, outside bad spans and between breaks.
 
-    They stand in for epochs, with no ``times`` in common. ``middles`` and the ``span``
-    that they are taken from are in s.
+    They stand in for epochs, but share no ``times``. ``middles`` has each one's centre,
+    and ``span`` the start and the end of the data that they are cut from, in s.
     """
 
     times = None
@@ -109,7 +112,7 @@ class StretchStream:
 
 
 class EpochStream:
-    """Each epoch on an operator's channels, as the epochs stood at the start."""
+    """Each epoch on an operator's channels, even if the Epochs are changed later."""
 
     def __init__(self, epochs: mne.BaseEpochs, channels: Channels) -> None:
         check_type(epochs, mne.BaseEpochs, "epochs")

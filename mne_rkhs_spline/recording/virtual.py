@@ -23,19 +23,21 @@ _TYPE = "fnirs_od"
 
 @dataclass(frozen=True, eq=False)
 class Recording:
-    """Evoked, epoched or raw data, alike.
+    """One interface to Evoked, Epochs and Raw, for applying a filter.
 
     Attributes
     ----------
     pieces : iterable of ndarray, shape (n_channels, n_times)
         The checked data. They can be read many times.
     n_samples : int
-        In all pieces together.
+        The number of samples in all pieces together.
+    nave : float
+        The number of averaged trials; 1 for Epochs and Raw.
     rebuild : callable
         Takes new data of shape (n_epochs, n_channels, n_times) and their Info, and
         returns MNE's object.
     n_epochs : int
-        Other data count as one.
+        The number of epochs; 1 for Evoked and Raw.
     """
 
     pieces: Iterable[Array]
@@ -46,7 +48,7 @@ class Recording:
 
     @classmethod
     def of(cls, inst: object, channels: Channels) -> Recording:
-        """Check data against an operator's channels."""
+        """Wrap MNE's object, after checking it against an operator's channels."""
         if isinstance(inst, mne.Evoked):
             data = channels.data_of(inst)
             return cls([data], data.shape[1], inst.nave, partial(_as_evoked, inst))
@@ -86,7 +88,7 @@ class Recording:
 def virtual_info(
     like: mne.Info, names: list[str], places: Array, orientations: Array
 ) -> mne.Info:
-    """Return an Info whose channels lie at some places, along some directions."""
+    """Make an Info of virtual channels, with the rate and filters of ``like``."""
     with calling_mne():
         info = mne.create_info(names, like["sfreq"], _TYPE)
     for ch, place, direction in zip(info["chs"], places, orientations, strict=True):

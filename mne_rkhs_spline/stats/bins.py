@@ -1,4 +1,4 @@
-"""The spans of time in which a test takes its means."""
+"""The time bins in which a test averages the samples."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ import scipy
 
 from ..ball.arrays import Array
 
-# They are this long in s, unless there would be more than so many.
+# A bin's length in s, which grows if there would be more bins than the most.
 _BIN, _MOST_BINS = 0.01, 40
 # In s: how far people's latencies lie from their mean.
 _LATENCIES = 0.04
@@ -17,14 +17,14 @@ _LATENCIES = 0.04
 
 @dataclass(frozen=True, eq=False)
 class Bins:
-    """Spans of time of one length, between ``edges`` that lie within the ``limits``."""
+    """Time bins of one length. ``limits`` are the first and the last sample's times."""
 
     edges: Array
     limits: tuple[float, float]
 
     @classmethod
     def of(cls, times: Array) -> Bins:
-        """Return those that each hold a few of some samples."""
+        """Divide the samples' times into bins of about 10 ms."""
         step = times[1] - times[0] if len(times) > 1 else _BIN
         length = len(times) * step
         count = int(np.clip(round(length / _BIN), 1, min(_MOST_BINS, len(times))))
@@ -33,7 +33,7 @@ class Bins:
 
     @classmethod
     def whole(cls, window: tuple[float, float]) -> Bins:
-        """Return a window as one."""
+        """Return a whole window as one bin."""
         return cls(np.array(window), window)
 
     def __len__(self) -> int:
@@ -41,7 +41,7 @@ class Bins:
 
     @property
     def middles(self) -> Array:
-        """Each one's time."""
+        """The time at the centre of each bin, in s."""
         return (self.edges[1:] + self.edges[:-1]) / 2
 
     @property

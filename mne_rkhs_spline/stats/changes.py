@@ -11,7 +11,7 @@ from ..ball.arrays import Array
 from .clusters import SIZE, VECTOR, Cluster
 from .contrast import ALPHA, Contrast
 
-#: A cluster's core has this share of its peak. It gives the place and the kind.
+#: A cluster's core lies above this share of its peak, and gives its place and change.
 CORE = 0.6
 # Currents whose cosine is under this, or which are over 120° apart, have reversed.
 _REVERSED = -0.5
@@ -36,9 +36,10 @@ class Effect(NamedTuple):
 def effects_of(
     contrast: Contrast, t: Mapping[str, Array], clusters: list[Cluster]
 ) -> list[Effect]:
-    """Return one for each set of overlapping clusters, the surest first.
+    """Merge overlapping clusters into effects, and sort them by their p.
 
-    One effect shows in several measures. A size is the plainest, so it goes first.
+    One effect shows in several measures. A significant size is the easiest to read, so
+    its cluster is the one that is kept.
     """
     products, power = _products_and_power(contrast)
     effects: list[Effect] = []
@@ -63,7 +64,7 @@ def effects_of(
 
 
 def _products_and_power(contrast: Contrast) -> tuple[Array | None, dict[str, Array]]:
-    """Return a·a, b·b and a·b of the two sides, and how much they differ by measure."""
+    """Return a·a, b·b and a·b of the sides' currents, and each measure's difference."""
     if contrast.power is not None:
         return contrast.products, {VECTOR: contrast.power}
     products, power = None, {}

@@ -19,7 +19,7 @@ from .designs import Design, Scores
 
 #: Values join a cluster if their own two-sided p is under this.
 FORMING = 0.025
-# Draws that mirror the data differ from them by no more than this share.
+# Sizes within this share of each other tie, as a draw that mirrors the data does.
 _ROUNDING = 1e-4
 #: The measures: a signed size; the current as a vector; and how well the difference
 #: repeats between halves of the trials, which can only be positive.
@@ -27,7 +27,7 @@ SIZE, VECTOR, REPEATS = "size", "vector", "repeats"
 
 
 class Cluster(NamedTuple):
-    """Its p, its sign, its measure, and a mask of shape (n_places, n_bins)."""
+    """A cluster of one measure. Its mask has shape (n_places, n_bins)."""
 
     p: float
     sign: int
@@ -41,7 +41,7 @@ def cluster_test(
     adjacency: scipy.sparse.sparray,
     n_permutations: int,
 ) -> tuple[dict[str, Array], list[Cluster]]:
-    """Return each measure's t, and all clusters with the surest first.
+    """Return each measure's t, and all clusters with the smallest p first.
 
     Measures have shape (n_observations, n_components, n_places, n_bins), and the
     ``adjacency`` is that of the places. A vector's t is the root of its F.
@@ -68,10 +68,10 @@ def cluster_test(
 
 
 def _best_ranks(sizes: Array, largest: Array) -> Array:
-    """Return how many draws' ``largest`` some (mass, peak) exceed, by the better one.
+    """Rank clusters' (mass, peak) among the draws' ``largest``; keep the higher rank.
 
-    A fraction on top breaks ties by how far they do, so few people can still reach
-    their least p.
+    A rank is the number of draws that are exceeded. An added fraction breaks ties by
+    the margin, so that few people can still reach their least p.
     """
     ranks = []
     for own, drawn in zip(sizes.T, np.sort(largest.T), strict=True):

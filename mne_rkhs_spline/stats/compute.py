@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from numbers import Integral
-from typing import Any, TypeAlias
+from typing import Any
 
 import mne
 import numpy as np
@@ -39,9 +39,7 @@ from .measures import difference_of, level_of, slope_of
 from .regressors import column_of, known_rows, of_people, with_values
 from .result import N_PERMUTATIONS, SplineStatistics
 
-#: A contrast, and a search for the sources that place its clusters.
-Plan: TypeAlias = tuple[Contrast, Callable[[], list[Array]]]
-# More people take time, and hardly move a place: the template's own error remains.
+# The most people whose sources place the clusters. More hardly move a place.
 _MOST_SEARCHED = 10
 
 
@@ -142,40 +140,37 @@ def compute_spline_statistics(
     with log_level(verbose):
         as_atlas(atlas)  # a fault of it need not wait for the rest
         if isinstance(insts, mne.BaseEpochs | mne.Evoked | mne.io.BaseRaw):
-            person = Person(
-                "", insts, as_operator(inverse_operators).unadapted(), versus
-            )
-            contrast, search = _one_person(person, regressor, window)
+            inv = as_operator(inverse_operators).unadapted()
+            data, values = _read_one(Person("", insts, inv, versus), regressor, window)
+            contrast = Contrast.of_trials(data, inv, values)
+            search = partial(_own_places, data, inv)
         elif regressor is not None:
             people = people_of(insts, inverse_operators, versus)
             contrast = _slopes(people, regressor, window)
-            search = partial(_shared, window, people)
+            search = partial(_shared_places, window, people)
         elif paired:
             people = people_of(insts, inverse_operators, versus)
             differences = each_of(people, window, difference_of, Copies())
             contrast = Contrast.within_people(differences, "paired")
-            search = partial(_shared, window, people)
+            search = partial(_shared_places, window, people)
         else:
             groups = two_groups(insts, inverse_operators, versus)
             contrast = _independent(groups, window)
-            search = partial(_shared, window, *groups)
+            search = partial(_shared_places, window, *groups)
         statistics = SplineStatistics.of(contrast, atlas, search, int(n_permutations))
         log(str(statistics))
     return statistics
 
 
-def _one_person(person: Person, regressor: Any, window: Window) -> Plan:
+def _read_one(person: Person, regressor: Any, window: Window) -> tuple[Data, Any]:
+    """Read one person's trials, and the regressor's value for each if there is one."""
     if regressor is None:
-        data = person.read(window)
-        return Contrast.of_trials(data, person.inv), partial(_own, data, person.inv)
+        return person.read(window), None
     if not isinstance(regressor, str):
         raise TypeError(
             "For one person, regressor is the name of a column of the epochs' metadata."
         )
-    data, values = with_values(
-        person, column_of(person.inst, regressor), regressor, window
-    )
-    return Contrast.of_trials(data, person.inv, values), partial(_own, data, person.inv)
+    return with_values(person, column_of(person.inst, regressor), regressor, window)
 
 
 def _slopes(people: list[Person], regressor: Any, window: Window) -> Contrast:
@@ -206,18 +201,22 @@ def _slopes(people: list[Person], regressor: Any, window: Window) -> Contrast:
 
 
 def _independent(groups: tuple[list[Person], list[Person]], window: Window) -> Contrast:
+    """Return the contrast of two groups of different people."""
+
     def words(design: TwoGroups) -> str:
         return f"independent, {design.n_first} against {design.n_second} people"
 
     check_design(design := TwoGroups(*map(len, groups)), words(design))
     copies = Copies()
-    first, second = (each_of(g, window, level_of, copies) for g in _alike(groups))
+    first, second = (
+        each_of(g, window, level_of, copies) for g in _with_like_counts(groups)
+    )
     design = TwoGroups(len(first), len(second))
     return Contrast.between_people(first | second, design, words(design))
 
 
-def _alike(groups: tuple[list[Person], list[Person]]) -> list[list[Person]]:
-    """Give two groups like numbers of trials, by leaving out some of the larger's.
+def _with_like_counts(groups: tuple[list[Person], list[Person]]) -> list[list[Person]]:
+    """Give two groups like numbers of trials, by using only a share of the larger.
 
     A filter that is fitted to few trials lets other activity through differently,
     which a test would take for a difference.
@@ -235,21 +234,21 @@ def _alike(groups: tuple[list[Person], list[Person]]) -> list[list[Person]]:
     ]
 
 
-def _own(data: Data, inv: SplineInverse) -> list[Array]:
-    """Return the sources of one person's response or difference, in MNI152."""
+def _own_places(data: Data, inv: SplineInverse) -> list[Array]:
+    """Return the places in MNI152 of the sources of one person's data."""
     if inv.rank < RANK_PER_SOURCE:
         return []
     return brain_places(Explanation.of(data, inv, Counts.of(inv.rank)))
 
 
 def brain_places(explanation: Explanation) -> list[Array]:
-    """Return where a search has put the brain's sources, in MNI152."""
+    """Return the places in MNI152 (m) of the brain sources that a search found."""
     brain = (term for term in explanation.terms if term.kind == "brain")
     return [apply_trans(explanation.head.to_mni, term.place) for term in brain]
 
 
-def _shared(window: Window, *groups: list[Person]) -> list[Array]:
-    """Return those that each group shares."""
+def _shared_places(window: Window, *groups: list[Person]) -> list[Array]:
+    """Return the places in MNI152 of the sources that each group's people share."""
     places = []
     for group in groups:
         people = [person for person in group if person.inv.rank >= RANK_PER_SOURCE]

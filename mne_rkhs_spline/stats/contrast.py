@@ -26,22 +26,22 @@ from .measures import Decibels, Level, Measure, decibels, each_trial
 ALPHA = 0.05
 #: Two groups' usual numbers of trials are alike within this factor.
 LIKE_COUNTS = 1.25
-# Likewise for the power of their averages' noise.
+# The noise power of two groups' averages is alike within this factor.
 _LIKE_NOISE = 1.5
 
 
 @dataclass(frozen=True, eq=False)
 class Contrast:
-    """What is tested at the ``rows`` of the common grid that everyone's head reaches.
+    """A design and its data, at the ``rows`` of the common grid that all heads reach.
 
     Attributes
     ----------
     measures : dict of ndarray, shape (n_observations, n_components, n_rows, n_bins)
-        As :func:`cluster_test` takes them.
+        The values of each measure, for each person or trial.
     words : str
-        They name the design.
+        The design in words, such as "paired, 12 people".
     power, products : ndarray | None
-        The sums of people's, as in :class:`OnTheGrid`, where each has a difference.
+        Those of :class:`OnTheGrid`, summed over people who each have a difference.
     is_of_levels : bool
         Whether a size is each person's power, which no change of direction can mimic.
     """
@@ -57,7 +57,7 @@ class Contrast:
 
     @classmethod
     def within_people(cls, people: Mapping[str, Measure], words: str) -> Contrast:
-        """Return that of each person's own difference or slope, against zero."""
+        """Set up a test of each person's own difference or slope against zero."""
         design, words = AgainstZero(len(people)), f"{words}, {len(people)} people"
         if design.least_p >= ALPHA:
             warn(
@@ -70,7 +70,7 @@ class Contrast:
     def between_people(
         cls, people: Mapping[str, Measure], design: TwoGroups | Slope, words: str
     ) -> Contrast:
-        """Return that of two groups, or of a slope over people."""
+        """Set up a test of two groups, or of a slope over people."""
         check_design(design, words)
         contrast = cls._of_people(people, design, words)
         measures = {k: v for k, v in contrast.measures.items() if k != REPEATS}
@@ -94,7 +94,7 @@ class Contrast:
     def over_people(
         cls, people: Mapping[str, Measure], values: Mapping[str, float]
     ) -> Contrast:
-        """Return that of a slope on one value for each person."""
+        """Set up a test of the slope on one value for each person."""
         design = Slope(np.array([values[name] for name in people]))
         return cls.between_people(people, design, f"a slope over {len(people)} people")
 
@@ -102,7 +102,7 @@ class Contrast:
     def of_trials(
         cls, data: Data, inv: SplineInverse, regressor: Array | None = None
     ) -> Contrast:
-        """Return that of one person's two conditions, or of their slope."""
+        """Set up a test of one person's trials: of two conditions, or of a slope."""
         spline = Standardised.of(data, inv)
         if isinstance(data, BandPower):
             bins, groups, pieces = Bins.whole(data.window), data.groups, data.pieces
@@ -129,6 +129,7 @@ class Contrast:
     def _of_people(
         cls, people: Mapping[str, Measure], design: Design, words: str
     ) -> Contrast:
+        """Put everyone's measures on common bins, and stack those that all have."""
         bins, measures = _bins(people), dict[str, Array]()
         _check_size(len(people), bins)
         power, products, counts = np.zeros(()), np.zeros(()), Counter[str]()
@@ -156,7 +157,7 @@ class Contrast:
 
 
 def check_design(design: TwoGroups | Slope, words: str) -> None:
-    """Refuse people who are too few to be exchanged."""
+    """Refuse a design with too few permutations to reach significance."""
     if design.least_p >= ALPHA:
         raise ValueError(
             f"This design ({words}) is too small for a valid test: it can give no p "
@@ -166,6 +167,7 @@ def check_design(design: TwoGroups | Slope, words: str) -> None:
 
 
 def _reached(measures: dict[str, Array]) -> Array:
+    """Return the rows of the common grid at which every observation has a value."""
     rows = np.flatnonzero(np.isfinite(measures[SIZE]).all(axis=(0, 1, 3)))
     if not len(rows):
         raise ValueError(
@@ -197,6 +199,7 @@ def _are_unlike(levels: list[Level], design: TwoGroups | Slope) -> bool:
 
 
 def _bins(people: Mapping[str, Measure]) -> Bins:
+    """Return the time bins that all people's data cover."""
     if windows := [m.window for m in people.values() if isinstance(m, Decibels)]:
         return Bins.whole((min(w[0] for w in windows), max(w[1] for w in windows)))
     times = {n: m.times for n, m in people.items() if not isinstance(m, Decibels)}

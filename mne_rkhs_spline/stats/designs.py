@@ -13,6 +13,7 @@ from math import comb, factorial, prod
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
+import scipy
 
 from ..ball.arrays import Array
 
@@ -30,53 +31,53 @@ class Scores(NamedTuple):
     freedom: Array
 
 
-#: Takes some draws, of shape (n_draws, n_observations).
+#: Gives the scores of some draws, which have shape (n_draws, n_observations).
 Scorer: TypeAlias = Callable[[Array], Scores]
 
 
 @dataclass(frozen=True)
 class AgainstZero:
-    """People's differences or slopes. A draw flips their signs."""
+    """A test of people's differences or slopes against zero. A draw flips signs."""
 
     count: int
 
     @property
     def least_p(self) -> float:
-        """What so few can give at best."""
+        """The smallest p that this design can give."""
         return 2.0 ** (1 - self.count)
 
     def draws(self, most: int) -> Array:
-        """Return the data's own draw and then others, or all that there are."""
+        """Return up to ``most`` rows of signs, starting with the data's own."""
         if 2 ** (self.count - 1) <= most:
             return np.array([(1, *s) for s in product((1, -1), repeat=self.count - 1)])
         signs = np.random.default_rng(0).choice([1, -1], (4 * most, self.count))
         return _distinct(np.r_[np.ones((1, self.count)), signs * signs[:, :1]], most)
 
     def scorer(self, values: Array) -> Scorer:
-        """Return that of the mean."""
+        """Return a function from draws to the F of the mean."""
         return _of_a_line(values, 1 / np.sqrt(self.count), self.count - 1)
 
     def ends(self, values: Array) -> tuple[Array, Array, Array, Array]:
-        """Return the two things compared, and the variance of each: a mean, and 0."""
+        """Return the two sides, which are the mean and 0, and then their variances."""
         mean, variance = _mean_and_variance(values)
         return mean, 0 * mean, variance, 0 * variance
 
 
 @dataclass(frozen=True)
 class TwoGroups:
-    """The first so many people or trials against the rest. A draw exchanges them."""
+    """A test of the first people or trials against the rest. A draw mixes them."""
 
     n_first: int
     n_second: int
 
     @property
     def least_p(self) -> float:
-        """What so few can give at best."""
+        """The smallest p that this design can give."""
         orders = comb(self.n_first + self.n_second, self.n_first)
         return (1 + (self.n_first == self.n_second)) / orders
 
     def draws(self, most: int) -> Array:
-        """Return the data's own draw and then others. The first group has the ones."""
+        """Return up to ``most`` masks of the first group, the true one first."""
         rows = np.arange(self.n_first + self.n_second)
         if comb(len(rows), self.n_first) <= most:
             return np.array(
@@ -88,7 +89,7 @@ class TwoGroups:
         return _distinct(draws, most)
 
     def scorer(self, values: Array) -> Scorer:
-        """Return Welch's, which allows for a noisier group."""
+        """Return a function from draws to Welch's F, which allows a noisier group."""
         values = _scaled(values - values.mean(axis=0))
         squares, n, m = (values**2).sum(axis=1), self.n_first, self.n_second
         total = squares.sum(axis=0)
@@ -115,32 +116,34 @@ class TwoGroups:
 
 @dataclass(frozen=True, eq=False)
 class Slope:
-    """People or trials against a ``regressor``. A draw shuffles that."""
+    """A test of a slope over people or trials. A draw shuffles the ``regressor``."""
 
     regressor: Array
 
     @property
     def least_p(self) -> float:
-        """What so few, with such ties, can give at best."""
+        """The smallest p that this design can give."""
         ties = np.unique(self.regressor, return_counts=True)[1]
         return 2 * prod(map(factorial, ties)) / factorial(len(self.regressor))
 
     def draws(self, most: int) -> Array:
-        """Return the data's own draw and then others, in standard deviations."""
-        own = standard(self.regressor)
+        """Return up to ``most`` orders of the z-scored regressor, the true first."""
+        own = scipy.stats.zscore(self.regressor)
         if factorial(len(own)) <= most:
             return np.array(list(permutations(own)))
         return _distinct(_shuffled(own, 2 * most), most)
 
     def scorer(self, values: Array) -> Scorer:
-        """Return that of the slope."""
+        """Return a function from draws to the F of the slope."""
         count = len(self.regressor)
         return _of_a_line(values - values.mean(axis=0), 1 / np.sqrt(count), count - 2)
 
     def ends(self, values: Array) -> tuple[Array, Array, Array, Array]:
         """Return the line one deviation above and below the mean, and its variances."""
         mean, variance = _mean_and_variance(values)
-        slope = np.tensordot(standard(self.regressor) / len(values), values, 1)
+        slope = np.tensordot(
+            scipy.stats.zscore(self.regressor) / len(values), values, 1
+        )
         variance = 2 * (variance - (slope**2).sum(axis=0) / (len(values) - 1))
         return mean + slope, mean - slope, variance, variance
 
@@ -148,13 +151,8 @@ class Slope:
 Design: TypeAlias = AgainstZero | TwoGroups | Slope
 
 
-def standard(regressor: Array) -> Array:
-    """Return it with a mean of 0, and a standard deviation of 1."""
-    return (regressor - regressor.mean()) / regressor.std()
-
-
 def _of_a_line(values: Array, factor: float, freedom: int) -> Scorer:
-    """Return the F of a least-squares fit to draws, whose length is 1 / ``factor``."""
+    """Return the scorer of a least-squares fit to draws of norm 1 / ``factor``."""
     values = _scaled(values) * np.float32(factor)
 
     def scores(draws: Array) -> Scores:
@@ -183,5 +181,5 @@ def _shuffled(own: Array, count: int) -> Array:
 
 
 def _distinct(draws: Array, most: int) -> Array:
-    """Return the first that differ. A copy of the data's own would raise every p."""
+    """Return the first ``most`` distinct draws. A repeat of the data would raise p."""
     return draws[np.sort(np.unique(draws, axis=0, return_index=True)[1])[:most]]

@@ -27,10 +27,10 @@ _FASTEST = 15.0
 
 @dataclass(frozen=True, eq=False)
 class Standardised:
-    """Maps to currents along MNI's axes, shape (3, n_points, rank).
+    """A spatial filter from whitened data to standardised currents along MNI's axes.
 
-    They are NaN out of the head's reach. The ``gain`` of each point, shape
-    (n_points, 1), is the power that a unit moment gives.
+    ``maps`` has shape (3, n_points, rank), and is NaN where the head does not reach.
+    ``gain``, of shape (n_points, 1), is the power that a unit moment gives.
     """
 
     maps: Array
@@ -40,7 +40,10 @@ class Standardised:
     def of(
         cls, data: Data, inv: SplineInverse, noise: Array | None = None
     ) -> Standardised:
-        """Take the ``noise``, or else the trials'. An average has the operator's."""
+        """Make the filter for a ``noise`` covariance.
+
+        By default that is the trials' own, or the operator's for an average.
+        """
         if noise is not None:
             kind = "response"
         elif isinstance(data, BandPower):

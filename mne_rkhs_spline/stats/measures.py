@@ -20,7 +20,6 @@ from ..sources.band_power import BandPower
 from ..sources.measured import Measured
 from .bins import Bins
 from .clusters import REPEATS, SIZE, VECTOR
-from .designs import standard
 from .filters import Standardised, time_weights
 
 _TINY = np.float32(1e-30)
@@ -46,7 +45,7 @@ class Decibels:
     values: Array
 
     def on_the_grid(self, bins: Bins) -> OnTheGrid:
-        """Return it, as a size."""
+        """Return the values as the measure of size."""
         return OnTheGrid({SIZE: self.values[None]})
 
 
@@ -57,13 +56,13 @@ class Difference:
     Attributes
     ----------
     halves : ndarray, shape (n_halves, 2, rank, n_times)
-        Both, from the odd and from the even trials. Averages have one half.
+        a and b, from the odd and from the even trials. Averages have one half.
     share : ndarray, shape (n_points, 1)
         The noise of b + share · (a − b) is independent of the difference's.
     noise : ndarray, shape (n_points, 1) | float
         The power of the noise of two averages' difference.
     gains : ndarray, shape (n_times,) | None
-        With trials, those of :func:`time_weights`.
+        The filter in time from :func:`time_weights`. Averages have none.
     """
 
     times: Array
@@ -74,7 +73,7 @@ class Difference:
     gains: Array | None = None
 
     def on_the_grid(self, bins: Bins) -> OnTheGrid:
-        """Return the measures. By chance, each is as often positive as negative."""
+        """Return the measures in some bins. By chance, either sign is as likely."""
         weights = bins.weights(self.times)
         currents = self.spline(self.halves.mean(axis=0) @ weights)
         difference = currents[0] - currents[1]
@@ -110,10 +109,11 @@ class Level:
     noise: Array | float = 0.0
 
     def on_the_grid(self, bins: Bins) -> OnTheGrid:
-        """Return its power without the noise's, and its current.
+        """Return the response's power less the noise's, and its current, in some bins.
 
-        With trials that is the product of the halves. A mean over all pairs of trials
-        would be skewed by chance, and a test takes that for a difference.
+        With trials, the power is the product of the two halves' currents. A mean over
+        all pairs of trials would be skewed by chance, and a test takes that for a
+        difference.
         """
         weights = bins.weights(self.times)
         currents, noise = self.spline(self.halves @ weights), self.noise
@@ -150,27 +150,24 @@ def difference_of(data: Data, inv: SplineInverse) -> Decibels | Difference:
 
 
 def slope_of(data: Data, inv: SplineInverse, regressor: Array) -> Decibels | Difference:
-    """Return a person's line through their trials, a deviation to either side."""
-    spline = Standardised.of(data, inv)
+    """Fit a line through a person's trials, and return its values at ±1 deviation."""
+    spline, scores = Standardised.of(data, inv), scipy.stats.zscore(regressor)
     if isinstance(data, BandPower):
-        weights = 2 * standard(regressor) / len(regressor)
+        weights = 2 * scores / len(regressor)
         return Decibels(data.window, np.tensordot(weights, decibels(data, spline), 1))
     # Taking turns in the regressor's order gives both halves its whole range.
-    order, weights = (
-        np.argsort(regressor, kind="stable"),
-        np.zeros((2, 2, len(regressor))),
-    )
+    order = np.argsort(regressor, kind="stable")
+    weights = np.zeros((2, 2, len(regressor)))
     for half, rows in zip(weights, (order[::2], order[1::2]), strict=True):
-        own = standard(regressor)[rows]
+        own = scores[rows]
         slope = (own - own.mean()) / (len(rows) * own.var() + 1e-9)
-        half[:, rows] = 1 / len(rows) + np.outer(
-            [1 - own.mean(), -1 - own.mean()], slope
-        )
+        ends = np.array([1, -1]) - own.mean()
+        half[:, rows] = 1 / len(rows) + np.outer(ends, slope)
     return _of_trials(data, spline, weights)
 
 
 def level_of(data: Data, inv: SplineInverse) -> Decibels | Level:
-    """Return a person's one condition."""
+    """Return a person's response or band power in one condition."""
     if isinstance(data, Measured) and (trials := data.trials) is not None:
         odd, even = (trials.data[k::2].mean(axis=0, dtype=float) for k in (0, 1))
         # A filter weakens whatever it was fitted to, so it sees neither half's mean.
@@ -201,15 +198,21 @@ def each_trial(data: Measured, spline: Standardised, bins: Bins) -> dict[str, Ar
 
 
 def decibels(data: BandPower, spline: Standardised) -> Array:
-    """Return each trial's power. A mean of logarithms has no bias from their number."""
-    parts = 1 + bool(data.comparison.references)
+    """Return each trial's power in dB, less any baseline's; (n_trials, n_points, 1).
+
+    A mean of these logarithms has no bias from the number of trials.
+    """
+    parts = 2 if data.comparison.references else 1
     powers = np.array([[*map(spline.power, each[:parts])] for each in data.sums])
     logs = 10 * np.log10(np.maximum(powers / data.sizes[:, None, None, None], 1e-12))
     return logs[:, 0] - logs[:, 1:].sum(axis=1)
 
 
 def _of_trials(data: Measured, spline: Standardised, weights: Array) -> Difference:
-    """Return that of sums of trials, with weights of shape (2 halves, 2, n_trials)."""
+    """Return the difference of two weighted sums of trials, in each half.
+
+    The weights have shape (2 halves, 2 sides, n_trials).
+    """
     trials, (a, b) = _whole_trials(data), weights.mean(axis=0)
     flat = trials.reshape(len(trials), -1)
     axes = np.linalg.qr(np.c_[a, b])[0].astype(np.float32)
@@ -220,17 +223,12 @@ def _of_trials(data: Measured, spline: Standardised, weights: Array) -> Differen
         return spline.power(np.tensordot(weighed, rests, ((0, 2), (0, 2))))
 
     share = noise_between(b, b - a) / (noise_between(a - b, a - b) + _TINY)
-    return Difference(
-        data.times,
-        spline,
-        np.tensordot(weights, trials, 1),
-        share,
-        gains=time_weights(data),
-    )
+    halves = np.tensordot(weights, trials, 1)
+    return Difference(data.times, spline, halves, share, gains=time_weights(data))
 
 
 def _whole_trials(data: Measured) -> Array:
-    """Return them with what two conditions have in common, which a search takes out."""
+    """Return the trials with the conditions' common response put back in."""
     assert data.trials is not None
     common = data.means[0] - data.trials.sides[0].mean(axis=0)
     return data.trials.data + common.astype(np.float32)

@@ -1,4 +1,4 @@
-"""What a slope is on: a number for each trial, or for each person."""
+"""A slope's regressor: a number for each trial, or for each person."""
 
 from __future__ import annotations
 
@@ -66,7 +66,7 @@ def known_rows(values: Array, name: str, pieces: str) -> Array:
 def with_values(
     person: Person, values: Array, name: str, window: Window
 ) -> tuple[Data, Array]:
-    """Read the trials that have a value, and return the values of those that count."""
+    """Read the trials that have a value. Return the usable ones and their values."""
     rows = known_rows(values, name, "trials")
     with calling_mne():
         epochs = person.inst[rows].load_data()

@@ -67,7 +67,7 @@ class SplineStatistics:
     regions: pd.DataFrame
     _table: pd.DataFrame
     _views: list[ClusterView]
-    # Internal: its name in words.
+    # Internal: the design in words.
     design: str
 
     @classmethod
@@ -78,7 +78,7 @@ class SplineStatistics:
         search: Callable[[], Sequence[Array]] = list,
         n_permutations: int = N_PERMUTATIONS,
     ) -> SplineStatistics:
-        """Test a contrast. If there is a difference, a ``search`` gives its sources."""
+        """Test a contrast. ``search`` gives sources to place a significant effect."""
         import pandas as pd
 
         rows, bins = contrast.rows, contrast.bins
@@ -139,9 +139,8 @@ class SplineStatistics:
             It has four clusters at most. With none, it shows the largest t of each
             place, and says that it may be chance.
         """
-        title = (
-            f"{self.design.capitalize()}: {self.summary()}" if title is None else title
-        )
+        if title is None:
+            title = f"{self.design.capitalize()}: {self.summary()}"
         return plot_clusters(self.t, self._views[: self.n_significant], title, show)
 
     # The rest is internal.
@@ -152,11 +151,12 @@ class SplineStatistics:
         return int((self.p < ALPHA).sum())
 
     def summary(self) -> str:
-        """Say how many there are."""
+        """Say how many clusters are significant, or else give the least p."""
         count = self.n_significant
-        words = f"{count or 'no'} cluster{'s' * (count > 1)} with p < {ALPHA}"
-        least = f" (the least is {self.p[0]:.2g})" if len(self.p) and not count else ""
-        return words + least
+        if count:
+            return f"{count} {'cluster' if count == 1 else 'clusters'} with p < {ALPHA}"
+        least = f" (the least is {self.p[0]:.2g})" if len(self.p) else ""
+        return f"no cluster with p < {ALPHA}{least}"
 
 
 def in_a_word(change: str, sign: int) -> str:
@@ -168,7 +168,7 @@ def in_a_word(change: str, sign: int) -> str:
 def _tested(
     contrast: Contrast, adjacency: scipy.sparse.sparray, n_permutations: int
 ) -> tuple[Array, list[Effect]]:
-    """Return the t of the size, or else of the vector, and the effects."""
+    """Run the test. Return the t of the size (or else the vector), and the effects."""
     t, clusters = cluster_test(
         contrast.design, contrast.measures, adjacency, n_permutations
     )
@@ -192,12 +192,11 @@ def _described(
         p, change, sign, mask, t, sizes = effect
         total, gaps = sizes.sum(axis=1), lengths(points - place)
         row = int(np.where(total > 0, gaps, np.inf).argmin())
-        core = np.maximum(total - CORE * total[row], 0) * (
-            gaps <= max(2 * NEAR, gaps[row])
-        )
+        core = np.maximum(total - CORE * total[row], 0)
+        core[gaps > max(2 * NEAR, gaps[row])] = 0
         peak = int((core @ sizes).argmax())
         counts = Counter(known.names[k] for k in nearest[core > 0] if k >= 0)
-        region = [*next(names), ""][0]
+        region = next(iter(next(names)), "")
         span = bins.span(mask)
         table.append(
             (
@@ -237,7 +236,7 @@ def _place(points: Array, sizes: Array, sources: Sequence[Array]) -> Array:
 def _by_region(
     contrast: Contrast, atlas: AtlasLike, n_permutations: int
 ) -> pd.DataFrame:
-    """Test runs of times within each region against the longest of any region."""
+    """Test runs of time bins in each region, corrected over all regions."""
     import pandas as pd
 
     regions = Regions.in_mni(as_atlas(atlas), common_grid().points[contrast.rows])

@@ -11,6 +11,7 @@ import numpy as np
 
 from ...ball.arrays import Array
 from ...head.template import anatomy
+from ..data_set import entities
 
 _FIDUCIALS = "LPA", "NAS", "RPA"
 _METRES = dict(m=1.0, cm=1e-2, mm=1e-3)
@@ -32,9 +33,10 @@ _DIRECTION = re.compile(
 
 @dataclass(frozen=True)
 class Frame:
-    """The 3×3 turn to the head's axes if it is known, and any fiducials.
+    """The coordinate frame of a table of electrodes.
 
-    The fiducials are in the table's unit. They may be those of MNI's average head.
+    ``axes`` is the 3×3 rotation to the head's axes, or None if it is not stated. The
+    ``fiducials`` are in the table's unit; if it ``is_in_mni``, they are the template's.
     """
 
     axes: Array | None
@@ -43,27 +45,29 @@ class Frame:
 
     @classmethod
     def beside(cls, table: Path) -> Frame:
-        """Return that of a table. Only BIDS's, and EEGLAB's own, say anything."""
+        """Find a table's frame: by BIDS's sidecar, EEGLAB's for .ced, or else RAS."""
         path = table.with_name(table.name.replace("electrodes.tsv", "coordsystem.json"))
-        space = "".join(re.findall("space-([^_]+)", table.name))
+        space = entities(table).get("space", "")
         if path == table or not (path.is_file() or table.name.startswith("sub-")):
-            return cls(_turn("ALS" if table.suffix.lower() == ".ced" else "RAS"))
-        try:
-            return _frame(
-                json.loads(path.read_bytes()) if path.is_file() else {}, space
+            return cls(
+                _to_head_axes("ALS" if table.suffix.lower() == ".ced" else "RAS")
             )
+        try:
+            sidecar = json.loads(path.read_bytes()) if path.is_file() else {}
+            return _frame(sidecar, space)
         except (ValueError, TypeError, AttributeError) as error:
             raise ValueError(f"Cannot read {path} ({error}). Mend it.") from error
 
 
-def _frame(said: dict, space: str) -> Frame:
+def _frame(sidecar: dict, space: str) -> Frame:
+    """Interpret a sidecar's entries, and the label ``space-`` of its file's name."""
     system, unit, description = (
-        str(said.get(f"EEGCoordinate{key}", said.get(f"MEGCoordinate{key}", "")))
+        str(sidecar.get(f"EEGCoordinate{key}", sidecar.get(f"MEGCoordinate{key}", "")))
         for key in ("System", "Units", "SystemDescription")
     )
-    marks, marks_unit = _landmarks(said, system, "AnatomicalLandmarkCoordinate")
+    marks, marks_unit = _landmarks(sidecar, system, "AnatomicalLandmarkCoordinate")
     if marks is None:
-        marks, marks_unit = _landmarks(said, system, "FiducialsCoordinate")
+        marks, marks_unit = _landmarks(sidecar, system, "FiducialsCoordinate")
     is_in_mni = marks is None and bool(re.match(_IN_MNI, system)) and unit in _METRES
     if is_in_mni:
         marks, marks_unit = anatomy.fiducials(), "m"
@@ -73,7 +77,9 @@ def _frame(said: dict, space: str) -> Frame:
     if system and space == "CapTrak":  # mne-bids's usual name, whatever is put in it
         space = ""
     stated = next(filter(None, map(_orientation, (system, description, space))), None)
-    return Frame(None if stated is None else _turn(stated), fiducials, is_in_mni)
+    return Frame(
+        None if stated is None else _to_head_axes(stated), fiducials, is_in_mni
+    )
 
 
 def _orientation(text: str) -> str | None:
@@ -86,15 +92,17 @@ def _orientation(text: str) -> str | None:
     return named[0] if len(named) == 1 else None
 
 
-def _turn(letters: str) -> Array:
-    """Return the matrix to the head's axes, from those that point as the letters do."""
+def _to_head_axes(letters: str) -> Array:
+    """Return the 3×3 matrix from axes such as "ALS" to the head's, which are RAS."""
     return np.c_[np.eye(3), -np.eye(3)][:, ["RASLPI".index(each) for each in letters]]
 
 
-def _landmarks(said: dict, system: str, key: str) -> tuple[Array | None, str]:
+def _landmarks(sidecar: dict, system: str, key: str) -> tuple[Array | None, str]:
     """Return the fiducials and their unit, if all are given in the same system."""
-    given = {name.upper(): place for name, place in said.get(f"{key}s", {}).items()}
-    if set(_FIDUCIALS) - set(given) or said.get(f"{key}System", system) != system:
+    given = {name.upper(): place for name, place in sidecar.get(f"{key}s", {}).items()}
+    if set(_FIDUCIALS) - set(given) or sidecar.get(f"{key}System", system) != system:
         return None, ""
     marks = np.array([given[name] for name in _FIDUCIALS], float).reshape(3, 3)
-    return marks if np.nan_to_num(marks).any() else None, str(said.get(f"{key}Units"))
+    return marks if np.nan_to_num(marks).any() else None, str(
+        sidecar.get(f"{key}Units")
+    )

@@ -21,9 +21,9 @@ _OF_CODES = re.compile("value|type|code|trigger|marker")
 
 @dataclass(frozen=True)
 class EventTable:
-    """Times are in s from the first sample, and NaN where they are unknown.
+    """One ``events.tsv``. Times are in s from the first sample; unknown onsets are NaN.
 
-    The ``columns`` are those that may name events, and the ``rows`` have all.
+    ``columns`` has only the columns that may name events, and ``rows`` has every cell.
     """
 
     path: Path
@@ -34,7 +34,7 @@ class EventTable:
 
     @classmethod
     def of(cls, path: Path) -> EventTable:
-        """Read one."""
+        """Read a table from its file."""
         rows, columns = read_columns(path, "onset"), {}
         for title in next(iter(rows.values()), {}):
             # A spreadsheet may write the code 1 as 1.0.
@@ -48,28 +48,28 @@ class EventTable:
         )
 
     def names(self, title: str) -> list[str]:
-        """Return each row's name, as "title/cell"; or for no title, its usual name.
+        """Return each row's name in a column, as "title/cell".
 
-        That is from the first usual column, though text goes before codes. As in
-        mne-bids, a name that has several values gets each as a tag.
+        With no title, the names are the cells of the default column. As in mne-bids, a
+        name that comes with several values gets each as a tag.
         """
         if title:
-            return [cell and f"{title}/{cell}" for cell in self._cells(title)]
-        usual = [each for each in USUAL if each in self.columns]
-        texts = [t for t in (*usual, *self.columns) if _has_text(self.columns[t])]
-        first = [
-            *(t for t in usual if t == USUAL[0]),
-            *texts,
-            *usual,
-            *self.columns,
-            "",
-        ]
-        pairs = list(zip(self._cells(first[0]), self._cells("value"), strict=True))
+            return [f"{title}/{cell}" if cell else "" for cell in self._cells(title)]
+        pairs = list(
+            zip(self._cells(self._default_title()), self._cells("value"), strict=True)
+        )
         n_values = Counter(name for name, _ in set(pairs))
         return [
             f"{name}/{value or 'na'}" if name and n_values[name] > 1 else name
             for name, value in pairs
         ]
+
+    def _default_title(self) -> str:
+        """Choose "trial_type", else the first column of text, or else of codes."""
+        if "trial_type" in self.columns:
+            return "trial_type"
+        titles = [title for title in (*USUAL, *self.columns) if title in self.columns]
+        return max(titles, key=lambda t: _has_text(self.columns[t]), default="")
 
     def _cells(self, title: str) -> list[str]:
         return self.columns.get(title, [""] * len(self.onsets))
@@ -80,7 +80,7 @@ def _has_text(cells: list[str]) -> bool:
 
 
 def _seconds(rows: dict[int, dict[str, str]], title: str, path: Path) -> Array:
-    """Return a column of times. Among points, a comma could part thousands."""
+    """Return a column of times. A comma is refused if other cells have a point."""
     cells = {line: row.get(title, "") for line, row in rows.items()}
     has_points = any("." in cell for cell in cells.values())
     for line, cell in cells.items():

@@ -1,4 +1,4 @@
-"""The events of a BIDS data set's tables, which rule over a file's own."""
+"""Annotating recordings from BIDS's ``events.tsv``, which overrides their markers."""
 
 from __future__ import annotations
 
@@ -19,10 +19,10 @@ from ..trials.conditions import count, events_meant
 from ..trials.tally import AT_AN_END
 from .event_table import USUAL, EventTable
 
-# A file's marker is an event of the tables, if this share of its like lie on rows.
+# The tables have renamed a kind of marker if this share of them lie on their rows.
 _ON_ROWS = 0.25
-# An annotation keeps its row's cells for a regressor, but for MNE's own names.
-_TAKEN = "onset", "duration", "description", "ch_names"
+# An annotation keeps its row's cells for a regressor, except these: MNE reserves them.
+_RESERVED = "onset", "duration", "description", "ch_names"
 
 
 def apply_events(
@@ -45,12 +45,12 @@ def apply_events(
             raw.pick(np.flatnonzero(np.array(raw.get_channel_types()) != "stim"))
         if table := tables.get(path):
             own, usual = raw.annotations.description, table.names("")
-            kept = _are_marks(own)
-            if title is None:  # less those that the table has, or that were taken out
+            kept = _are_breaks_or_bad(own)
+            if title is None:  # keep the markers that the table neither has nor removed
                 is_gone = np.isin(own, renamed) & ~_lie_on_rows(raw, table)
                 kept |= ~is_gone & ~np.isin(own, usual)
             raw.annotations.delete(np.flatnonzero(~kept))
-            names = np.where(_are_marks(usual), usual, table.names(title or ""))
+            names = np.where(_are_breaks_or_bad(usual), usual, table.names(title or ""))
             lost += _annotate(raw, table, names.astype(str), wanted)
         if title is not None:
             _check_has_trials(path, raw, table, wanted)
@@ -58,7 +58,10 @@ def apply_events(
 
 
 def _column_with(wanted: Sequence[str], tables: Collection[EventTable]) -> str | None:
-    """Return the title of the column that has all these names; "" for usual names."""
+    """Return the title of the column that has all wanted names, or None.
+
+    The title is "" if they are among the tables' default names.
+    """
 
     def rows_meant(title: str) -> tuple[bool, ...]:
         names = [name for table in tables for name in table.names(title)]
@@ -78,8 +81,8 @@ def _column_with(wanted: Sequence[str], tables: Collection[EventTable]) -> str |
     return next(iter(found.values()), None)
 
 
-def _are_marks(names: Sequence[str]) -> Array:
-    """Return a mask of the breaks and the bad spans."""
+def _are_breaks_or_bad(names: Sequence[str]) -> Array:
+    """Return a mask of the names that mark a break or a bad span."""
     return np.array([is_break(name) or is_bad(name) for name in names], dtype=bool)
 
 
@@ -93,15 +96,12 @@ def _lie_on_rows(raw: mne.io.BaseRaw, table: EventTable) -> Array:
 def _renamed_markers(
     runs: dict[Path, mne.io.BaseRaw], tables: dict[Path, EventTable]
 ) -> list[str]:
-    """Return the files' own names for events that the tables have under others."""
+    """Return the names of the files' markers that the tables list by another name."""
     found = defaultdict(list)
     for path, table in tables.items():
-        names, mask = (
-            runs[path].annotations.description,
-            _lie_on_rows(runs[path], table),
-        )
-        for name, is_on_a_row in zip(names, mask, strict=True):
-            found[str(name)].append(is_on_a_row)
+        names = runs[path].annotations.description
+        for name, on_a_row in zip(names, _lie_on_rows(runs[path], table), strict=True):
+            found[str(name)].append(on_a_row)
     return [name for name, each in found.items() if np.mean(each) >= _ON_ROWS]
 
 
@@ -122,7 +122,7 @@ def _annotate(
     kept = ~is_unknown & ~is_outside & (names != "")
     starts, ends = starts[kept].clip(0), ends[kept].clip(0, last)
     extras = [
-        {title: cell for title, cell in table.rows[k].items() if title not in _TAKEN}
+        {title: cell for title, cell in table.rows[k].items() if title not in _RESERVED}
         for k in np.flatnonzero(kept)
     ]
     raw.annotations.append(
@@ -134,7 +134,7 @@ def _annotate(
 def _check_has_trials(
     path: Path, raw: mne.io.BaseRaw, table: EventTable | None, wanted: Sequence[str]
 ) -> None:
-    """Name a run that lacks its table, or all the events that other runs have."""
+    """Warn of a run that has no table, or none of the wanted events."""
     counts = count(raw.annotations.description)
     has_some = any(events_meant(name, counts) for name in wanted)
     if table is None:

@@ -25,7 +25,7 @@ _SAMPLES_PER_WEIGHT = 20
 
 
 def read_ica(options: Options) -> tuple[mne.preprocessing.ICA, str] | None:
-    """Return one that there is already, and a sentence on its origin."""
+    """Return the given ICA or EEGLAB's, and a sentence on its origin; else None."""
     if isinstance(options.ica, mne.preprocessing.ICA):
         return options.ica, "The ICA was given."
     if isinstance(options.ica, Path):
@@ -80,7 +80,7 @@ def _read_eeglab_ica(path: Path) -> mne.preprocessing.ICA | None:
 def fit_ica(
     options: Options, names: Sequence[str]
 ) -> tuple[mne.preprocessing.ICA, str]:
-    """Return one of these channels of the whole recording, and a sentence on it."""
+    """Fit an ICA to some channels of the whole recording, and describe the fit."""
     with muted():  # the analysis has warned already
         data, _ = read_source(options)
     if isinstance(data, list):
@@ -98,15 +98,14 @@ def fit_ica(
     low, high = options.filter or (0, 0)
     if isinstance(data, mne.io.BaseRaw) and data.info["highpass"] < _HIGHPASS:
         low = max(low, _HIGHPASS)
-    filtered = apply_filter(data, (low, high)) if low or high else ""
+    steps = [apply_filter(data, (low, high))] if low or high else []
     if options.reject is not None and isinstance(data, mne.io.BaseRaw):
-        filtered += f" {reject_stretches(data, options.reject)}"
+        steps.append(reject_stretches(data, options.reject))
         length = sum(stop - start for start, stop in good_spans(data, 0, data.n_times))
     elif options.reject is not None:
         reject_trials(data, options.reject)
-        filtered += f" Trials of over {options.reject:g} µV were left out."
+        steps.append(f"Trials of over {options.reject:g} µV were left out.")
         length = len(data) * len(data.times)
-    filtered = filtered.strip()
     count = min(
         sum(mne.compute_rank(data).values()),
         int((length / _SAMPLES_PER_WEIGHT) ** 0.5),
@@ -119,6 +118,6 @@ def fit_ica(
     ica = mne.preprocessing.ICA(count, method="fastica", random_state=0)
     ica.fit(data)
     origin = f"An ICA of {count} components was fitted to the whole recording"
-    if not filtered:
-        return ica, f"{origin}, by FastICA."
-    return ica, f"{origin}, by FastICA. For that, {filtered[0].lower()}{filtered[1:]}"
+    if steps:
+        steps[0] = f"For that, {steps[0][0].lower()}{steps[0][1:]}"
+    return ica, " ".join([f"{origin}, by FastICA.", *steps])

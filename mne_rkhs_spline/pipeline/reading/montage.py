@@ -19,11 +19,11 @@ from ...recording.montage import axes_by_names, electrode_keys, standard_montage
 from .files import read_file
 from .positions import in_metres, read_positions
 
-# Angles on a sphere, and MNE's own files, need no unit or axes to be found.
+# Files whose unit and axes MNE knows: angles on a sphere, and its own format.
 _AS_THEY_ARE = dict.fromkeys(
     (".loc", ".locs", ".eloc", ".csd", ".elp", ".bvef"), channels.read_custom_montage
 ) | {".fif": channels.read_dig_fif}
-# Any other file is text with names and positions.
+# Digitisers' files, whose unit we find. Any other file is a table of positions.
 _DIGITISED = {
     ".bvct": channels.read_dig_captrak,
     ".hpts": channels.read_dig_hpts,
@@ -41,7 +41,7 @@ def set_montage(inst: Any, wanted: str | channels.DigMontage) -> None:
     names = np.array(inst.ch_names)[kinds == ("misc" if untyped else "eeg")].tolist()
     if not names:
         raise ValueError("The data have no EEG, so leave --montage out.")
-    montage = _montage(wanted) if isinstance(wanted, str) else wanted.copy()
+    montage = _read_montage(wanted) if isinstance(wanted, str) else wanted.copy()
     is_own = not isinstance(wanted, str) or Path(wanted).is_file()
     known = electrode_keys(montage.ch_names)
     matched = _matched(montage.ch_names, names, known, electrode_keys(names, {*known}))
@@ -66,12 +66,10 @@ def set_montage(inst: Any, wanted: str | channels.DigMontage) -> None:
 
 
 def turn_to_head_axes(inst: Any) -> None:
-    """Exchange the axes of a cap whose standard names show that they are others."""
+    """Swap or flip a cap's axes, if its standard names show that they are wrong."""
     chosen = is_eeg(inst.info) & is_placed(inst.info)
-    names, places = (
-        np.array(inst.ch_names)[chosen].tolist(),
-        positions(inst.info)[chosen],
-    )
+    names = np.array(inst.ch_names)[chosen].tolist()
+    places = positions(inst.info)[chosen]
     axes = None if "meg" in inst else axes_by_names(names, places)
     if axes is None or (axes == np.eye(3)).all():
         return
@@ -85,22 +83,17 @@ def turn_to_head_axes(inst: Any) -> None:
 
 
 def check_placed(info: mne.Info) -> None:
-    """Say what can be done about sensors that are nowhere on the head."""
+    """Warn of MEG with no head position, and refuse EEG with no electrode placed."""
+    kinds, trans = set(info.get_channel_types()), info["dev_head_t"]
     if len(mne.pick_types(info, meg=True, ref_meg=False)):
-        trans = info["dev_head_t"]
-        if (
-            trans is not None
-            and not info["dig"]
-            and (trans["trans"] == np.eye(4)).all()
-        ):
+        is_identity = trans is not None and (trans["trans"] == np.eye(4)).all()
+        if is_identity and not info["dig"]:
             warn(
                 "The file does not say where the head was in the helmet, so places may "
                 "be centimetres off. For KIT, read it in MNE with its mrk, elp and hsp "
                 "files, and save it as FIF."
             )
-    elif {"eeg", "misc"} & {*info.get_channel_types()} and not (
-        is_placed(info) & is_eeg(info)
-    ).any():
+    elif kinds & {"eeg", "misc"} and not (is_placed(info) & is_eeg(info)).any():
         raise ValueError(
             "The electrodes have no positions. Pass --montage with a standard name, "
             "such as fsaverage_1005, biosemi64 or GSN-HydroCel-129, or with a file of "
@@ -111,7 +104,7 @@ def check_placed(info: mne.Info) -> None:
 def _matched(
     own: list[str], names: list[str], own_keys: Sequence[object], keys: Sequence[object]
 ) -> dict[str, str]:
-    """Return the data's name for each of a montage's own that has one, or its key."""
+    """Map a montage's ``own`` names to the data's: the same name, or the same key."""
     matched = {name: name for name in names if name in own}
     others = {key: n for key, n in zip(own_keys, own, strict=True) if n not in matched}
     others.pop(None, None)
@@ -122,7 +115,7 @@ def _matched(
 
 
 def _by_number(own: list[str], names: list[str]) -> dict[str, str]:
-    """Match names such as "EEG 001", "E1" and "1"."""
+    """Map a montage's names to the data's by number, as in "EEG 001", "E1" or "1"."""
 
     def number(name: str) -> int | None:
         match = _NUMBER.fullmatch(name.lower())
@@ -136,7 +129,8 @@ def _by_number(own: list[str], names: list[str]) -> dict[str, str]:
     return matched
 
 
-def _montage(wanted: str) -> channels.DigMontage:
+def _read_montage(wanted: str) -> channels.DigMontage:
+    """Return a standard montage by its name, or read one from a file."""
     path, what = Path(wanted), "electrodes' positions"
     if not path.is_file():
         return standard_montage(wanted)

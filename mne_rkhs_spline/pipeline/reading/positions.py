@@ -12,7 +12,7 @@ import numpy as np
 from ...ball.arrays import Array, fit_sphere
 from ...recording.montage import axes_by_names
 from .coordsystem import Frame
-from .tables import NO_NUMBER, SEPARATORS, number, read_text, rows_of
+from .tables import NO_NUMBER, SEPARATORS, Rows, number, read_text, rows_of
 
 _FORM = "Each row needs an electrode's name, and its x, y and z."
 _FIDUCIALS = dict(
@@ -24,12 +24,12 @@ _NAME = re.compile(
     r"(ch(an(nel)?)?|electrode)?[ _]*(name|label)s?|ch(annel)?|electrode|site"
 )
 _AXIS = re.compile(r"(?:(?:pos|coord)[a-z]*[ _]?)?([xyz])(?:$|[ _(\[].*|pos.*)")
-# The radius in m of a head that is given as a unit sphere; MNE's too.
-_USUAL = 0.095
+# In m: a unit sphere is scaled to this radius, as in MNE.
+_HEAD_RADIUS = 0.095
 
 
 def read_positions(path: Path) -> dict[str, Any]:
-    """Return the arguments of ``mne.channels.make_dig_montage``, in metres."""
+    """Read a table of positions as arguments of ``make_dig_montage``, in metres."""
     text = read_text(path)
     rows = _rows(_elc_as_table(text, path) if path.suffix.lower() == ".elc" else text)
     columns, rows = _columns(rows, path)
@@ -52,7 +52,11 @@ def read_positions(path: Path) -> dict[str, Any]:
 
 
 def in_metres(places: dict[str, Array], shape: Any, path: Path) -> dict[str, Any]:
-    """Return the same for named places, fiducials among them, and a head shape."""
+    """Scale and turn a file's points into arguments of ``make_dig_montage``.
+
+    The ``places`` have names, and may include fiducials. The head ``shape`` may be
+    None.
+    """
     frame = Frame.beside(path)
     places = {name: place for name, place in places.items() if place.any()}
     matrix = _to_metres(np.reshape([*places.values()], (-1, 3)), path) * np.eye(3)
@@ -74,7 +78,7 @@ def in_metres(places: dict[str, Array], shape: Any, path: Path) -> dict[str, Any
 
 
 def _axes(frame: Frame, places: dict[str, Array], path: Path) -> Array:
-    """Return the turn to the head's axes, as it is stated or as the names show it."""
+    """Return the 3×3 matrix to the head's axes, as stated or as the names show it."""
     axes = frame.axes
     if axes is None:
         axes = axes_by_names(list(places), np.array(list(places.values())))
@@ -89,7 +93,7 @@ def _axes(frame: Frame, places: dict[str, Array], path: Path) -> Array:
 
 
 def _elc_as_table(text: str, path: Path) -> str:
-    """Return ANT's sections of positions and labels as rows, on the same lines."""
+    """Rewrite an .elc file as rows of a name and a position, keeping line numbers."""
     lines = [line.strip() for line in text.splitlines()]
     section, numbers, labels = "", [], []
     for k, line in enumerate(lines):
@@ -112,15 +116,13 @@ def _elc_as_table(text: str, path: Path) -> str:
     return "\n".join(rows)
 
 
-def _rows(text: str) -> list[tuple[int, list[str]]]:
-    """Return the numbers and cells of the lines that hold anything."""
+def _rows(text: str) -> Rows:
+    """Split text into numbered rows, by the separator that gives most positions."""
     each = (rows_of(text, separator) for separator in SEPARATORS)
     return max(each, key=lambda rows: sum(_has_a_place(cells) for _, cells in rows))
 
 
-def _columns(
-    rows: list[tuple[int, list[str]]], path: Path
-) -> tuple[list[int], list[tuple[int, list[str]]]]:
+def _columns(rows: Rows, path: Path) -> tuple[list[int], Rows]:
     """Return the columns of the name, x, y and z, and the rows under any header."""
     body = [row for row in rows if not row[1][0].startswith(("#", "%", "//"))]
     filled = [cells for _, cells in body if _has_a_place(cells)]
@@ -137,12 +139,12 @@ def _columns(
     first = next(line for line, cells in body if _has_a_place(cells))
     for line, cells in (row for row in rows if row[0] < first):
         titles = [cell.lower().lstrip("#%/ ") for cell in cells]
-        titles = titles[len(titles) > width and not titles[0] :]  # a lone comment sign
-        axes = {
-            m[1]: k
-            for k, t in reversed([*enumerate(titles)])
-            if (m := _AXIS.fullmatch(t))
-        }
+        if len(titles) > width and not titles[0]:  # a comment sign stands alone
+            del titles[0]
+        axes: dict[str, int] = {}
+        for k, title in enumerate(titles):
+            if match := _AXIS.fullmatch(title):
+                axes.setdefault(match[1], k)
         if len(axes) == 3:
             named = [k for k, title in enumerate(titles) if _NAME.fullmatch(title)]
             name = [*sorted(named, key=numeric.__contains__), *texts, 0][0]
@@ -158,9 +160,8 @@ def _columns(
             f"Cannot tell the columns of {path} apart. Give it a first row that says "
             "name, x, y and z."
         )
-    return [(texts or numeric)[0], *numeric[-3:]], [
-        row for row in body if row[0] >= first
-    ]
+    below = [row for row in body if row[0] >= first]
+    return [(texts or numeric)[0], *numeric[-3:]], below
 
 
 def _has_a_place(cells: list[str]) -> bool:
@@ -173,7 +174,7 @@ def _to_metres(places: Array, path: Path) -> float:
         raise ValueError(f"{path} has only {len(places)} positions. {_FORM}")
     radius = fit_sphere(places)[1]
     if 0.6 < radius < 1.5:
-        return _USUAL / radius
+        return _HEAD_RADIUS / radius
     for factor in 1, 1e-2, 1e-3:
         if 0.04 < factor * radius < 0.15:
             return factor

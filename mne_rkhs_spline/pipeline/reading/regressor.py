@@ -30,7 +30,10 @@ def _read_participants(study: Path) -> _Participants:
         for line, row in read_columns(path, "participant_id").items():
             label = row.pop("participant_id").removeprefix("sub-")
             if people.setdefault(label, row) != row:
-                raise ValueError(f"Line {line} of {path} has {label} again. Keep one.")
+                raise ValueError(
+                    f"Line {line} of {path} repeats the participant_id {label!r}. "
+                    "Give each person one row."
+                )
     return people
 
 
@@ -76,7 +79,11 @@ def check_peoples_values(people: Sequence[Options]) -> None:
 def trials_values(
     data: Any, epochs: mne.BaseEpochs, options: Options
 ) -> dict[int, float]:
-    """Return each epoch's value under its ``selection``. They are of ``data``."""
+    """Return the regressor's value for each epoch, by its number in ``selection``.
+
+    Values come from the epochs' metadata, or from the annotations of the continuous
+    ``data`` that they were cut from.
+    """
     import pandas as pd
 
     name, table = str(options.regressor), epochs.metadata

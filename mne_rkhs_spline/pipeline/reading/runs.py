@@ -17,13 +17,13 @@ from ...recording.info import head_positions, is_eeg, is_good, of_kind
 from ..trials.conditions import brief_name
 from .files import Data
 
-# In m: how far half of the sensors may move between runs unsaid, and at all. Sources
-# are then off by about half as much.
+# In m: the median movement of sensors between runs that warns, and that is refused.
+# Sources are off by about half as much.
 _STILL, _MOVED = 0.003, 0.01
 
 
 def joined(runs: dict[Path, Any], kinds: set[str]) -> Data:
-    """Return them as one. A channel that is bad or missing in one is so in all.
+    """Join runs into one. A channel that is bad or missing in one is so in all.
 
     The ``kinds`` of sensor, "meg" and "eeg", are those whose places must agree.
     """
@@ -54,6 +54,7 @@ def _parts(run: Any) -> list[Any]:
 def _check_still(
     first: mne.Info, later: mne.Info, kinds: set[str], start: Path, path: Path
 ) -> None:
+    """Warn of sensors that moved between two runs, or refuse a large movement."""
     _, here, there = np.intersect1d(
         first["ch_names"], later["ch_names"], return_indices=True
     )
@@ -78,6 +79,7 @@ def _check_still(
 
 
 def _share_channels(parts: list[Any]) -> None:
+    """Give all runs the same channels, order and bad channels, in place."""
     every = dict.fromkeys(name for part in parts for name in part.ch_names)
     shared = [name for name in every if all(name in part.ch_names for part in parts)]
     if 2 * len(shared) <= len(every):
@@ -104,7 +106,7 @@ def _pooled(evokeds: list[mne.Evoked]) -> list[mne.Evoked]:
 
 
 def _with_one_code(runs: list[mne.BaseEpochs]) -> list[mne.BaseEpochs]:
-    """Give each event one code. Readers number the names that each file has."""
+    """Give each event's name one code in all runs. Readers number each file anew."""
     codes = dict(runs[0].event_id)
     for run in runs[1:]:
         before = run.events[:, 2].copy()
@@ -116,7 +118,7 @@ def _with_one_code(runs: list[mne.BaseEpochs]) -> list[mne.BaseEpochs]:
 
 
 def _in_one_scale(runs: list[mne.io.BaseRaw]) -> list[mne.io.BaseRaw]:
-    """Read runs whose files have other resolutions, which MNE would not join."""
+    """Load runs whose files differ in resolution, since MNE would not join them."""
     scales = [[ch["cal"] * ch["range"] for ch in run.info["chs"]] for run in runs]
     if all(each == scales[0] for each in scales):
         return runs

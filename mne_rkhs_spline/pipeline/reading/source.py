@@ -1,4 +1,4 @@
-"""From the source of an analysis to data that are ours to change."""
+"""Reading an analysis's input, so that later steps may change it in place."""
 
 from __future__ import annotations
 
@@ -21,13 +21,13 @@ from .sidecars import apply_channels, apply_electrodes
 
 
 def read_source(options: Options) -> tuple[Data, Counter[str]]:
-    """Read a file or a person's runs, or copy an object.
+    """Read a file or a person's runs, or copy an MNE object.
 
-    With them comes the count of a table's events that cannot be trials, by reason.
+    Also return how many rows of ``events.tsv`` can give no trial, by reason.
     """
     if not options.files:
         return _copy(options), Counter()
-    runs = {path: _file(path, options) for path in options.files}
+    runs = {path: _read_run(path, options) for path in options.files}
     continuous = {
         path: run
         for path, run in runs.items()
@@ -44,7 +44,8 @@ def _copy(options: Options) -> Data:
         return [each.copy() for each in (source if type(source) is list else [source])]
     if isinstance(source, mne.io.BaseRaw):
         data = readable_in_pieces(source)
-        mark_breaks(data := data.copy() if options.filter else raw_view(data))
+        data = data.copy() if options.filter else raw_view(data)
+        mark_breaks(data)
         return data
     data = source.copy()
     if not data.preload:
@@ -54,7 +55,8 @@ def _copy(options: Options) -> Data:
     return data
 
 
-def _file(path: Path, options: Options) -> Any:
+def _read_run(path: Path, options: Options) -> Any:
+    """Read one file, with its breaks and any BIDS tables of channels and electrodes."""
     data = read_data(path)
     info = (data[0] if isinstance(data, list) else data).info
     if info.get("maxshield") and options.picks != "eeg":
@@ -64,7 +66,8 @@ def _file(path: Path, options: Options) -> Any:
             "MaxFilter first, or give --picks eeg."
         )
     if isinstance(data, mne.io.BaseRaw):
-        mark_breaks(data := readable_in_pieces(data), header_path(path))
+        data = readable_in_pieces(data)
+        mark_breaks(data, header_path(path))
     if is_inside(path) and not isinstance(data, list):
         apply_channels(data, path)
         if options.montage is None and options.picks != "meg":

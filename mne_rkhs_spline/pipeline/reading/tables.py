@@ -11,11 +11,13 @@ from charset_normalizer import from_path
 
 from ...base.limits import MAX_TABLE, check_size
 
-#: What may part the cells of a row.
+#: Each row's line number and cells.
+Rows = list[tuple[int, list[str]]]
+#: What may separate the cells of a row.
 SEPARATORS = "\t;,| "
 #: How a cell says that it has no value, in lower case.
 UNKNOWN = "", "n/a", "#n/a", "nan"
-#: Likewise where a number belongs. Among names, these may be real ones.
+#: How a cell says that it has no number. In a column of names, "none" may be one.
 NO_NUMBER = *UNKNOWN, "na", "-", "null", "none"
 # Not cp1252, in which UTF-8's minus looks like letters. Its dash is Latin-1's \x96.
 _ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "latin_1"]
@@ -29,8 +31,8 @@ def read_text(path: Path) -> str:
     return text.removeprefix("\ufeff")
 
 
-def rows_of(text: str, separator: str) -> list[tuple[int, list[str]]]:
-    """Return the numbers and the cells of the lines that hold anything."""
+def rows_of(text: str, separator: str) -> Rows:
+    """Split text into rows of cells, with their line numbers. Skip empty rows."""
     rows = []
     for number, line in enumerate(text.replace("\xa0", " ").splitlines(), 1):
         line = " ".join(line.split()) if separator == " " else line.strip(" ")
@@ -41,7 +43,7 @@ def rows_of(text: str, separator: str) -> list[tuple[int, list[str]]]:
 
 
 def read_columns(path: Path, needed: str) -> dict[int, dict[str, str]]:
-    """Return each row's cells by their titles in lower case, under its line's number.
+    """Read a table with a header, as {line number: {title in lower case: cell}}.
 
     The header is the first row with the ``needed`` title. Unknown values are empty.
     """

@@ -19,7 +19,7 @@ BREAK = "boundary"
 def mark_breaks(raw: mne.io.BaseRaw, path: Path | None = None) -> None:
     """Annotate the breaks that BDF keeps in its status, and EDF+D in its records.
 
-    The second needs the ``path`` that the data were just read from.
+    Those of EDF+D are found only with the ``path`` that the data were just read from.
     """
     if path is not None and path.suffix.lower() in (".edf", ".bdf"):
         _close_gaps(raw, path)
@@ -28,7 +28,7 @@ def mark_breaks(raw: mne.io.BaseRaw, path: Path | None = None) -> None:
 
 
 def room_around(raw: mne.io.BaseRaw, samples: Array) -> tuple[float, float]:
-    """Return the unbroken time in s that half of some events have before, and after."""
+    """Return the median time in s from events to the last break, and to the next."""
     sfreq = raw.info["sfreq"]
     starts = np.sort(np.r_[raw.first_samp, break_samples(raw), raw.last_samp + 1])
     following = np.searchsorted(starts, samples, "right").clip(1, len(starts) - 1)
@@ -38,7 +38,7 @@ def room_around(raw: mne.io.BaseRaw, samples: Array) -> tuple[float, float]:
 
 
 def crossing_a_break(epochs: mne.BaseEpochs) -> Array:
-    """Return a mask of the epochs that have samples on both sides of one."""
+    """Return a mask of the epochs that have samples on both sides of a break."""
     # EEGLAB's epochs are named after all the events in them.
     named = [
         k for name, k in epochs.event_id.items() if "/" in name and TAG.search(name)
@@ -53,7 +53,10 @@ def crossing_a_break(epochs: mne.BaseEpochs) -> Array:
 
 
 def _close_gaps(raw: mne.io.BaseRaw, path: Path) -> None:
-    """Move annotations to their samples. MNE joins the records but keeps the clock."""
+    """Mark the gaps of an EDF+D file as breaks, and shift the annotations to match.
+
+    MNE joins the records end to end, but leaves the annotations at their clock times.
+    """
     starts = _record_starts(path)
     duration = raw.n_times / raw.info["sfreq"] / max(len(starts), 1)
     gaps = 1 + np.flatnonzero(np.diff(starts) > duration + 1 / raw.info["sfreq"])
@@ -71,7 +74,7 @@ def _close_gaps(raw: mne.io.BaseRaw, path: Path) -> None:
 
 
 def _record_starts(path: Path) -> Array:
-    """Return each record's time from the first, if the file may be discontinuous."""
+    """Return the start in s of each record of an EDF+D or BDF+D file; else none."""
     with path.open("rb") as file:
         header = file.read(256)
         if header[193:197] != b"DF+D":

@@ -1,4 +1,4 @@
-"""The little cleaning that a first look needs. MNE does it, and each step says how."""
+"""Filtering and rejection, done by MNE, each with a sentence for the report."""
 
 from __future__ import annotations
 
@@ -24,7 +24,7 @@ _N_EXAMPLES = 20
 
 
 def apply_filter(inst: Any, band: Sequence[float]) -> str:
-    """Filter Raw, Epochs or Evoked in place. An edge of 0 is none."""
+    """Filter Raw, Epochs or Evoked in place, and describe it. 0 leaves an edge out."""
     low, high = (edge or None for edge in band)
     if max(band) >= (nyquist := inst.info["sfreq"] / 2):
         raise ValueError(
@@ -62,7 +62,7 @@ def mark_unusable(inst: Any) -> None:
 
 
 def _some_samples(inst: Any) -> Array:
-    """Return an average's, or some from the start, the middle and the end of others."""
+    """Return a whole average, or the start, middle and end of epochs or raw data."""
     if isinstance(inst, mne.Evoked):
         return inst.data
     if isinstance(inst, mne.BaseEpochs):
@@ -73,7 +73,7 @@ def _some_samples(inst: Any) -> Array:
 
 
 def reject_trials(epochs: mne.BaseEpochs, microvolts: float) -> Counter[str]:
-    """Drop trials whose EEG spans more than this, and count them under their reason."""
+    """Drop trials whose EEG spans more than a limit, and return {reason: count}."""
     picks = mne.pick_types(epochs.info, eeg=True)
     if not len(picks):
         raise ValueError(
@@ -101,7 +101,7 @@ def reject_trials(epochs: mne.BaseEpochs, microvolts: float) -> Counter[str]:
 
 
 def reject_stretches(raw: mne.io.BaseRaw, microvolts: float) -> str:
-    """Mark each second of continuous data bad whose EEG spans more than this."""
+    """Mark each second bad whose EEG spans more than a limit, and describe that."""
     epochs = mne.make_fixed_length_epochs(raw, 1.0)
     starts = epochs.events[:, 0] / raw.info["sfreq"]
     reject_trials(epochs, microvolts)

@@ -17,7 +17,10 @@ from ...base.messages import listed
 def find_averages(
     evokeds: list[mne.Evoked], condition: str | None, file: str, numbers: bool = True
 ) -> list[int]:
-    """Return the entries that a name, a number or some tags mean. None is the first."""
+    """Return the indices of the averages that a name, a number or some tags mean.
+
+    None means the first average. With ``numbers`` False, a number is no index.
+    """
     # A standard error is stored under the name of its average, and may come first.
     order = sorted(range(len(evokeds)), key=lambda k: evokeds[k].kind != "average")
     if condition is None:
@@ -48,7 +51,7 @@ def find_events(
     file: str,
     codes: Mapping[str, int] | None = None,
 ) -> list[str]:
-    """Return the events that some names mean, of those in ``counts``."""
+    """Return the events in ``counts`` that some names mean, or refuse a name."""
     names: list[str] = []
     for name in wanted:
         if not (meant := events_meant(name, counts, codes)):
@@ -60,7 +63,7 @@ def find_events(
 def events_meant(
     name: str, counts: Mapping[str, int], codes: Mapping[str, int] | None = None
 ) -> list[str]:
-    """Return those that one name means, of which there may be none.
+    """Return the events in ``counts`` that one name means. There may be none.
 
     As in MNE, a name means all events that have its parts between their slashes. If
     there are none, it may have another case and spacing, or be the number of a
@@ -80,7 +83,8 @@ def events_meant(
 
 def brief_name(comment: str | None) -> str:
     """Shorten MNE's "0.5 × a/x/1 + 0.5 × a/x/2" to the tags that all have, "a/x"."""
-    if not (events := _pooled_events(comment or ""))[1:]:
+    events = _pooled_events(comment or "")
+    if len(events) < 2:
         return comment or ""
     shared = [t for t in events[0].split("/") if all(t in e.split("/") for e in events)]
     return "/".join(shared) or " + ".join(events)
@@ -105,12 +109,12 @@ def check_spelling(names: Sequence[str], counts: Mapping[str, int]) -> None:
 
 
 def count(names: Iterable[object]) -> dict[str, int]:
-    """Return how often each event comes, the commonest first."""
+    """Return how often each name occurs, the commonest first."""
     return dict(Counter(map(str, names)).most_common())
 
 
 def offer(counts: Mapping[str, int]) -> str:
-    """List events for a message."""
+    """Return a sentence that lists the events to choose from."""
     if not counts:
         return "It has no events. Cut it into epochs in MNE, and save those."
     events = (f"{name!r} ({number}×)" for name, number in counts.items())

@@ -1,4 +1,4 @@
-"""Trials: cut from continuous data, chosen, and their baseline's covariance."""
+"""Finding events, cutting and choosing trials, and their baseline's covariance."""
 
 from __future__ import annotations
 
@@ -33,7 +33,7 @@ _SAMPLES_PER_CHANNEL = 5
 def cut(
     raw: mne.io.BaseRaw, events: Array, codes: dict[str, int], options: Options
 ) -> mne.Epochs:
-    """Return the epochs at some events, not yet read."""
+    """Return Epochs around some events, without reading their data yet."""
     first, last = _span(raw, events[:, 0], options)
     check_size(
         len(events) * len(raw.ch_names) * (last - first) * raw.info["sfreq"],
@@ -42,7 +42,11 @@ def cut(
         "Give --tmin and --tmax in seconds, shorten them, or resample the data.",
     )
     return mne.Epochs(
-        *(raw, events, codes, first, last),
+        raw,
+        events,
+        codes,
+        first,
+        last,
         baseline=None,
         event_repeated="drop",
         on_missing="ignore",
@@ -50,7 +54,10 @@ def cut(
 
 
 def drop_broken(epochs: mne.BaseEpochs, before: Counter) -> Counter:
-    """Drop trials across a break, read the rest, and count losses since ``before``."""
+    """Drop trials across a break, load the rest, and count the lost ones by reason.
+
+    ``before`` counts the trials that were dropped earlier, which are not reported.
+    """
     if (crossing := crossing_a_break(epochs)).any():
         epochs.drop(np.flatnonzero(crossing), BREAK)
     if len(epochs.events):
@@ -98,7 +105,10 @@ def select(epochs: mne.BaseEpochs, names: list[str]) -> mne.BaseEpochs:
 
 
 def split(epochs: mne.BaseEpochs, sides: list[list[str]]) -> list[mne.BaseEpochs]:
-    """Return each side's epochs. The data are sorted in place, and so not copied."""
+    """Return the epochs of each side of a contrast, as views of the sorted data.
+
+    The data are sorted in place, so that they are not copied.
+    """
     codes = epochs.events[:, 2]
     rows = [
         np.flatnonzero(np.isin(codes, [epochs.event_id[name] for name in names]))
@@ -119,7 +129,7 @@ def split(epochs: mne.BaseEpochs, sides: list[list[str]]) -> list[mne.BaseEpochs
 def baseline_covariance(
     epochs: mne.BaseEpochs, window: Sequence[float]
 ) -> mne.Covariance | None:
-    """Return the covariance in a window, or up to time 0, given samples enough."""
+    """Return the covariance in a window, or up to time 0; None if that is too short."""
     span = dict(zip(("tmin", "tmax"), window, strict=True)) if window else dict(tmax=0)
     times = epochs.times
     before = np.count_nonzero(
@@ -160,7 +170,10 @@ def _counts(epochs: mne.BaseEpochs) -> Mapping[str, int]:
 
 
 def find(raw: mne.io.BaseRaw, options: Options) -> tuple[Array, dict[str, int]]:
-    """Return the events that are named, of annotations or triggers, and their codes."""
+    """Return the events that the options name, and the code of each name.
+
+    They come from the annotations, or else from the trigger channel.
+    """
     marked, wanted = count(raw.annotations.description), options.named
     events, idle = np.empty((0, 3), int), 0
     if not (wanted and set(wanted) <= set(marked)):
@@ -189,7 +202,7 @@ def find(raw: mne.io.BaseRaw, options: Options) -> tuple[Array, dict[str, int]]:
 
 
 def _span(raw: mne.io.BaseRaw, samples: Array, options: Options) -> tuple[float, float]:
-    """Return an epoch's first and last time: what is asked for, and what is usual."""
+    """Return an epoch's start and end in s: the usual span, widened as is asked for."""
     start, end = _RHYTHM_SPAN if options.band else _USUAL_SPAN
     if options.tmax is None and options.tmin is not None and options.tmin >= end:
         raise ValueError(f"Epochs end at {end:g} s. Give --tmax too, in seconds.")

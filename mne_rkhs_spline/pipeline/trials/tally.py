@@ -13,7 +13,7 @@ from ...sources.measured import slice_of
 from .breaks import BREAK
 
 AT_AN_END = "past an end of the recording"
-# By the entry of MNE's drop log. Any other is the name of a span that is marked bad.
+# The words for each entry of MNE's drop log. Any other entry names a bad span.
 _REASONS = {
     BREAK: "across a break in the recording",
     "NO_DATA": AT_AN_END,
@@ -36,26 +36,27 @@ def reasons(lost: Counter[str]) -> str:
 def of_trials(
     parts: Sequence[mne.Evoked], names: Sequence[str], lost: Counter[str], earlier: int
 ) -> str:
-    """Describe trials, of which the file had dropped some ``earlier``."""
+    """Say how many trials went in, were ``lost``, and had been dropped ``earlier``."""
     text = f"{_counted(parts, names)} went in"
     if lost:
         were = "was" if lost.total() == 1 else "were"
         text += f", and {lost.total()} {were} left out: {reasons(lost)}."
     else:
         text += ", and none was left out."
-    before = f" The file's log has {earlier} more, of any event, as dropped earlier."
-    return text + before * bool(earlier)
+    if earlier:
+        text += f" The file's log has {earlier} more, of any event, as dropped earlier."
+    return text
 
 
 def of_averages(parts: Sequence[mne.Evoked], holder: str) -> str:
-    """Describe the trials behind some averages."""
+    """Say how many trials some averages hold, according to their ``holder``."""
     counted = _counted(parts, [each.comment for each in parts])
     unknown = "it does not say if any were left out"
     return f"{counted} went in, as the {holder} says; {unknown}."
 
 
 def of_continuous(raw: mne.io.BaseRaw, tmin: float | None, tmax: float | None) -> str:
-    """Describe how much of a recording is good, from one time to another."""
+    """Say how many seconds between two times went in, and how many were bad."""
     sfreq = raw.info["sfreq"]
     with muted():  # the search warns of a window beyond the data
         window = slice_of(raw.times, sfreq, tmin, tmax)
@@ -71,5 +72,5 @@ def of_continuous(raw: mne.io.BaseRaw, tmin: float | None, tmax: float | None) -
 def _counted(parts: Sequence[mne.Evoked], names: Sequence[str]) -> str:
     total = sum(part.nave for part in parts)
     each = (f"{part.nave:.0f} of {n}" for part, n in zip(parts, names, strict=True))
-    split = f" ({', '.join(each)})" if parts[1:] else ""
+    split = f" ({', '.join(each)})" if len(parts) > 1 else ""
     return f"{total:.0f} {'trial' if total == 1 else 'trials'}{split}"

@@ -14,13 +14,16 @@ _SETTLING = 1e-3
 
 
 def trigger_events(raw: mne.io.BaseRaw) -> tuple[Array, int]:
-    """Return MNE's events, and the bits that were taken off since they never change."""
-    starts, codes = _runs(raw, _TRIGGER_BITS if "Status" in raw.ch_names else -1)
+    """Return the trigger channel's events, and the bits that are always set.
+
+    The events' codes are given without those bits.
+    """
+    starts, codes = _steps(raw, _TRIGGER_BITS if "Status" in raw.ch_names else -1)
     lengths = np.diff(starts, append=raw.last_samp + 1)
     rest = _resting_code(codes, lengths)
     brief = lengths <= max(1, round(_SETTLING * raw.info["sfreq"]))
     settled = ~_are_passing(codes, brief)
-    starts, codes = _merged(starts[settled], codes[settled])
+    starts, codes = _without_repeats(starts[settled], codes[settled])
     kept = (codes != rest) & (codes != 0) & ~_are_releases(codes, rest)
     kept[0] = False  # it began before the recording did
     idle = rest if rest % 256 == 0 else 0
@@ -31,26 +34,28 @@ def fresh_starts(raw: mne.io.BaseRaw) -> Array:
     """Return the times in s at which a BioSemi recording went on after a pause."""
     if "Status" not in raw.ch_names:
         return np.empty(0)
-    starts, codes = _runs(raw, _NEW_START)
+    starts, codes = _steps(raw, _NEW_START)
     return starts[1:][codes[1:] > 0] / raw.info["sfreq"]
 
 
-def _runs(raw: mne.io.BaseRaw, mask: int) -> tuple[Array, Array]:
+def _steps(raw: mne.io.BaseRaw, mask: int) -> tuple[Array, Array]:
     """Return the first sample and the code of each stretch with one code."""
     steps = np.empty((0, 3), int)
     if "stim" in raw.get_channel_types():
         steps = mne.find_stim_steps(raw)
     first = steps[0, 1] if len(steps) else 0
-    return _merged(np.r_[raw.first_samp, steps[:, 0]], np.r_[first, steps[:, 2]] & mask)
+    return _without_repeats(
+        np.r_[raw.first_samp, steps[:, 0]], np.r_[first, steps[:, 2]] & mask
+    )
 
 
-def _merged(starts: Array, codes: Array) -> tuple[Array, Array]:
+def _without_repeats(starts: Array, codes: Array) -> tuple[Array, Array]:
     changed = np.r_[True, codes[1:] != codes[:-1]]
     return starts[changed], codes[changed]
 
 
 def _resting_code(codes: Array, lengths: Array) -> int:
-    """Return 0, unless the port idles with all its lines high, or with unused ones."""
+    """Return the code between triggers: 0, unless some of the lines idle high."""
     values, which = np.unique(codes, return_inverse=True)
     usual = int(values[np.bincount(which, lengths).argmax()])
     all_high = usual >= 255 and not usual & (usual + 1)
