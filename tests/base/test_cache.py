@@ -44,6 +44,7 @@ def test_it_is_made_once_for_each_setting_origin_and_release(folder, make, monke
     assert make.calls == len(list(folder.iterdir())) == 4
 
 
+@pytest.mark.slow
 def test_any_damage_gives_the_same_arrays(folder, make, rng):
     expected = from_cache(make, 3)
     (path,) = folder.iterdir()

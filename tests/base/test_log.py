@@ -23,6 +23,7 @@ def quick_switches():
     sys.setswitchinterval(before)
 
 
+@pytest.mark.slow
 def test_threads_share_an_info_and_keep_their_own_levels(
     evoked, cov, tmp_path, quick_switches
 ):
@@ -98,7 +99,7 @@ def test_mnes_own_warnings_are_passed_on(evoked, tmp_path):
 @pytest.mark.slow
 @pytest.mark.parametrize(("verbose", "shown"), [(True, True), (False, False)])
 def test_a_search_for_sources_shows_its_progress(
-    evoked, inv, verbose, shown, monkeypatch, capsys
+    evoked, cov, verbose, shown, monkeypatch, capsys
 ):
     import tqdm.auto
 
@@ -106,5 +107,6 @@ def test_a_search_for_sources_shows_its_progress(
     monkeypatch.setattr(
         tqdm.auto, "tqdm", lambda **options: bar(**options | dict(delay=0))
     )
+    inv = make_spline_inverse(evoked.pick("eeg").info, None, cov, sphere=SPHERE)
     ours.find_spline_sources(evoked, inv, verbose=verbose)
     assert ("Scans for sources" in capsys.readouterr().err) == shown

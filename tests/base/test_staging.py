@@ -5,7 +5,7 @@ import sys
 
 import pytest
 
-from mne_rkhs_spline.base.staging import staged
+from mne_rkhs_spline.base.staging import staged, sweep
 
 
 def test_a_failed_move_puts_the_old_files_back(tmp_path, monkeypatch):
@@ -34,7 +34,8 @@ def test_saving_over_a_private_file_keeps_it_private(inv, tmp_path):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="It cannot ask after a process.")
-def test_the_next_writer_clears_what_a_killed_one_left(tmp_path):
+@pytest.mark.parametrize("is_swept", [False, True])
+def test_the_next_writer_clears_what_a_killed_one_left(tmp_path, is_swept):
     code = (
         "import sys, pathlib; from mne_rkhs_spline.base.staging import staged\n"
         "with staged(pathlib.Path(sys.argv[1])): print(flush=True); input()"
@@ -47,6 +48,9 @@ def test_the_next_writer_clears_what_a_killed_one_left(tmp_path):
             pass
         assert len(list(tmp_path.iterdir())) == 2  # it still runs
         process.kill()
-    with staged(tmp_path):
-        pass
+    if is_swept:
+        sweep(tmp_path / "out" / "sub-01")
+    else:
+        with staged(tmp_path):
+            pass
     assert [path.name for path in tmp_path.iterdir()] == [".writing-a-book"]

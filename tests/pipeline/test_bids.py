@@ -3,6 +3,7 @@
 import json
 import re
 import shutil
+import traceback
 import warnings
 from pathlib import Path
 
@@ -284,8 +285,9 @@ def test_a_bti_folder_is_a_recording():
     folder.mkdir(parents=True)
     for path in folder / "config", folder / "c,rfDC", ROOT / "dataset_description.json":
         path.write_text("{}")
-    with pytest.raises(ValueError, match=r"Cannot read .*c,rfDC"):
+    with pytest.raises(ValueError, match=r"Cannot read .*c,rfDC") as caught:
         run_spline_analysis(ROOT, event=1)
+    assert "read_raw_bti" in "".join(traceback.format_exception(caught.value.__cause__))
 
 
 @pytest.mark.parametrize("spelling", ["Tone", "tone.", "ｔｏｎｅ"])
@@ -446,6 +448,7 @@ def test_a_root_gives_a_derivative_of_all_subjects(capsys):
     assert again.files[0].parent == stem.parent
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
 def test_a_copy_of_a_real_recording_gives_its_table(data):
     original = data / "continuous" / "eeglab_data.set"

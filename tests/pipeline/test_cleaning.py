@@ -60,6 +60,15 @@ def test_trials_are_rejected_as_mne_does(raw):
         )
 
 
+def test_a_second_is_marked_bad_for_its_size_alone(raw):
+    raw.annotations.append(20.2, 0.1, "BAD cough")
+    cleaning.reject_stretches(raw, 150)
+    marks = raw.annotations
+    assert marks.onset[marks.description == "bad"].tolist() == [4, 6]
+    with pytest.raises(ValueError, match=r"leaves no trial: a usual one spans \d+ µV"):
+        cleaning.reject_stretches(raw, 2)
+
+
 @pytest.mark.slow
 def test_each_step_is_named_in_the_answer_and_the_report(raw, tmp_path, capsys):
     flags = "--event tone --head sphere --filter 0.5 30 --reject 150"

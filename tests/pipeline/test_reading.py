@@ -119,6 +119,25 @@ def test_a_file_cut_short_is_called_damaged(epochs, tmp_path, name, share):
         read(path)
 
 
+@pytest.mark.parametrize("name", ["a.fif", "a_raw.fif", "a-epo.fif", "a-ave.fif"])
+def test_a_fif_file_opens_by_what_it_holds_and_not_by_its_name(epochs, tmp_path, name):
+    insts = dict(raw=labs.make_raw(), epo=epochs, ave=epochs.average())
+    for kind, inst in insts.items():
+        path = saved(inst, tmp_path, f"b-{kind}.fif").replace(tmp_path / name)
+        assert error(read(path, event="tone").evoked.data, epochs.average().data) < 1e-5
+
+
+@pytest.mark.parametrize(
+    ("name", "package"), [("a.dat", "curryreader"), ("a.mat", "pymatreader")]
+)
+def test_mnes_advice_to_install_is_passed_on(tmp_path, monkeypatch, name, package):
+    (tmp_path / name).touch()
+    (tmp_path / "a.dap").write_text("SampleTimeUsec = 1000\nSampleFreqHz = 1000\n")
+    monkeypatch.setitem(sys.modules, package, None)
+    with pytest.raises(ValueError, match=f"pip install {package}"):
+        read(tmp_path / name)
+
+
 def test_an_edf_whose_ecg_is_sampled_faster(tmp_path):
     import edfio
 

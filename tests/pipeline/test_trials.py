@@ -150,15 +150,13 @@ def test_a_port_that_rests_high_gives_its_trials(raw, tmp_path):
     assert error(found.data, expected.data) < 1e-5
 
 
-@pytest.mark.slow
-def test_the_count_and_the_reasons_are_printed_and_reported(raw, tmp_path, capsys):
+def test_lost_trials_are_counted_by_their_reason(raw):
     raw.annotations.append([0, 4.6], [3, 0], ["BAD blink", "boundary"])
-    path, out = saved(raw.crop(0, 38.7), tmp_path, "a_raw.fif"), tmp_path / "out"
-    assert main(["invert", str(path), "--event", "tone", "--out", str(out)]) == 0
-    for text in capsys.readouterr().out, (out / "report.html").read_text("utf-8"):
-        assert "16 trials went in, and 4 were left out: 2 in a span that is" in text
-        assert "1 across a break in the recording" in text
-        assert "1 past an end of the recording" in text
+    with pytest.warns(RuntimeWarning, match="4 of 20 trials are left out"):
+        text = read(raw.crop(0, 38.7), event="tone").tally
+    assert "16 trials went in, and 4 were left out: 2 in a span that is" in text
+    assert "1 across a break in the recording" in text
+    assert "1 past an end of the recording" in text
 
 
 def test_trials_dropped_earlier_and_averages_are_counted(tmp_path):

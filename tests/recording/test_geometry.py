@@ -9,6 +9,7 @@ from support import evoked_of, points_of, said_by
 
 import mne_rkhs_spline as ours
 from mne_rkhs_spline import make_spline_inverse
+from mne_rkhs_spline.recording.montage import check_montage
 from mne_rkhs_spline.studies.layouts import SPHERE, mne_forward
 
 CAPS = [
@@ -70,7 +71,7 @@ def test_recorded_caps_stay_quiet(recording, name):
 def test_a_montage_in_other_axes_is_named(montage, axes):
     info = cap(montage)
     turned = placed(info.ch_names, places_of(info) @ np.transpose(AXES[axes]))
-    assert "in other axes than head" in " ".join(said_by(make, turned))
+    assert "in other axes than head" in " ".join(said_by(check_montage, turned))
 
 
 @pytest.mark.parametrize("style", ["EEG {}-REF", "{}..", "{}"])

@@ -35,6 +35,7 @@ def with_times(seed, count=12):
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("no_search")
 def test_a_slope_over_each_persons_trials():
     group = [with_times(seed) for seed in range(7)]
     group[0].metadata.loc[[3, 20], "rt"] = np.nan
@@ -45,6 +46,7 @@ def test_a_slope_over_each_persons_trials():
     assert compute(group, "noise").empty
 
 
+@pytest.mark.slow
 def test_values_stay_with_their_trials_when_some_are_left_out():
     epochs = with_times(0, 20)[np.random.default_rng(0).permutation(60)]
     data = epochs.get_data(copy=False)
@@ -65,6 +67,7 @@ def test_a_slope_of_band_power():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("of_a_difference", [False, True])
+@pytest.mark.usefixtures("no_search")
 def test_a_slope_over_people(of_a_difference):
     ages = {f"p{k}": 20.0 + 5 * k for k in range(12)}
     pairs = {n: cohort.person(k, (30, k), (30, 0)) for k, n in enumerate(ages)}

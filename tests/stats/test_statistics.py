@@ -48,6 +48,7 @@ def test_a_paired_effect_has_its_sign_place_time_and_region():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("counts", [(20, 20), (40, 12)])
+@pytest.mark.usefixtures("no_search")
 def test_a_reversal_is_seen_though_peoples_directions_differ(counts):
     statistics = compute(*cohort.group(7, (counts[0], 3), (counts[1], -3)))
     table = significant(statistics)
@@ -58,6 +59,7 @@ def test_a_reversal_is_seen_though_peoples_directions_differ(counts):
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("no_search")
 def test_a_turn_of_averages_is_seen_where_people_agree():
     first, second = cohort.group(7, (20, 0), (20, 0))
     forward, wave = labs.forward(), np.exp(-(((first[0].times - 0.1) / 0.03) ** 2))
@@ -74,6 +76,7 @@ def test_a_turn_of_averages_is_seen_where_people_agree():
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("no_search")
 def test_the_n400_of_real_people(data):
     files = sorted((data / "n400").glob("*-ave.fif"))
     sides = [[mne.read_evokeds(f, n) for f in files] for n in ("Violation", "Control")]
@@ -139,6 +142,7 @@ def test_no_effect_gives_no_cluster_with_unequal_counts():
     assert "Chance could" in statistics.plot(show=False).subfigs[0].get_suptitle()
 
 
+@pytest.mark.usefixtures("no_search")
 def test_independent_groups_are_compared_in_their_currents_not_their_noise():
     (loud,) = cohort.group(5, (40, 8), loudness=2)
     (quiet,) = cohort.group(5, (15, 0), first=5)
@@ -173,8 +177,12 @@ def test_one_persons_trials():
         compute(first.average(), second.average())
 
 
-@pytest.mark.parametrize("design", ["paired", "independent", "alone"])
-def test_band_power(design):
+@pytest.mark.parametrize(
+    "design", ["paired", pytest.param("independent", marks=pytest.mark.slow), "alone"]
+)
+def test_band_power(design, request):
+    if design == "paired":
+        request.getfixturevalue("no_search")
     size = dict(paired=6, independent=8, alone=1)[design]
     pairs = [cohort.rhythmic(seed, (40, 12, 5), (20, 12, 12)) for seed in range(size)]
     first, second = zip(*pairs, strict=True)
@@ -188,6 +196,7 @@ def test_band_power(design):
     assert table[["tmin", "tmax"]].iloc[0].tolist() == pytest.approx([0, 0.6])
 
 
+@pytest.mark.slow
 def test_two_people_are_told_that_nothing_can_show_and_a_cortex_has_its_reach():
     first, second = cohort.group(2, (12, 8), (12, 0))
     invs = [
