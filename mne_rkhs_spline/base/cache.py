@@ -5,13 +5,11 @@ A file that is absent, damaged or cannot be written only costs the time to make 
 
 from __future__ import annotations
 
-import os
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
 from hashlib import sha256
 from pathlib import Path
-from uuid import uuid4
 
 import mne
 import numpy as np
@@ -19,6 +17,7 @@ import platformdirs
 
 from ..ball.arrays import Array
 from .limits import MAX_CACHE
+from .staging import staged
 
 Arrays = tuple[Array, ...]
 
@@ -26,9 +25,10 @@ Arrays = tuple[Array, ...]
 def from_cache(
     make: Callable[..., Arrays], *settings: float | str, origin: str = ""
 ) -> Arrays:
-    """Return ``make(*settings)``, which an earlier process may have left for us.
+    """Return ``make(*settings)``, from the cache if an earlier process stored it.
 
-    It must depend on nothing else but our code, MNE's data and its ``origin``.
+    The result may depend only on the settings, our code, MNE's version and ``origin``,
+    which names any other data that it is made from.
     """
     key = sha256(repr((_release(), origin, settings)).encode()).hexdigest()[:32]
     if (folder := _folder()) is None:
@@ -40,13 +40,15 @@ def from_cache(
         return tuple(stored[f"arr_{k}"] for k in range(count))
     arrays = make(*settings)
     with suppress(OSError):
-        _write(path, arrays)
+        folder.mkdir(parents=True, exist_ok=True)
+        with staged(folder) as scratch:  # so that no process reads half a file
+            np.savez(scratch / path.name, *arrays, count=len(arrays))
         _trim(folder)
     return arrays
 
 
 def _folder() -> Path | None:
-    """Return the cache's, unless the user has no home, as in some containers."""
+    """Return the cache's folder, or None if the user has no home, as in containers."""
     try:
         folder = platformdirs.user_cache_path("mne-rkhs-spline", appauthor=False)
     except RuntimeError:
@@ -56,21 +58,10 @@ def _folder() -> Path | None:
 
 @cache
 def _release() -> tuple[str, str]:
-    """Return the versions. Ours is that of the code, which changes between releases."""
+    """Return a digest of our source code, and MNE's version."""
     files = sorted(Path(__file__).parents[1].rglob("*.py"))
     code = sha256(b"".join(file.read_bytes() for file in files)).hexdigest()
     return code, mne.__version__
-
-
-def _write(path: Path, arrays: Arrays) -> None:
-    """Let the file appear whole, so that another process never reads half of it."""
-    path.parent.mkdir(parents=True, exist_ok=True)
-    scratch = path.with_name(f"writing-{uuid4().hex}.npz")
-    try:
-        np.savez(scratch, *arrays, count=len(arrays))
-        os.replace(scratch, path)
-    finally:
-        scratch.unlink(missing_ok=True)
 
 
 def _trim(folder: Path) -> None:

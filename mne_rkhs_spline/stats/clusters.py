@@ -15,12 +15,11 @@ import numpy as np
 import scipy
 
 from ..ball.arrays import Array, blocks
-from ..base.mne_private import find_clusters
 from .designs import Design, Scores
 
 #: Values join a cluster if their own two-sided p is under this.
 FORMING = 0.025
-# Draws that mirror the data differ from them by no more than this share.
+# Sizes within this share of each other tie, as a draw that mirrors the data does.
 _ROUNDING = 1e-4
 #: The measures: a signed size; the current as a vector; and how well the difference
 #: repeats between halves of the trials, which can only be positive.
@@ -28,7 +27,7 @@ SIZE, VECTOR, REPEATS = "size", "vector", "repeats"
 
 
 class Cluster(NamedTuple):
-    """Its p, its sign, its measure, and a mask of shape (n_places, n_bins)."""
+    """A cluster of one measure. Its mask has shape (n_places, n_bins)."""
 
     p: float
     sign: int
@@ -42,7 +41,7 @@ def cluster_test(
     adjacency: scipy.sparse.sparray,
     n_permutations: int,
 ) -> tuple[dict[str, Array], list[Cluster]]:
-    """Return each measure's t, and all clusters with the surest first.
+    """Return each measure's t, and all clusters with the smallest p first.
 
     Measures have shape (n_observations, n_components, n_places, n_bins), and the
     ``adjacency`` is that of the places. A vector's t is the root of its F.
@@ -69,10 +68,10 @@ def cluster_test(
 
 
 def _best_ranks(sizes: Array, largest: Array) -> Array:
-    """Return how many draws' ``largest`` some (mass, peak) exceed, by the better one.
+    """Rank clusters' (mass, peak) among the draws' ``largest``; keep the higher rank.
 
-    A fraction on top breaks ties by how far they do, so few people can still reach
-    their least p.
+    A rank is the number of draws that are exceeded. An added fraction breaks ties by
+    the margin, so that few people can still reach their least p.
     """
     ranks = []
     for own, drawn in zip(sizes.T, np.sort(largest.T), strict=True):
@@ -90,38 +89,40 @@ def _draw_clusters(
 ) -> tuple[Array, Array, list[tuple[Array, Array]]]:
     """Return a measure's t, each draw's largest mass and peak, and the data's clusters.
 
-    Each of those is its points, and their signed excess over the threshold.
+    A cluster is given as its points, and their signed excess over the threshold.
     """
-    scorer, width = (
-        design.scorer(values.reshape(*values.shape[:2], -1)),
-        values.shape[1],
-    )
-    largest, observed = np.zeros((len(draws), 2)), []
+    n_components = values.shape[1]
+    scorer = design.scorer(values.reshape(len(values), n_components, -1))
+    largest = np.zeros((len(draws), 2))
     for rows in blocks(len(draws), values[0].size):
         scores = scorer(draws[rows])
-        nodes, excess = _passing(scores, width, name)
-        members, masses = _connected(nodes, excess, links)
-        owners = rows.start + nodes // links.shape[0]
-        np.maximum.at(
-            largest[:, 0], owners[[own[0] for own in members]], np.abs(masses)
-        )
-        np.maximum.at(largest[:, 1], owners, np.abs(excess))
-        if rows.start == 0:
-            observed = [(nodes[k], excess[k]) for k in members if owners[k[0]] == 0]
-            t = np.sqrt(scores.ratio[0]) * (
-                np.sign(scores.effect[0]) if width == 1 else 1
-            )
+        nodes, excess = _above_threshold(scores, n_components, name)
+        labels = _label_clusters(nodes, np.sign(excess), links)
+        masses = np.bincount(labels, np.abs(excess))
+        draw = rows.start + nodes // links.shape[0]
+        np.maximum.at(largest[:, 0], draw, masses[labels])
+        np.maximum.at(largest[:, 1], draw, np.abs(excess))
+        if rows.start == 0:  # the first draw is the data themselves
+            members = (labels == label for label in np.unique(labels[draw == 0]))
+            observed = [(nodes[each], excess[each]) for each in members]
+            t = np.sqrt(scores.ratio[0])
+            if n_components == 1:
+                t *= np.sign(scores.effect[0])
     return t.reshape(values.shape[2:]), largest, observed
 
 
-def _passing(scores: Scores, width: int, measure: str) -> tuple[Array, Array]:
+def _above_threshold(
+    scores: Scores, n_components: int, measure: str
+) -> tuple[Array, Array]:
     """Return the flat indices that join a cluster, and their signed excess."""
-    freedom = width * scores.freedom.astype(float)
-    lowest = scipy.special.fdtri(width, freedom, 1 - FORMING).astype(np.float32)
+    freedom = n_components * scores.freedom.astype(float)
+    lowest = scipy.special.fdtri(n_components, freedom, 1 - FORMING).astype(np.float32)
     nodes = np.flatnonzero(scores.ratio > lowest[:, None])
-    signs = np.sign(scores.effect.flat[nodes]) if width == 1 else np.ones(len(nodes))
+    signs = (
+        np.sign(scores.effect.flat[nodes]) if n_components == 1 else np.ones(len(nodes))
+    )
     p = scipy.special.fdtrc(
-        width, freedom[nodes // scores.ratio.shape[1]], scores.ratio.flat[nodes]
+        n_components, freedom[nodes // scores.ratio.shape[1]], scores.ratio.flat[nodes]
     )
     squares = scipy.special.ndtri(np.maximum(p, 1e-300) / 2) ** 2
     excess = signs * (squares - scipy.special.ndtri(FORMING / 2) ** 2)
@@ -129,20 +130,19 @@ def _passing(scores: Scores, width: int, measure: str) -> tuple[Array, Array]:
     return nodes[kept], excess[kept]
 
 
-def _connected(
-    nodes: Array, excess: Array, links: scipy.sparse.csr_array
-) -> tuple[list[Array], Array]:
-    """Return the clusters of many draws at once, as indices of nodes, and their sums.
+def _label_clusters(nodes: Array, signs: Array, links: scipy.sparse.csr_array) -> Array:
+    """Label the connected sets of one sign, for the nodes of many draws at once.
 
-    ``nodes`` count on from one draw's points to the next's, which they never touch.
+    A node is a point's index plus its draw's times the number of points.
     """
     if not len(nodes):
-        return [], np.zeros(0)
+        return np.zeros(0, dtype=int)
     points, count = nodes % links.shape[0], len(nodes)
     near = links[points].tocoo()
     numbers = np.full(nodes[-1] - points[-1] + links.shape[0], -1, np.int32)
     numbers[nodes] = np.arange(count)
     others = numbers[(nodes - points)[near.row] + near.col]
-    pairs = near.row[others > near.row], others[others > near.row]
+    joined = (others > near.row) & (signs[others] == signs[near.row])
+    pairs = near.row[joined], others[joined]
     graph = scipy.sparse.coo_array((np.ones(len(pairs[0])), pairs), (count, count))
-    return find_clusters(excess, graph)
+    return scipy.sparse.csgraph.connected_components(graph, directed=False)[1]
