@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from functools import cache
+from importlib.metadata import version
 from pathlib import Path
-from runpy import run_path
 from typing import TYPE_CHECKING, Any
 
 import mne
@@ -13,7 +13,7 @@ import scipy
 from mne.transforms import apply_trans
 
 from ..ball.arrays import Array
-from ..base.installed import folder_of
+from ..base.cache import from_cache
 from ..base.messages import check_choice
 from ..head.subject import t1
 from ..head.template import anatomy
@@ -203,26 +203,41 @@ def _orient(ax: Axes, view: str, limits: Array = _LIMITS, ink: str = "k") -> Non
 def _draw_outline(ax: Axes, through: int, alpha: float = 0.6) -> None:
     from matplotlib.collections import PathCollection
 
+    # One collection draws far faster than nilearn's many patches.
     paths, colours, widths = _outline(through)
     look: dict[str, Any] = dict(edgecolors=colours, linewidths=widths, alpha=alpha)
     ax.add_collection(PathCollection(paths, facecolors="none", zorder=3, **look))
 
 
 @cache
-def _outline(through: int) -> tuple[list, list, list]:
-    """Return nilearn's lines. One collection draws far faster than its many patches."""
-    from matplotlib.figure import Figure
+def _outline(through: int) -> tuple[list, Array, Array]:
+    """Return the glass brain's paths, colours and widths, seen along one axis."""
+    from matplotlib.path import Path as Curve
 
-    # This file needs only Matplotlib, and importing nilearn.plotting takes seconds.
-    module = run_path(str(folder_of("nilearn") / "plotting" / "glass_brain.py"))
-    patches: list[Any] = []
-    ax = Figure().subplots()
-    vars(ax)["add_patch"] = patches.append  # the axes would measure each curve
-    module["plot_brain_schematics"](ax, "xyz"[through])
+    # They are kept on disk, since importing nilearn.plotting takes seconds.
+    stored = from_cache(_glass_brain, "xyz"[through], origin=version("nilearn"))
+    points, codes, ends, colours, widths = stored
+    paths = map(Curve, np.split(points, ends[:-1]), np.split(codes, ends[:-1]))
+    return list(paths), colours, widths
+
+
+def _glass_brain(direction: str) -> tuple[Array, ...]:
+    """Let nilearn draw its glass brain, and return the curves as plain arrays."""
+    from matplotlib.figure import Figure
+    from nilearn.plotting.displays import GlassBrainAxes
+
+    ax = Figure().add_subplot(facecolor="w")  # on black, nilearn inverts the colours
+    GlassBrainAxes(ax, direction, None)
+    patches: list[Any] = list(ax.patches)
+    paths = [
+        p.get_path().transformed(p.get_transform() - ax.transData) for p in patches
+    ]
     return (
-        [p.get_path().transformed(p.get_transform() - ax.transData) for p in patches],
-        [patch.get_edgecolor() for patch in patches],
-        [patch.get_linewidth() for patch in patches],
+        np.concatenate([path.vertices for path in paths]),
+        np.concatenate([path.codes for path in paths]),
+        np.cumsum([len(path) for path in paths]),
+        np.array([patch.get_edgecolor() for patch in patches]),
+        np.array([patch.get_linewidth() for patch in patches]),
     )
 
 
