@@ -113,7 +113,7 @@ def plot_spline_estimate(
         scene = BallScene(src, stc.vertices, values[:, index], arrows)
     views = [views] if isinstance(views, str) else list(views or scene.default_views)
     views = [scene.view(view) for view in views]
-    unknown = "unit as saved" if getattr(stc, "src", None) is None else "No unit"
+    unknown = "unit as saved" if getattr(stc, "src", None) is None else "Value"
     label = unit or getattr(stc, "unit", "") or unknown
     signed = label == "dB" or bool((values[:, index] < 0).any())
     style = _colours(values[:, index], signed, colormap, clim, scene.colormaps)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from inspect import signature
 from os import PathLike
 from typing import Any, ClassVar, Self, TypeAlias
@@ -132,27 +131,20 @@ class _OnGrid:
 
     def __imul__(self, other: object) -> Self:
         self._inherited("__imul__", other := self._operand(other))
-        if isinstance(other, _OnGrid) and self.unit and other.unit:
-            same = self.unit == other.unit
-            self.unit = f"({self.unit})" + ("²" if same else f"·({other.unit})")
-        elif isinstance(other, _OnGrid):
-            self.unit += other.unit
+        if isinstance(other, _OnGrid):
+            self.unit = ""
         return self
 
     def __itruediv__(self, other: object) -> Self:
         self._inherited("__itruediv__", other := self._operand(other))
-        if isinstance(other, _OnGrid) and other.unit:
-            same = self.unit == other.unit
-            self.unit = "" if same else f"({self.unit or 1})/({other.unit})"
+        if isinstance(other, _OnGrid):
+            self.unit = ""
         return self
 
     def __ipow__(self, power: float) -> Self:
-        self._inherited("__ipow__", power)
-        if np.all(power == 0.5) and (squared := re.fullmatch(r"\((.*)\)²", self.unit)):
-            self.unit = squared[1]
-        elif self.unit and np.any(power != 1):
-            self.unit = f"({self.unit})" + ("²" if np.all(power == 2) else f"^{power}")
-        return self
+        if np.any(power != 1):
+            self.unit = ""
+        return self._inherited("__ipow__", power)
 
     def __radd__(self, other: object) -> Self:
         return self._reflected("add", other)
@@ -264,7 +256,7 @@ class SplineEstimate(_OnGrid, mne.VolSourceEstimate):
     Attributes
     ----------
     unit : str
-        That of the data, also after arithmetic. A ratio has none.
+        The data's unit. It is empty after a power, or a product or ratio of estimates.
     lambda2 : float | None
         The regularisation that was used, also where a rule chose it.
     """
@@ -278,7 +270,7 @@ class VectorSplineEstimate(_VectorOnGrid, mne.VolVectorSourceEstimate):
     Attributes
     ----------
     unit : str
-        That of the data, also after arithmetic. A ratio has none.
+        The data's unit. It is empty after a power, or a product or ratio of estimates.
     lambda2 : float | None
         The regularisation that was used, also where a rule chose it.
     """

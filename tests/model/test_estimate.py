@@ -137,12 +137,10 @@ def test_an_mris_sources_need_a_trans(evoked, cortex):
         make_spline_inverse(evoked.info, src=cortex)
 
 
-def test_arithmetic_keeps_the_unit_true(evoked, volume_inv):
+def test_arithmetic_keeps_the_unit_or_drops_it(evoked, volume_inv):
     stc = apply_spline_inverse(evoked, volume_inv, unit="Am")
-    power = stc**2
-    assert power.unit == (stc * stc).unit == "(A·m)²"
-    assert (2 * stc).unit == power.sqrt().unit == (stc - stc).unit == "A·m"
-    ratio = power / (3 * power)
-    assert ratio.unit == ""
-    labels = [ax.get_ylabel() + ax.get_xlabel() for ax in ratio.plot().axes]
-    assert "No unit" in labels
+    assert (2 * stc).unit == (stc / 2).unit == (stc - stc).unit == "A·m"
+    for changed in stc**2, stc.sqrt(), stc * stc, stc / (3 * stc):
+        assert changed.unit == ""
+    labels = [ax.get_ylabel() for ax in (stc**2).plot().axes]
+    assert "Value" in labels and "A·m" not in labels
