@@ -54,14 +54,10 @@ class Surface:
         )
         return normals / 6
 
-    def heights(self, points: Array, like: Array | None = None) -> Array:
-        """Return how far points lie outside the surface; inside, it is negative.
-
-        Stacks of points that are all but equal to those of ``like`` share one search.
-        """
-        rows = self._tree.query(points if like is None else like, _NEIGHBOURS + 1)[1]
-        offsets = points[..., None, :] - self.points[rows]
-        distance, above = lengths(offsets), np.vecdot(offsets, self.normals[rows])
+    def heights(self, points: Array) -> Array:
+        """Return how far points lie outside the surface; inside, it is negative."""
+        distance, rows = self._tree.query(points, _NEIGHBOURS + 1)
+        above = np.vecdot(points[..., None, :] - self.points[rows], self.normals[rows])
         # Weights that fall to zero at the next vertex keep the result continuous.
         weights = distance[..., -1:] - distance[..., :-1] + 1e-12
         return np.vecdot(weights, above[..., :-1]) / weights.sum(axis=-1)

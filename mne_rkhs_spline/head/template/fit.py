@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import lru_cache
 
 import mne
 import numpy as np
@@ -39,8 +38,6 @@ _EXACT_ERROR = 0.0005
 _INDEPENDENT, _MOST_POINTS = 50, 500
 # The priors' widths: of the turn in radians, the shift in m, and the scale's logarithm.
 _TURN, _SHIFT, _SCALE = 0.2, 0.05, 0.1
-# The step, in those widths, from which the fit takes its slopes.
-_NUDGE = 1.5e-8
 # In m: the ideal sphere that stands for a head of the template's size.
 _IDEAL_RADIUS = 0.095
 # Fewer points than this, or ones whose mean direction is longer, fix no size.
@@ -91,14 +88,15 @@ class Digitisation:
             ],
             (-1, 2, 3),
         )
-        fiducials = fiducials[: 0 if _are_made_up(fiducials[:, 0]) else None]
+        if _are_made_up(fiducials[:, 0]):
+            fiducials = fiducials[:0]
         check_unit(shape, "points of the head shape")
         check_unit(cap, "EEG positions")
         check_unit(fiducials[:, 0], "fiducials")
         skin = np.concatenate(
             [each[:: 1 + len(each) // _MOST_POINTS] for each in (shape, cap)]
         )
-        exact = places_on_fsaverage(info)[: 0 if len(shape) else None]
+        exact = np.empty((0, 2, 3)) if len(shape) else places_on_fsaverage(info)
         skin, ideal = without_face(skin), None
         if is_ideal(skin):
             ideal = ideal_places(info, skin, fiducials[:, 0])
@@ -231,50 +229,34 @@ def _best_fit(points: Digitisation) -> TemplateFit:
     widths = np.repeat([_TURN, _SHIFT, _SCALE * sized], [3, 3, 1])
     skin_weight = np.sqrt(_INDEPENDENT / max(len(points.skin), _INDEPENDENT))
 
-    middle, scalp = apply_trans(start, MIDDLE), anatomy.scalp()
+    middle = apply_trans(start, MIDDLE)
 
-    def placed(steps: Array) -> tuple[Array, Array, Array]:
-        """Return the turns, the scales and the middles, for some rows of steps."""
-        angles, shift, growth = np.split(widths * steps, [3, 6], axis=1)
-        turned = scipy.spatial.transform.Rotation.from_rotvec(angles).as_matrix()
-        return turned @ start[:3, :3], size * np.exp(growth), middle + shift
+    def placed(steps: Array) -> TemplateFit:
+        """Move the template by seven steps, which are in widths of their priors."""
+        angles, shift, growth = np.split(widths * steps, [3, 6])
+        turn = scipy.spatial.transform.Rotation.from_rotvec(angles).as_matrix()
+        linear = size * np.exp(growth) * turn @ start[:3, :3]
+        matrix = np.eye(4)
+        matrix[:3] = np.c_[linear, middle + shift - linear @ MIDDLE]
+        return TemplateFit(matrix, points)
 
-    @lru_cache(maxsize=1)
-    def residuals_and_slopes(*at: float) -> tuple[Array, Array]:
-        """Take the point and its seven neighbours at once."""
-        steps = np.array(at) + _NUDGE * np.eye(8, 7, -1)
-        turns, scales, middles = placed(steps)
-        skin = (points.skin - middles[:, None]) @ turns / scales[..., None] + MIDDLE
-        heights = scales * scalp.heights(skin, like=skin[0])
-
-        def misses(pairs: Array) -> Array:
-            moved = (pairs[:, 1] - MIDDLE) @ turns.mT * scales[..., None]
-            return pairs[:, 0] - moved - middles[:, None]
-
-        rows = np.c_[
-            skin_weight * _robust(heights[..., None] / _SKIN_ERROR),
-            _robust(misses(landmarks) / _LANDMARK_ERROR),
+    def residuals(steps: Array) -> Array:
+        fit = placed(steps)
+        return np.r_[
+            skin_weight * _robust(fit.skin_heights()[:, None] / _SKIN_ERROR),
+            _robust(fit.misses(landmarks) / _LANDMARK_ERROR),
             # By its skin alone, such a cap would slide 8 mm from where it belongs.
-            _robust(misses(points.exact) / _EXACT_ERROR),
+            _robust(fit.misses(points.exact) / _EXACT_ERROR),
             steps,
         ]
-        return rows[0], (rows[1:] - rows[0]).T / _NUDGE
 
-    best = scipy.optimize.least_squares(
-        lambda steps: residuals_and_slopes(*steps)[0],
-        np.zeros(7),
-        lambda steps: residuals_and_slopes(*steps)[1],
-    )
-    (turn,), (scale,), (moved,) = placed(best.x[None])
-    matrix = np.eye(4)
-    matrix[:3] = np.c_[scale * turn, moved - scale * turn @ MIDDLE]
-    return TemplateFit(matrix, points)
+    return placed(scipy.optimize.least_squares(residuals, np.zeros(7)).x)
 
 
 def _robust(misses: Array) -> Array:
     """Shrink rows so that their squares grow with a miss's length, once it is large."""
     shrunk = misses * np.sqrt(2 / (1 + np.hypot(1, lengths(misses))))[..., None]
-    return shrunk.reshape(len(misses), -1)
+    return shrunk.ravel()
 
 
 def _what_fits_poorly(fit: TemplateFit) -> str | None:
