@@ -92,6 +92,13 @@ def spacing_of(points: Array) -> float:
     return float(np.median(gaps)) if len(gaps) else 0.0
 
 
+def nearest_rows(points: Array, places: Array, reach: float) -> Array:
+    """Return the row of the point nearest to each place, or -1 beyond ``reach``."""
+    tree = scipy.spatial.KDTree(points)
+    distance, rows = tree.query(places, distance_upper_bound=1.01 * reach)
+    return np.where(distance <= reach, rows, -1)
+
+
 def blocks(count: int, width: int) -> Iterator[slice]:
     """Split ``count`` items of ``width`` numbers each into even blocks."""
     pieces = -(-count // max(1, BLOCK // max(1, width)))

@@ -21,8 +21,10 @@ from ..base.limits import check_output, check_points
 from ..base.mne_private import local_frames, source_normals
 from ..base.reuse import reusable
 from ..recording.checks import check_same_setup
-from ..search.places import SCAN, SearchSpace, Voxels
+from ..search.places import SearchSpace, Voxels
 from .enclosing import enclosing_head
+from .grid import SCAN
+from .kind import HeadKind
 from .sizes import source_sizes
 from .sources import Sources
 from .sphere import Head, SphereLike
@@ -51,8 +53,9 @@ def forward_sources(
     check_points(forward["nsource"])
     src = forward["src"].copy()
     if forward["info"].get("mri_file") == TEMPLATE:
-        for space in src:  # MNE's files keep neither of these
-            space.update({TEMPLATE: True}, subject_his_id=SUBJECT)
+        HeadKind("template").mark(src)  # FIF keeps neither the kind nor the subject
+        for space in src:
+            space["subject_his_id"] = SUBJECT
     sources = Sources(src, forward["mri_head_t"].copy(), source_sizes(src))
     own = forward_frames(forward)
     if own.shape[1] == 1 or (forward["surf_ori"] and not fixed):
@@ -111,7 +114,9 @@ def summed_functionals(
 
 
 @reusable
-def _of_a_table(basis: Basis, lead: Array, points: Array, sizes: Array | None) -> Array:
+def _table_functionals(
+    basis: Basis, lead: Array, points: Array, sizes: Array | None
+) -> Array:
     return summed_functionals(basis, lead.__getitem__, points, sizes)
 
 
@@ -163,7 +168,7 @@ class ForwardPhysics:
     def functionals(self, basis: Basis, channel_map: Array, sources: Sources) -> Array:
         """Return the functionals as a sum over the sources."""
         points = sources.points - self.head.centre
-        return channel_map @ _of_a_table(basis, self.lead, points, sources.sizes)
+        return channel_map @ _table_functionals(basis, self.lead, points, sources.sizes)
 
     def lead_fields(self, channel_map: Array, sources: Sources, rows: Array) -> Blocks:
         """Yield the lead fields of some sources, from the table."""

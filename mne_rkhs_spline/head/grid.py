@@ -20,6 +20,9 @@ from .sphere import Head, SphereLike, make_head
 
 #: One entry of a SourceSpaces.
 Space: TypeAlias = dict[str, Any]
+#: As shares of the source ball's radius: how far out the lead fields' series is
+#: summed, and the spacing of the coarse grid on which a search for dipoles starts.
+REACH, SCAN = 0.99, 0.125
 #: A shell's first points are a coarser shell. Plots draw arrows at this many.
 ARROWS = 642
 #: The subject of our grids. MNE compares subjects before it plots on an MRI or morphs,

@@ -12,21 +12,22 @@ from mne.transforms import apply_trans
 
 from ..ball.arrays import Array, lengths
 from ..base.log import log, log_level, warn
+from .kind import HeadKind
 from .sources import Sources
-from .subject import OWN_MRI, TALAIRACH, mri_to_mni, own_folder
+from .subject import TALAIRACH, mri_to_mni, own_folder
 from .template.anatomy import MIDDLE, MNI305_TO_MNI152, SUBJECT
 from .template.fit import Digitisation, fit_template
 from .template.spaces import is_template
 
 # The error of a place along each axis in m: by a Talairach transform, by the template's
 # fit, and by a fit to fiducials alone.
-_BY_TALAIRACH, _BY_A_FIT, _BY_FIDUCIALS = 0.005, 0.007, 0.012
+_TALAIRACH_ERROR, _FIT_ERROR, _FIDUCIALS_ERROR = 0.005, 0.007, 0.012
 # How far a sound Talairach transform may lie from the template's fit: a turn in
 # degrees, a stretch's logarithm, and a shift in m. Eleven heads have up to 7°, 0.17 and
 # 11 mm. By so many times that, it has surely failed.
-_SOUND, _FAILED = np.array([9.0, 0.25, 0.018]), 1.5
+_MAX_MISMATCH, _FAILED_EXCESS = np.array([9.0, 0.25, 0.018]), 1.5
 # In m: how far the cortex lies from the brain's middle.
-_BRAIN = 0.065
+_BRAIN_RADIUS = 0.065
 
 
 class WayToMNI(NamedTuple):
@@ -42,7 +43,11 @@ def head_to_mni(
     subject: str | None = None,
     subjects_dir: str | PathLike | None = None,
 ) -> Array:
-    """Return the 4×4 matrix, for points in m."""
+    """Return the 4×4 matrix from head coordinates to MNI152, for points in m."""
+    kind = HeadKind.of(sources.src)
+    if kind.is_own_mri and subject is None and subjects_dir is None:
+        # The analysis checked this transform before it marked the sources.
+        return kind.to_mni @ np.linalg.inv(sources.mri_head_t["trans"])
     return way_to_mni(info, sources, subject, subjects_dir).matrix
 
 
@@ -59,20 +64,20 @@ def way_to_mni(
             f"The operator is on the anatomy of {sources.subject!r}, not {subject!r}. "
             "Leave subject out."
         )
-    known = subject or sources.subject
-    if subjects_dir is None and (own := sources.src[0].get(OWN_MRI)):
-        return by_talairach(info, own.to_mni @ to_mri, Path(own.folder))
+    known, kind = subject or sources.subject, HeadKind.of(sources.src)
+    if kind.is_own_mri and subjects_dir is None:
+        return by_talairach(info, kind.to_mni @ to_mri, Path(kind.folder))
     if is_template(sources.src) or (sources.has_trans and known == SUBJECT):
-        variance = _of_a_fit(Digitisation.of(info)) ** 2
+        variance = _fit_error(Digitisation.of(info)) ** 2
         if is_template(sources.src):  # whose errors of place are those of a good fit
-            variance -= _BY_A_FIT**2
+            variance -= _FIT_ERROR**2
         return WayToMNI(MNI305_TO_MNI152 @ to_mri, variance)
     if subjects_dir is None and subject is None:
         if sources.has_trans:
             log("Pass subjects_dir for the MRI's own way to MNI, which is more exact")
         fit = fit_template(info)
         matrix = MNI305_TO_MNI152 @ np.linalg.inv(fit.to_head)
-        return WayToMNI(matrix, _of_a_fit(fit.points) ** 2)
+        return WayToMNI(matrix, _fit_error(fit.points) ** 2)
     if not sources.has_trans:
         raise ValueError(
             "The operator was made with no MRI, so it has no way to that of a subject. "
@@ -96,21 +101,21 @@ def by_talairach(info: mne.Info, matrix: Array, folder: Path) -> WayToMNI:
     turn = np.arccos(np.clip((np.trace(left @ right) - 1) / 2, -1, 1))
     stretch = np.abs(np.log(stretches + 1e-9)).max()
     shift = float(lengths(apply_trans(apart, MIDDLE) - MIDDLE))
-    excess = max(np.array([np.degrees(turn), stretch, shift]) / _SOUND)
-    excess *= _BY_A_FIT / _of_a_fit(fit.points)
+    excess = max(np.array([np.degrees(turn), stretch, shift]) / _MAX_MISMATCH)
+    excess *= _FIT_ERROR / _fit_error(fit.points)
     if excess <= 1:
-        return WayToMNI(matrix, _BY_TALAIRACH**2)
+        return WayToMNI(matrix, _TALAIRACH_ERROR**2)
     message = (
         f"{folder / TALAIRACH} disagrees with the template's fit to this head: by a "
         f"turn of {np.degrees(turn):.0f}°, a stretch of {np.expm1(stretch):.0%} and a "
-        f"shift of {1e3 * shift:.0f} mm. Either that transform failed, or --trans does "
+        f"shift of {1e3 * shift:.0f} mm. Either that transform failed, or trans does "
         f"not fit the fiducials. Look at both with: tkregisterfv --s {folder.name} "
         f"--fstal; mne coreg --subject {folder.name} --subjects-dir {folder.parent}"
     )
-    if excess > _FAILED:
+    if excess > _FAILED_EXCESS:
         raise ValueError(message)
     warn(f"The errors of MNI places are widened. {message}")
-    return WayToMNI(matrix, (shift**2 + (_BRAIN * max(turn, stretch)) ** 2) / 3)
+    return WayToMNI(matrix, (shift**2 + (_BRAIN_RADIUS * max(turn, stretch)) ** 2) / 3)
 
 
 def subject_folder(
@@ -122,6 +127,6 @@ def subject_folder(
     return Path(subjects_dir, known).expanduser()
 
 
-def _of_a_fit(points: Digitisation) -> float:
+def _fit_error(points: Digitisation) -> float:
     """Return the error along each axis of a template that is fitted to this head."""
-    return _BY_A_FIT if points.shows_the_size else _BY_FIDUCIALS
+    return _FIT_ERROR if points.shows_the_size else _FIDUCIALS_ERROR

@@ -7,11 +7,10 @@ from os import PathLike
 
 import mne
 import numpy as np
-import scipy
 from mne.transforms import apply_trans
 from scipy import sparse
 
-from ..ball.arrays import Array, spacing_of
+from ..ball.arrays import Array, nearest_rows, spacing_of
 from ..base.log import log, warn
 from ..base.messages import listed
 from ..base.reuse import reusable
@@ -27,7 +26,6 @@ from .freesurfer_atlases import from_subject
 from .mni import head_to_mni, subject_folder
 from .region_map import NEARBY, Atlas, Labelled, index_of
 from .sources import Sources
-from .template.spaces import Lattice, lattice_of, voxel_rows
 
 # A region is left out unless this share of it is near a source.
 _COVERED = 0.5
@@ -71,10 +69,7 @@ class Regions:
             to_mni = head_to_mni(info, sources, *mri)
             # On a lattice many pieces lie midway, and rounding errors must not decide.
             points = apply_trans(to_mni, sources.points).round(6)
-            names, counts = (
-                known.names,
-                _by_place(known.sample, points, lattice_of(sources.src)),
-            )
+            names, counts = known.names, _by_place(known.sample, points)
             wanted = known.may_be_cortex | (sources.src.kind != "surface")
         if only is not None:
             row = [index_of(only, names)]
@@ -85,7 +80,7 @@ class Regions:
     @classmethod
     def in_mni(cls, atlas: Atlas, points: Array) -> Regions:
         """Return those that some places of MNI152 (m) reach."""
-        counts = _by_place(atlas.sample, points.round(6), None)
+        counts = _by_place(atlas.sample, points.round(6))
         if not counts.nnz:
             raise ValueError("No region of the atlas lies among the sources.")
         return cls._of_counts(atlas.names, counts, np.ones(len(atlas.names), bool))
@@ -107,17 +102,14 @@ def _by_vertex(labels: list[Label], sources: Sources) -> sparse.csr_array:
 
 
 @reusable
-def _by_place(
-    sample: Labelled, points: Array, lattice: Lattice | None
-) -> sparse.csr_array:
-    """Give each piece of a region to its nearest source, so that none is too small."""
-    pieces, regions = sample
-    rows, reach = voxel_rows(lattice, pieces), max(NEARBY, spacing_of(points))
-    near = rows >= 0  # and only the rest need a search
-    distance, rows[~near] = scipy.spatial.KDTree(points).query(
-        pieces[~near], distance_upper_bound=1.01 * reach
-    )
-    near[~near] = distance <= reach
+def _by_place(sample: Labelled, points: Array) -> sparse.csr_array:
+    """Count each region's points at their nearest source, (n_regions, n_sources).
+
+    Going from the atlas to the sources leaves no region too small to have one.
+    """
+    regions, reach = sample.regions, max(NEARBY, spacing_of(points))
+    rows = nearest_rows(points, sample.points, reach)
+    near = rows >= 0
     covered = np.bincount(regions, near) >= _COVERED * np.bincount(regions)
     near &= covered[regions]
     return _counted(regions[near], rows[near], (len(covered), len(points)))

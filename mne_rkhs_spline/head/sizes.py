@@ -9,7 +9,7 @@ import scipy
 from ..ball.arrays import Array, lengths, spacing_of
 from ..base.log import log
 from .grid import Space
-from .template.spaces import TEMPLATE
+from .template.spaces import is_template
 
 # Gives a cortex a volume where it shares a source space with volumes, in m.
 _CORTICAL_THICKNESS = 2.5e-3
@@ -28,7 +28,7 @@ def source_sizes(src: mne.SourceSpaces, as_volumes: bool = False) -> Array:
             continue
         if space["ntri"]:
             sizes.append(thickness * _patch_areas(space))
-        elif "src_mri_t" in space and TEMPLATE not in space:
+        elif "src_mri_t" in space and not is_template([space]):
             sizes.append(
                 np.full(count, abs(np.linalg.det(space["src_mri_t"]["trans"])))
             )

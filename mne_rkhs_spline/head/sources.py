@@ -21,11 +21,11 @@ from ..base.log import calling_mne, warn
 from ..base.messages import check_type
 from ..base.mne_private import TransLike, mri_to_head, source_normals
 from .grid import NO_MRI, Space, point_space, setup_sphere_grid
+from .kind import HeadKind
 from .sizes import source_sizes
 from .sphere import Head
-from .subject import OWN_MRI, OwnMRI
 from .template.labels import check_on_fsaverage
-from .template.spaces import TEMPLATE, is_template
+from .template.spaces import is_template
 
 SourcesLike: TypeAlias = mne.SourceSpaces | Array | str | PathLike | None
 LabelLike: TypeAlias = mne.Label | mne.BiHemiLabel | Sequence[int] | Array | str | None
@@ -161,6 +161,7 @@ class Sources:
         """Return what a file keeps."""
         # Its own record of how it was made would name the user's folders.
         src = mne.SourceSpaces(list(self.src), dict(working_dir=".", command_line="."))
+        kind = HeadKind.of(src)
         return dict(
             src=to_fif(src.save),
             subjects=json.dumps([space.get("subject_his_id") for space in src]),
@@ -170,8 +171,8 @@ class Sources:
             mri_head_t=self.mri_head_t["trans"],
             sizes=self.sizes,
             frames=self.frames,
-            is_template=is_template(self.src),
-            own_mri=list(src[0].get(OWN_MRI, ())),
+            is_template=kind.name == "template",
+            own_mri=[kind.folder, kind.to_mni] if kind.is_own_mri else [],
         )
 
     @classmethod
@@ -183,10 +184,10 @@ class Sources:
             space["nn"][space["vertno"]] = entry["normals"][k]
             if entry["subjects"] is not None:
                 space["subject_his_id"] = json.loads(entry["subjects"])[k]
-            if entry.get("is_template"):  # formats 1 to 3 had no template
-                space[TEMPLATE] = True
-        if entry.get("own_mri"):  # from format 6 on
-            src[0][OWN_MRI] = OwnMRI(*entry["own_mri"])
+        if entry.get("is_template"):  # from format 4 on
+            HeadKind("template").mark(src)
+        elif entry.get("own_mri"):  # from format 6 on
+            HeadKind("own forward", *entry["own_mri"]).mark(src)
         mri_head_t = mne.Transform("mri", "head", entry["mri_head_t"])
         return cls(src, mri_head_t, entry["sizes"], entry["frames"])
 
@@ -264,9 +265,8 @@ def make_sources(src: SourcesLike, trans: TransLike, head: Head) -> Sources:
             "trans='fsaverage' for that template."
         )
     spaces = spaces.copy()
+    HeadKind("other").mark(spaces)  # in a sphere, any anatomy's points are alike
     for space in spaces:
-        space.pop(TEMPLATE, None)  # in a sphere, its points are like any others
-        space.pop(OWN_MRI, None)
         mne.transform_surface_to(space, "head", mri_head_t)
         points = as_points(space["rr"][space["vertno"]], "The points of src")
         _keep(space, lengths(points - head.centre) <= head.shells.ball * (1 + 1e-10))

@@ -32,7 +32,7 @@ _FEWEST_POINTS = 6
 _SKULLS = 0.0003, 1.0
 PASS_A_SPHERE = (
     "To choose the sphere, pass sphere=(x, y, z, radius) in metres, or "
-    "sphere=mne.make_sphere_model(r0, head_radius); the command takes --sphere."
+    "sphere=mne.make_sphere_model(r0, head_radius)."
 )
 
 

@@ -21,9 +21,9 @@ from ..base.fif import Entry, sparse_entry, sparse_of_entry
 from ..base.limits import MAX_LEAD_SERIES, check_size
 from ..base.log import warn
 from ..recording.info import is_eeg
-from ..search.places import REACH, SCAN, Ball, SearchSpace
+from ..search.places import Ball, SearchSpace
 from .brain import in_average_skull
-from .grid import setup_sphere_grid
+from .grid import REACH, SCAN, setup_sphere_grid
 from .sensors import check_geometry, make_sensors
 from .sources import Sources, make_sources
 from .sphere import Head, SphereLike, make_head

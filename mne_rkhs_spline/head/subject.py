@@ -5,7 +5,7 @@ from __future__ import annotations
 from functools import lru_cache
 from os import PathLike
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import mne
 import numpy as np
@@ -13,21 +13,11 @@ import numpy as np
 from ..ball.arrays import Array
 from ..base.log import calling_mne
 from ..base.messages import listed
+from .kind import OWN_MRI as OWN_MRI
+from .kind import HeadKind
 from .template.anatomy import MNI305_TO_MNI152
 
-#: The key under which a source space has its :class:`OwnMRI`.
-OWN_MRI = "own MRI, for mne-rkhs-spline"
 _T1, TALAIRACH = "mri/T1.mgz", "mri/transforms/talairach.xfm"
-
-
-class OwnMRI(NamedTuple):
-    """A subject's folder, and its matrix of :func:`mri_to_mni`.
-
-    The matrix is kept, so that places hold on a machine that lacks the folder.
-    """
-
-    folder: str
-    to_mni: Array
 
 
 def subjects_folder(subjects_dir: str | PathLike | None) -> Path:
@@ -35,7 +25,7 @@ def subjects_folder(subjects_dir: str | PathLike | None) -> Path:
     given = subjects_dir or mne.get_config("SUBJECTS_DIR")
     if not (given and (parent := Path(given).expanduser()).is_dir()):
         cause = f"There is no folder {given}" if given else "SUBJECTS_DIR is not set"
-        raise ValueError(f"{cause}. Give FreeSurfer's subjects as --subjects-dir.")
+        raise ValueError(f"{cause}. Give FreeSurfer's subjects as subjects_dir.")
     return parent
 
 
@@ -44,8 +34,8 @@ def checked_folder(subjects_dir: str | PathLike | None, subject: str | None) -> 
     parent = subjects_folder(subjects_dir)
     if not subject or not (folder := parent / subject).is_dir():
         known = sorted(each.parent.name for each in parent.glob("*/mri"))
-        cause = f"{parent} has no subject {subject!r}. " * bool(subject)
-        raise ValueError(f"{cause}Give --subject one of: {listed(known) or 'none'}.")
+        cause = f"{parent} has no subject {subject!r}. " if subject else ""
+        raise ValueError(f"{cause}Give as subject one of: {listed(known) or 'none'}.")
     for name in _T1, TALAIRACH:
         if not (folder / name).is_file():
             raise ValueError(
@@ -66,14 +56,16 @@ def on_mri(forward: mne.Forward, folder: Path) -> mne.Forward:
             "subject that it was made for."
         )
     src = forward["src"].copy()
-    src[0][OWN_MRI] = OwnMRI(str(folder), mri_to_mni(folder))
+    HeadKind("own forward", str(folder), mri_to_mni(folder)).mark(src)
     return mne.Forward(forward, src=src)
 
 
 def own_folder(src: mne.SourceSpaces) -> Path | None:
-    """Return the folder that :func:`on_mri` gave a source space, if it is there."""
-    folder = Path(src[0][OWN_MRI].folder) if OWN_MRI in src[0] else None
-    return folder if folder and (folder / _T1).is_file() else None
+    """Return the folder of a source space's own MRI, if this machine has its T1."""
+    kind = HeadKind.of(src)
+    if kind.is_own_mri and Path(kind.folder, _T1).is_file():
+        return Path(kind.folder)
+    return None
 
 
 def mri_to_mni(folder: Path) -> Array:

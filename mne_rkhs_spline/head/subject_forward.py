@@ -14,14 +14,14 @@ from ..base.limits import MAX_BEM_TRIANGLES, check_size
 from ..base.log import calling_mne, log, warn
 from ..recording.info import digitised, is_eeg, positions
 from ..recording.selection import used_info
+from .kind import HeadKind
 from .sensors import check_geometry, meg_info
 from .sphere import without_face
-from .subject import on_mri
+from .subject import mri_to_mni
 from .template.anatomy import Surface
 from .template.conductor import GRADE, SKULL, SOFT_TISSUE
 
 _LAYERS = "inner_skull", "outer_skull", "outer_skin"
-_MARK = "volume of mne-rkhs-spline"
 # In mm: the volume's spacing, and how far it keeps from the skull.
 _SPACING, _FROM_THE_SKULL = 7.0, 5.0
 # In m: how far from the scalp half of the digitised points may lie unsaid, and at all.
@@ -42,26 +42,29 @@ def subject_forward(
     with calling_mne():
         bem = mne.make_bem_solution(surfaces)
         src = mne.setup_volume_source_space(
-            *(folder.name, _SPACING, "T1.mgz"),
+            folder.name,
+            _SPACING,
+            "T1.mgz",
             bem=bem,
             mindist=_FROM_THE_SKULL,
             subjects_dir=folder.parent,
             add_interpolator=False,
         )
-        src[0][_MARK] = True
-        return on_mri(mne.make_forward_solution(sensors, mri_head_t, src, bem), folder)
+        forward = mne.make_forward_solution(sensors, mri_head_t, src, bem)
+    HeadKind("own surfaces", str(folder), mri_to_mni(folder)).mark(forward["src"])
+    return forward
 
 
 def is_from_surfaces(src: mne.SourceSpaces) -> bool:
     """Tell whether a source space is that of :func:`subject_forward`."""
-    return _MARK in src[0]
+    return HeadKind.of(src).name == "own surfaces"
 
 
 def _surfaces(folder: Path, n_layers: int) -> list[dict]:
     counts = {len(_surface(folder, name).triangles) for name in _LAYERS[:n_layers]}
     is_icosahedral = counts <= {20 * 4**grade for grade in range(GRADE, 8)}
     if not is_icosahedral:
-        fix = "Decimate it with mne.decimate_surface, or give --forward."
+        fix = "Decimate it with mne.decimate_surface, or give a forward."
         check_size(max(counts), MAX_BEM_TRIANGLES, "triangles in a BEM surface", fix)
     sigmas = (SOFT_TISSUE, SKULL, SOFT_TISSUE)[:n_layers]
     try:
@@ -71,7 +74,7 @@ def _surfaces(folder: Path, n_layers: int) -> list[dict]:
     except RuntimeError as error:
         raise ValueError(
             f"The surfaces in {folder / 'bem'} make no head ({error}). Look at them "
-            "with mne.viz.plot_bem, and mend them or give --forward."
+            "with mne.viz.plot_bem, and mend them or give a forward."
         ) from error
 
 
@@ -109,7 +112,7 @@ def check_coregistration(
     miss = np.median(np.abs(_surface(folder, _LAYERS[-1]).heights(in_mri)))
     message = (
         f"Half of the {what} lie {1e3 * miss:.0f} mm or more "
-        f"from the scalp of {folder.name}, so --trans does not fit this recording. "
+        f"from the scalp of {folder.name}, so trans does not fit this recording. "
         f"Make one with: mne coreg --subject {folder.name} --subjects-dir "
         f"{folder.parent}"
     )

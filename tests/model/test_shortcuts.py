@@ -12,7 +12,6 @@ import mne_rkhs_spline as ours
 from mne_rkhs_spline import apply_spline_inverse, apply_spline_inverse_epochs
 from mne_rkhs_spline.ball import arrays
 from mne_rkhs_spline.head.patches import Patches
-from mne_rkhs_spline.head.template.spaces import lattice_of, mni_points, voxel_rows
 from mne_rkhs_spline.model import filter as filters
 from mne_rkhs_spline.studies.layouts import SPHERE
 
@@ -142,16 +141,6 @@ def test_regional_sums_are_those_of_the_sources(case):
             for ch, label in zip(regions.info["chs"], labels, strict=True)
         ]
         assert error(regions.data, np.array(expected)) < 1e-8
-
-
-def test_a_voxel_of_the_template_is_its_nearest_source(template_inv, rng):
-    src, places = template_inv.src, rng.uniform(-0.12, 0.12, (20_000, 3))
-    points = mni_points(src, [src[0]["vertno"]])
-    rows = voxel_rows(lattice_of(src), places)
-    nearest = scipy.spatial.KDTree(points).query(places)[1]
-    inside = np.abs(points[nearest] - places).max(axis=1) < 0.0035
-    assert inside.sum() > 1000
-    assert np.array_equal(rows, np.where(inside, nearest, -1))
 
 
 def test_patches_have_the_same_shares_alone_and_together(template_cortex_inv, rng):

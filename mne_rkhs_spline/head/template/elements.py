@@ -8,19 +8,19 @@ outermost surface is solved for, which is several times as fast.
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 import scipy
 from scipy import sparse
 
-from ...ball.arrays import Array, directions, lengths
+from ...ball.arrays import Array, blocks, directions, lengths
 from .anatomy import Surface
 
 # A skull that conducts less than this share of what the brain does is isolated.
 _ISOLATED = 0.1
-# So many numbers at a time stay in the processor's cache.
-_AT_ONCE = 2**16
+# Blocks that are this many times smaller than usual stay in the processor's cache.
+_SMALLER = 32
 
 
 def outer_solution(layers: Sequence[Surface], sigmas: Sequence[float]) -> Array:
@@ -83,13 +83,11 @@ def _solid_angles(layer: Surface, points: Array) -> Array:
         each.astype(np.float32) for each in (spans, areas, by_angle, by_edge)
     )
     result = np.empty((n_vertices, len(points)))
-    for block in _blocks(len(points), n_faces):
+    for block in blocks(len(points), _SMALLER * n_faces):
         affine = np.c_[points[block], np.ones(len(points[block]))].T
         distances = scipy.spatial.distance.cdist(layer.points, points[block])
-        distances, heights = (
-            distances.astype(np.float32),
-            (planes @ affine).astype(np.float32),
-        )
+        distances = distances.astype(np.float32)
+        heights = (planes @ affine).astype(np.float32)
         (near, far), (a, b, c) = distances[edges], distances[faces]
         total, product = near + far, near * far
         dots = ((total**2 - spans**2) / 2 - product)[edge_of]
@@ -123,10 +121,8 @@ def _to_vertices(
 def _complete(angles: Array, layer: Surface) -> None:
     """Share what a vertex lacks of 2π: half to itself, and half to its neighbours."""
     lack = 2 * np.pi - angles.sum(axis=1)
-    own, following = (
-        layer.triangles.ravel(),
-        np.roll(layer.triangles, 1, axis=1).ravel(),
-    )
+    own = layer.triangles.ravel()
+    following = np.roll(layer.triangles, 1, axis=1).ravel()
     angles[own, following] += (lack / (2 * np.bincount(own)))[own]
     angles[np.diag_indices(len(lack))] += lack / 2
 
@@ -137,10 +133,8 @@ def on_surface(layer: Surface, points: Array) -> sparse.csr_array:
     triangles = layer.triangles[near.query(points, 32)[1]]
     corners = layer.points[triangles]
     sides = corners[..., 1:, :] - corners[..., :1, :]
-    offsets, metric = (
-        (points[:, None] - corners[..., 0, :])[..., None],
-        sides @ sides.mT,
-    )
+    offsets = (points[:, None] - corners[..., 0, :])[..., None]
+    metric = sides @ sides.mT
     flat = np.linalg.solve(metric, sides @ offsets)
     heights = ((offsets - sides.mT @ flat) ** 2).sum(axis=(2, 3))
     # MNE measures the way to an edge with half of the cross term. Where two triangles
@@ -169,7 +163,7 @@ def dipole_sums(points: Array, places: Array, weights: Array) -> Array:
     parts = [*(weights * each[:, None] for each in places.T), weights]
     moments = np.hstack(parts, dtype=np.float32)
     result = np.empty((len(points), 3, weights.shape[1]))
-    for block in _blocks(len(points), len(places) // 4):
+    for block in blocks(len(points), _SMALLER * len(places) // 4):
         sums = (_inverse_cubes(points[block], places) @ moments).reshape(
             -1, 4, weights.shape[1]
         )
@@ -186,11 +180,9 @@ def free_fields(
     """
     parts = np.c_[np.cross(coils, normals), normals]
     moments = sparse.vstack([mixing.multiply(1e-7 * each) for each in parts.T], "csr")
-    moments, result = (
-        moments.astype(np.float32),
-        np.empty((len(points), 3, mixing.shape[0])),
-    )
-    for block in _blocks(len(points), len(coils) // 2):
+    moments = moments.astype(np.float32)
+    result = np.empty((len(points), 3, mixing.shape[0]))
+    for block in blocks(len(points), _SMALLER * len(coils) // 2):
         sums = moments @ _inverse_cubes(coils, points[block])
         turned, along = sums.reshape(2, 3, mixing.shape[0], -1)
         result[block] = (
@@ -210,8 +202,3 @@ def _inverse_cubes(first: Array, second: Array) -> Array:
     squares = (left @ right.T).astype(np.float32)
     squares *= np.sqrt(squares)
     return np.reciprocal(squares, out=squares)
-
-
-def _blocks(count: int, width: int) -> Iterator[slice]:
-    step = max(_AT_ONCE // width, 1)
-    return (slice(start, start + step) for start in range(0, count, step))

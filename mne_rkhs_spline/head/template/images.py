@@ -7,7 +7,7 @@ import numpy as np
 import scipy
 from mne.transforms import apply_trans
 
-from ...ball.arrays import Array
+from ...ball.arrays import Array, nearest_rows
 from ...base.limits import check_output
 from . import anatomy
 from .anatomy import MNI305_TO_MNI152
@@ -35,10 +35,8 @@ def on_lattice(
         return src, vertices[0], values
     volume = template_spaces("volume", _VOXEL_MM, 4, np.eye(4))
     grey = np.concatenate([half.grey for half in anatomy.hemispheres()])
-    distance, nearest = scipy.spatial.KDTree(grey).query(
-        volume[0]["rr"], distance_upper_bound=_RIBBON
-    )
-    voxels = np.flatnonzero(np.isfinite(distance))
+    nearest = nearest_rows(grey, volume[0]["rr"], _RIBBON)
+    voxels = np.flatnonzero(nearest >= 0)
     rows = _owners(src, vertices)[nearest[voxels]]
     check_output(float(volume[0]["np"]) * values[0].size)
     return volume, voxels[rows >= 0], values[rows[rows >= 0]]

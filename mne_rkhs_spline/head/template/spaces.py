@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from functools import lru_cache
 from numbers import Integral
-from typing import NamedTuple
 
 import mne
 import numpy as np
@@ -17,10 +16,11 @@ from ...base.limits import check_points
 from ...base.log import calling_mne
 from ...base.messages import check_choice
 from ..grid import Space, checked_spacing, lattice_space, outward_faces, point_space
+from ..kind import HeadKind
 from . import anatomy
 from .anatomy import MNI305_TO_MNI152
 
-#: The key that marks a space as the template's, and what a forward has as its MRI.
+#: What the template's forward names as its MRI, by which a file of it is known.
 TEMPLATE = "fsaverage template of mne-rkhs-spline"
 # In m: nearer to the skull lies no brain, and lead fields are 10 to 50 % off there.
 _FROM_THE_SKULL = 0.007
@@ -31,7 +31,7 @@ _COARSEST_MM, _GRADES = 30, range(2, 6)
 
 def is_template(src: mne.SourceSpaces) -> bool:
     """Tell whether a source space is the template's, and not any other fsaverage."""
-    return bool(src[0].get(TEMPLATE))
+    return HeadKind.of(src).name == "template"
 
 
 def count_sources(src: str, pos: float, ico: int) -> float:
@@ -52,9 +52,9 @@ def template_spaces(src: str, pos: float, ico: int, to_head: Array) -> mne.Sourc
     kept = [_volume(pos / 1e3)] if src == "volume" else _cortex(ico)
     record = dict(working_dir=".", command_line="make_template_forward")
     spaces = mne.SourceSpaces(kept, record).copy()
+    HeadKind("template").mark(spaces)
     for space in spaces:
         space.update(
-            {TEMPLATE: True},
             subject_his_id=anatomy.SUBJECT,
             coord_frame=FIFF.FIFFV_COORD_HEAD,
             rr=apply_trans(to_head, space["rr"]),
@@ -72,34 +72,6 @@ def mni_points(src: mne.SourceSpaces, vertices: list[Array]) -> Array:
         halves = zip(anatomy.hemispheres(), vertices, strict=True)
         points = np.concatenate([half.white.points[some] for half, some in halves])
     return apply_trans(MNI305_TO_MNI152, points)
-
-
-class Lattice(NamedTuple):
-    """A volume's matrix from MNI152 (m) to voxels, and each voxel's source, or -1."""
-
-    to_voxel: Array
-    rows: Array
-
-
-def lattice_of(src: mne.SourceSpaces) -> Lattice | None:
-    """Return that of the template's volume. Other source spaces have none."""
-    if not (is_template(src) and src.kind == "volume"):
-        return None
-    (space,) = src
-    rows = np.full(space["np"], -1)
-    rows[space["vertno"]] = np.arange(len(space["vertno"]))
-    to_voxel = np.linalg.inv(MNI305_TO_MNI152 @ space["src_mri_t"]["trans"])
-    return Lattice(to_voxel, rows.reshape(space["shape"], order="F"))
-
-
-def voxel_rows(lattice: Lattice | None, points: Array) -> Array:
-    """Return the source whose voxel holds each place of MNI152, or -1."""
-    if lattice is None:
-        return np.full(len(points), -1)
-    to_voxel, rows = lattice
-    voxels = np.rint(to_voxel[:3, :3] @ points.T + to_voxel[:3, 3:]).astype(int)
-    # The lattice's edge lies outside the skull, so it can stand for all beyond it.
-    return rows.ravel("F")[np.ravel_multi_index(voxels, rows.shape, "clip", "F")]
 
 
 @lru_cache(maxsize=2)
