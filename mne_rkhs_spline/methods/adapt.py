@@ -141,7 +141,7 @@ def _adapted_parts(
     if not sources.fill(inv.physics.head):
         sources = inv.physics.sources_in_depth(sources)
     prior = AdaptedPrior(
-        smooth.prior,
+        smooth.prior.smooth,
         DEFAULT_LAMBDA2 * background / noise,
         _shapes(explanation, local, sizes, sources),
         inv.channels.colourer @ (fields * sizes),

@@ -21,7 +21,7 @@ from ..head.sphere_physics import SpherePhysics
 from ..head.template.forward import make_template_forward
 from ..model.files import read_operator
 from ..model.operator import SplineInverse
-from ..model.priors.smooth import Prior, ShapedPrior, SpectralPrior
+from ..model.priors.smooth import SmoothPrior
 from ..model.priors.weights import (
     Depth,
     Loose,
@@ -175,13 +175,12 @@ def make_spline_inverse(
             physics = ForwardPhysics.of(forward, used, sources, sphere, tol)
         settled = settle_kernel(kernel, used, physics.head)
         is_a_sphere = forward is None or sources.fill(physics.head, 0.8)
-        divisor = None if is_a_sphere else settled
-        prior: Prior = SpectralPrior(settled, divisor=divisor)
+        prior = SmoothPrior(settled, divisor=None if is_a_sphere else settled)
         channels = Channels.of(used, noise_cov, rank)
         if forward is not None:
             variances = dipole_variances(forward, sources, channels, tangential, depth)
             if sources.fixed or (variances != 1).any():
-                prior = ShapedPrior.of(settled, sources, variances, divisor)
+                prior = prior.with_variances(sources, variances)
         inverse_operator = SplineInverse(channels, physics, sources, prior)
         log(f"Made {inverse_operator}")
     return inverse_operator

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import Protocol, Self
 
 import numpy as np
 from scipy import sparse
@@ -14,34 +13,8 @@ from ..head.physics import Physics
 from ..head.sources import Sources
 from ..recording.channels import Channels
 from ..solvers.tikhonov import Tikhonov
-
-
-class OnSources(Protocol):
-    """Representers, as far as they are known at the sources."""
-
-    def gram(self) -> Array:
-        """Return the inner products G, shape (rank, rank)."""
-
-    def scaled(self, factor: float) -> Self:
-        """Return the representers of a prior that is this many times larger."""
-
-    def on_sources(self, alpha: Array, rows: Array) -> Blocks:
-        """Yield (places in ``rows``, splines of shape (n_block, 3, n_splines))."""
-
-    def sums(self, weights: sparse.sparray) -> Array:
-        """Return their weighted sums over the sources, shape (n_sums, 3, rank)."""
-
-
-class SourcePrior(Protocol):
-    """The part of a prior that needs no kernel between the sources."""
-
-    def representers(
-        self, physics: Physics, sources: Sources, whitener: Array
-    ) -> OnSources:
-        """Return the whitened channels' representers, which give the Gram matrix."""
-
-    def scale(self, gram: Array) -> float:
-        """Return the factor for its Gram matrix at which λ is ``lambda2``."""
+from .priors.eloreta import ELoretaRepresenters
+from .priors.representers import Representers
 
 
 class Decomposed:
@@ -50,16 +23,15 @@ class Decomposed:
     _last_sums: tuple[sparse.sparray, Array] | None = None
 
     def __init__(
-        self, channels: Channels, physics: Physics, sources: Sources, prior: SourcePrior
+        self,
+        channels: Channels,
+        physics: Physics,
+        sources: Sources,
+        representers: Representers | ELoretaRepresenters,
     ) -> None:
         self.channels, self.physics, self.sources = channels, physics, sources
-        representers = prior.representers(physics, sources, channels.whitener)
-        gram = representers.gram()
-        scale = prior.scale(gram)
-        self.representers = representers.scaled(scale)
-        gram *= scale
-        self.solver = Tikhonov.of(gram)
-        del gram
+        self.representers = representers
+        self.solver = Tikhonov.of(representers.gram())
         #: Takes channels to their whitened parts along the eigenvectors of G.
         self.rotation = self.solver.vectors.T @ channels.whitener
         self._fields: dict[str, Array] = {}

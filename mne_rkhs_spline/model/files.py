@@ -21,8 +21,8 @@ from ..head.sources import Sources
 from ..head.sphere_physics import SpherePhysics
 from ..recording.channels import Channels
 from ..recording.noise import pseudo_inverse
-from .priors.adapted import AdaptedPrior
-from .priors.smooth import SMOOTH_PRIORS, Prior
+from .priors.adapted import AdaptedPrior, Prior
+from .priors.smooth import SmoothPrior
 
 #: All that defines an operator; the rest is computed from it.
 Parts: TypeAlias = tuple[Channels, Physics, Sources, Prior]
@@ -31,7 +31,9 @@ Parts: TypeAlias = tuple[Channels, Physics, Sources, Prior]
 FORMAT_VERSION = 6
 _TITLE = "mne_rkhs_spline"
 _PHYSICS: dict[str, type[Physics]] = dict(sphere=SpherePhysics, forward=ForwardPhysics)
-_PRIORS: dict[str, type[Prior]] = dict(SMOOTH_PRIORS, adapted=AdaptedPrior)
+_PRIORS: dict[str, type[Prior]] = dict(
+    spectral=SmoothPrior, shaped=SmoothPrior, adapted=AdaptedPrior
+)
 
 
 def write_operator(fname: str | os.PathLike, parts: Parts, overwrite: bool) -> None:
@@ -81,7 +83,7 @@ def _entries(parts: Parts) -> Entry:
         channels=channels.entry(),
         physics=dict(physics.entry(), kind=physics.name),
         sources=sources.entry(),
-        prior=dict(prior.entry(), kind=prior.name),
+        prior=prior.entry(),
     )
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from copy import deepcopy
+from dataclasses import replace
 from numbers import Real
 from os import PathLike
 from typing import Any
@@ -28,9 +29,9 @@ from .files import write_operator
 from .filter import Filter
 from .mne_compat.export import Export, turn_to_normals
 from .mne_compat.lazy import LazyOperator, origin_of
-from .priors.eloreta import ELoretaPrior, MethodParams, eloreta_options
+from .priors.adapted import Prior, representers_of
+from .priors.eloreta import ELoretaRepresenters, MethodParams, eloreta_options
 from .priors.representers import Representers
-from .priors.smooth import Prior
 from .readout import Readout
 
 #: That of every function that applies an operator.
@@ -58,13 +59,17 @@ class SplineInverse(Decomposed, LazyOperator):
     def __init__(
         self, channels: Channels, physics: Physics, sources: Sources, prior: Prior
     ) -> None:
-        Decomposed.__init__(self, channels, physics, sources, prior)
+        representers = representers_of(prior, physics, sources, channels.whitener)
+        Decomposed.__init__(self, channels, physics, sources, representers)
+        LazyOperator.__init__(self)
         self.prior = prior
         self.tuning: SymbolEvidence | None = None
 
     def __getstate__(self) -> dict[str, Any]:
-        state = super().__getstate__()
-        return dict(state, _fields={}, _last_sums=None, _last_eloreta=None)
+        """Return the attributes for a pickle, with their caches emptied."""
+        return dict(
+            vars(self), _shared={}, _fields={}, _last_sums=None, _last_eloreta=None
+        )
 
     @property
     def src(self) -> mne.SourceSpaces:
@@ -207,8 +212,10 @@ class SplineInverse(Decomposed, LazyOperator):
 
     def representers_to_tune(self) -> Representers:
         """Return them on a series that is long enough for every kernel of a tuning."""
-        prior = self.prior.with_kernel(LONGEST_KERNEL, keep_divisor=True)
-        return prior.representers(self.physics, self.sources, self.channels.whitener)
+        prior = replace(self.prior.smooth, kernel=LONGEST_KERNEL)  # with its divisor
+        return Representers.of(
+            prior, self.physics, self.sources, self.channels.whitener
+        )
 
     def readout(
         self, pick_ori: str | None, label: LabelLike, use_cps: bool = True
@@ -272,8 +279,11 @@ class SplineInverse(Decomposed, LazyOperator):
         settings, last = (lambda2, options), self._last_eloreta
         if last is not None and last[0] == settings:
             return last[1]
-        prior = ELoretaPrior(self.loose(), lambda2, options)
-        eloreta = Decomposed(self.channels, self.physics, self.sources, prior)
+        physics, sources, whitener = self.physics, self.sources, self.channels.whitener
+        representers = ELoretaRepresenters.of(
+            physics, sources, whitener, self.loose(), lambda2, options
+        )
+        eloreta = Decomposed(self.channels, physics, sources, representers)
         is_small = 3 * len(self.sources) * self.rank <= KEPT
         self._last_eloreta = (settings, eloreta) if is_small else None
         return eloreta

@@ -13,76 +13,66 @@ from .export import KEYS
 
 
 class LazyOperator(MutableMapping, InverseOperator):
-    """The dict itself holds what has been read or set, and ``compute`` gives the rest.
+    """A dict of MNE's keys, each of which holds ``...`` until it is first read.
 
     MNE copies an operator at each call. So copies share their attributes, which never
-    change, and what was computed for any of them.
+    change, and the ``eigen_leads`` that any of them computed, which alone are slow.
     """
 
-    _removed: frozenset[str] = frozenset()
+    # MutableMapping makes get, items, pop and the rest go through __getitem__. These
+    # methods need no value, so they stay the dict's.
+    __contains__, __len__ = dict.__contains__, dict.__len__
+    __delitem__ = dict.__delitem__
     __eq__, __ne__, __hash__ = object.__eq__, object.__ne__, object.__hash__
+
+    def __init__(self) -> None:
+        dict.update(self, dict.fromkeys(KEYS, ...))
+        self._shared: dict[str, Any] = {}
 
     def compute(self, key: str) -> Any:
         """Return the value of one of MNE's keys."""
         raise NotImplementedError
 
     def __getitem__(self, key: str) -> Any:
-        if key in self and not dict.__contains__(self, key):
-            dict.setdefault(self, key, self._first_value(key))
-        return InverseOperator.__getitem__(self, key)
+        if dict.__getitem__(self, key) is ...:
+            dict.__setitem__(self, key, self._first_value(key))
+        return dict.__getitem__(self, key)
 
     def __setitem__(self, key: str, value: Any) -> None:
-        InverseOperator.__setitem__(self, key, value)  # MutableMapping's would hide it
-
-    def __delitem__(self, key: str) -> None:
-        if key not in self:
-            raise KeyError(key)
-        dict.pop(self, key, None)
-        self._removed |= {key}
-
-    def __contains__(self, key: object) -> bool:
-        is_due = key in KEYS and key not in self._removed
-        return is_due or dict.__contains__(self, key)
+        InverseOperator.__setitem__(self, key, value)
 
     def __iter__(self) -> Iterator[str]:
-        keys = dict.fromkeys([*KEYS, *dict.keys(self)])
-        return iter([key for key in keys if key in self])
-
-    def __len__(self) -> int:
-        return sum(1 for _ in self)
+        # With the dict's own method, dict(operator) would copy the placeholders.
+        return iter(dict.keys(self))
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
-        twin = self._bare()
-        twin._removed = self._removed
-        dict.update(twin, deepcopy(dict(dict.items(self)), memo))
-        return twin
-
-    def __getstate__(self) -> dict[str, Any]:
-        return dict(vars(self), _computed={}, _entries=dict(dict.items(self)))
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__.update(state)
-        dict.update(self, self.__dict__.pop("_entries", {}))
+        return self._with_entries(deepcopy(dict(dict.items(self)), memo))
 
     def __reduce_ex__(self, protocol: object) -> tuple[Any, ...]:
-        # A dict's own way would read every value.
-        return copyreg.__newobj__, (type(self),), self.__getstate__()  # type: ignore[attr-defined]
+        # A dict's own way to pickle would read every value.
+        state: Any = self.__getstate__(), dict(dict.items(self))
+        return copyreg.__newobj__, (type(self),), state  # type: ignore[attr-defined]
+
+    def __setstate__(self, state: tuple[dict[str, Any], dict[str, Any]]) -> None:
+        attributes, entries = state
+        self.__dict__.update(attributes)
+        dict.update(self, entries)
 
     def _first_value(self, key: str) -> Any:
         if key == "eigen_fields":
-            return _Traced(self.compute(key), self._bare())
-        if key != "eigen_leads":  # which alone is slow
+            origin = self._with_entries(dict.fromkeys(KEYS, ...))
+            return _Traced(self.compute(key), origin)
+        if key != "eigen_leads":
             return self.compute(key)
-        computed = self.__dict__.setdefault("_computed", {})
-        if key not in computed:
-            computed[key] = self.compute(key)
-        return deepcopy(computed[key])
+        if key not in self._shared:
+            self._shared[key] = self.compute(key)
+        return deepcopy(self._shared[key])
 
-    def _bare(self) -> Self:
-        """Return a copy in which no key has been read, set or removed."""
+    def _with_entries(self, entries: dict[str, Any]) -> Self:
+        """Return an operator with the same attributes, and these keys and values."""
         twin = type(self).__new__(type(self))
-        self.__dict__.setdefault("_computed", {})
-        twin.__dict__.update(vars(self), _removed=frozenset())
+        twin.__dict__.update(vars(self))
+        dict.update(twin, entries)
         return twin
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import Any, Self, TypeAlias
 
@@ -16,7 +16,6 @@ from ...base.log import warn
 from ...head.physics import Physics
 from ...head.sources import Sources
 from ...solvers.eloreta import eloreta_covariances
-from .smooth import unit_trace
 
 MethodParams: TypeAlias = Mapping[str, Any] | None
 
@@ -38,64 +37,52 @@ def eloreta_options(method_params: MethodParams) -> dict[str, Any]:
 
 
 @dataclass(frozen=True, eq=False)
-class ELoretaPrior:
-    """The prior of eLORETA at one λ. It has a current at the sources alone, in A·m.
+class ELoretaRepresenters:
+    """The representers under eLORETA's prior, which has dipoles at the sources alone.
 
-    ``deviations`` are those of ``loose``, along each source's directions.
+    ``moments`` has shape (n_sources, 3, rank), in A·m. ``products`` is the Gram matrix.
     """
 
-    deviations: Array
-    lambda2: float
-    options: dict[str, Any]
+    moments: Array
+    products: Array
 
-    def representers(
-        self, physics: Physics, sources: Sources, whitener: Array
-    ) -> Dipoles:
-        """Return the whitened channels' representers."""
+    @classmethod
+    def of(
+        cls,
+        physics: Physics,
+        sources: Sources,
+        whitener: Array,
+        deviations: Array,
+        lambda2: float,
+        options: dict[str, Any],
+    ) -> Self:
+        """Fit the weights at one λ, with the ``deviations`` that ``loose`` gives."""
         shape, frames = (len(sources), 3, len(whitener)), sources.directions
         size = np.prod(shape, dtype=float)
         check_size(size, MAX_GAIN, "lead fields for eLORETA", "Use a coarser grid.")
         pieces = physics.lead_fields(whitener, sources, np.arange(len(sources)))
         lead = frames @ gathered(pieces, shape)
-        covariances, settled = eloreta_covariances(
-            lead, self.deviations, self.lambda2, **self.options
-        )
+        covariances, settled = eloreta_covariances(lead, deviations, lambda2, **options)
         if not settled:
             warn(
-                f"eLORETA's weights did not settle in {self.options['max_iter']} "
-                "steps. Pass a larger max_iter in method_params."
+                f"eLORETA's weights did not settle in {options['max_iter']} steps. "
+                "Pass a larger max_iter in method_params."
             )
         weighted = covariances @ lead
-        return Dipoles(frames.mT @ weighted, summed_products(lead, weighted))
-
-    def scale(self, gram: Array) -> float:
-        """Return the factor that makes the trace equal the rank."""
-        return unit_trace(gram)
-
-
-@dataclass(frozen=True, eq=False)
-class Dipoles:
-    """Representers as a table of ``moments``, shape (n_sources, 3, rank)."""
-
-    moments: Array
-    products: Array
-    scale: float = 1.0
+        weighted *= len(whitener) / np.vdot(lead, weighted)  # MNE's scale for λ
+        return cls(frames.mT @ weighted, summed_products(lead, weighted))
 
     def gram(self) -> Array:
         """Return the inner products G, shape (rank, rank)."""
-        return self.scale * self.products
-
-    def scaled(self, factor: float) -> Self:
-        """Return the representers of a prior that is this many times larger."""
-        return replace(self, scale=factor * self.scale)
+        return self.products
 
     def on_sources(self, alpha: Array, rows: Array) -> Blocks:
         """Yield (places in ``rows``, moments of shape (n_block, 3, n_splines))."""
         for block in blocks(len(rows), 3 * max(alpha.shape)):
-            moments = np.tensordot(self.moments[rows[block]], self.scale * alpha, 1)
+            moments = np.tensordot(self.moments[rows[block]], alpha, 1)
             yield np.arange(block.start, block.stop), moments
 
     def sums(self, weights: sparse.sparray) -> Array:
         """Return their weighted sums over the sources, shape (n_sums, 3, rank)."""
         total = weights @ self.moments.reshape(len(self.moments), -1)
-        return self.scale * total.reshape(len(total), 3, -1)
+        return total.reshape(len(total), 3, -1)

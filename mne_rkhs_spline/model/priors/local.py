@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import ClassVar, Protocol, Self
+from typing import Self, TypeAlias
 
 import numpy as np
 from scipy import sparse
@@ -21,23 +21,6 @@ _INTEGRAL = 4 * np.pi * 128 / 3465
 _LEAST_ON_GRID = 0.1
 
 
-class Shapes(Protocol):
-    """The current densities b_k(x) of some terms; their kernel is Σ b_k(x) b_k(y)ᵀ."""
-
-    #: What a file calls these shapes.
-    name: ClassVar[str]
-
-    def at(self, points: Array, sources: Sources) -> Array:
-        """Return them at points in head coordinates, shape (n_points, 3, n_terms)."""
-
-    def entry(self) -> Entry:
-        """Return what a file keeps."""
-
-    @classmethod
-    def from_entry(cls, entry: Entry) -> Self:
-        """Return the shapes that :meth:`entry` describes."""
-
-
 @dataclass(frozen=True, eq=False)
 class Bumps:
     """Round :class:`Shapes` about ``centres``, where their density is ``heights``.
@@ -46,7 +29,6 @@ class Bumps:
     be measured, and is only a way to draw it.
     """
 
-    name: ClassVar[str] = "bumps"
     centres: Array
     heights: Array
     radius: float
@@ -66,7 +48,9 @@ class Bumps:
 
     def entry(self) -> Entry:
         """Return what a file keeps."""
-        return dict(centres=self.centres, heights=self.heights, radius=self.radius)
+        return dict(
+            kind="bumps", centres=self.centres, heights=self.heights, radius=self.radius
+        )
 
     @classmethod
     def from_entry(cls, entry: Entry) -> Self:
@@ -81,7 +65,6 @@ class Cells:
     ``densities`` has shape (n_sources, 3 · n_terms).
     """
 
-    name: ClassVar[str] = "cells"
     densities: sparse.csr_array
 
     @classmethod
@@ -98,12 +81,16 @@ class Cells:
 
     def entry(self) -> Entry:
         """Return what a file keeps."""
-        return dict(densities=sparse_entry(self.densities))
+        return dict(kind="cells", densities=sparse_entry(self.densities))
 
     @classmethod
     def from_entry(cls, entry: Entry) -> Self:
         """Return the shapes that :meth:`entry` describes."""
         return cls(sparse_of_entry(entry["densities"]))
+
+
+#: The current densities b_k(x) of local terms, whose kernel is Σ b_k(x) b_k(y)ᵀ.
+Shapes: TypeAlias = Bumps | Cells
 
 
 def _profile(points: Array, centres: Array, radius: float) -> Array:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Protocol, Self
+from typing import Self
 
 import numpy as np
 from scipy import sparse
@@ -13,35 +13,17 @@ from ...ball.arrays import Array, Blocks, blocks, gathered, lengths
 from ...ball.basis import Basis
 from ...ball.grading import degrees_at, on_grid
 from ...ball.harmonics import MAX_DEGREE
-from ...ball.prior import prior_covariance, prior_trace
+from ...ball.prior import prior_covariance
 from ...ball.spline import Field, SplineSpace
-from ...ball.symbols import Kernel
 from ...ball.truncation import TERMS, needed_degree
 from ...base.limits import MAX_FUNCTIONALS, check_output, check_size
 from ...base.reuse import reusable
 from ...head.forward import summed_functionals
 from ...head.physics import Physics
 from ...head.sources import Sources
+from .smooth import SmoothPrior
 
 MODALITIES = ("meg", "eeg")
-# The radii at which a kernel's variance is tabulated, and its floor as a share.
-_RADII, _LEAST_VARIANCE = 1024, 1e-8
-
-
-class Smooth(Protocol):
-    """A prior S(x) k(x, y) S(y)."""
-
-    @property
-    def kernel(self) -> Kernel:
-        """The paper's k."""
-
-    @property
-    def shaping(self) -> Array | None:
-        """Each source's S, shape (n_sources, 3, 3), or None if all are the identity."""
-
-    @property
-    def divisor(self) -> Kernel | None:
-        """The kernel by whose standard deviation the currents are divided, if any."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,21 +35,37 @@ class Representers:
     (rank, n_splines). ``parts`` names the modalities whose currents are wanted.
     """
 
-    prior: Smooth
+    prior: SmoothPrior
     physics: Physics
     sources: Sources
     whitener: Array
     series: SplineSpace
-    scale: float = 1.0
+    scale: float
 
     @classmethod
     def of(
-        cls, prior: Smooth, physics: Physics, sources: Sources, whitener: Array
+        cls,
+        prior: SmoothPrior,
+        physics: Physics,
+        sources: Sources,
+        whitener: Array,
+        size: float = 1.0,
     ) -> Self:
-        """Return the representers on the shortest series that holds them."""
+        """Return the representers, on the shortest series that holds them.
+
+        Their Gram matrix has the mean eigenvalue ``size``; 1 is MNE's scale for λ.
+        """
         basis = physics.basis(prior.kernel, sources)
         series = _series(basis, prior, physics, sources, whitener)
-        return cls(prior, physics, sources, whitener, series)
+        trace = lengths(series.functionals.T) ** 2 @ series.weights
+        if not trace > 0:
+            raise ValueError(
+                "These sensors see nothing of the sources with this kernel. Check "
+                "their positions and the kernel's weights."
+            )
+        scale = size * len(whitener) / trace
+        series = replace(series, weights=scale * series.weights)
+        return cls(prior, physics, sources, whitener, series, scale)
 
     @property
     def modalities(self) -> list[str]:
@@ -84,11 +82,6 @@ class Representers:
         """Return the inner products G, shape (rank, rank)."""
         return self.terms.gram()
 
-    def scaled(self, factor: float) -> Self:
-        """Return the representers of a prior that is this many times larger."""
-        series = replace(self.series, weights=factor * self.series.weights)
-        return replace(self, series=series, scale=factor * self.scale)
-
     def on_sources(self, alpha: Array, rows: Array) -> Blocks:
         """Yield (places in ``rows``, splines of shape (n_block, 3, n_splines))."""
         return self.terms_on_sources(self.terms.coefficients(alpha), rows)
@@ -100,7 +93,7 @@ class Representers:
         for places, values in pieces:
             if self.prior.divisor is not None:
                 values *= factors[places]
-            yield places, _shaped(self.prior, values, rows[places])
+            yield places, self.prior.shaped(values, rows[places])
 
     def sums(self, weights: sparse.sparray) -> Array:
         """Return their weighted sums over the sources, shape (n_sums, 3, rank).
@@ -117,9 +110,10 @@ class Representers:
     def at(self, alpha: Array, points: Array, parts: Sequence[str]) -> Blocks:
         """Yield (places in ``points``, splines of shape (n_block, 3, n_splines))."""
         basis, coefficients = self.series.basis, self.series.coefficients(alpha)
-        coefficients[~_of_parts(basis, parts)] = 0
-        rows = self._rows_at(points)
-        degrees = None if self.prior.shaping is None else self._degrees[rows]
+        coefficients[~_modality_mask(basis, parts)] = 0
+        rows, degrees = self._rows_at(points), None
+        if self.prior.shaping is not None:
+            degrees = degrees_at(basis, self._centred)[rows]
         return self._summed(basis, coefficients, points, rows, degrees)
 
     def potential(self, alpha: Array, points: Array, parts: Sequence[str]) -> Array:
@@ -144,7 +138,7 @@ class Representers:
             covariance += prior_covariance(
                 symbol, name, head.shells.ball, points - head.centre
             )
-        shaped = _shaped(self.prior, _shaped(self.prior, covariance, rows).mT, rows)
+        shaped = self.prior.shaped(self.prior.shaped(covariance, rows).mT, rows)
         factors = self._factors(points)[:, None]
         return self.scale * factors**2 * np.einsum("pii->pi", shaped)
 
@@ -155,10 +149,8 @@ class Representers:
         basis, rows = self._prior_basis(), self._rows_at(points)
         check_output(len(basis) * count)
         series = _series(basis, self.prior, self.physics, self.sources, self.whitener)
-        deviations, wanted = (
-            np.sqrt(self.scale * series.weights),
-            _of_parts(basis, parts),
-        )
+        deviations = np.sqrt(self.scale * series.weights)
+        wanted = _modality_mask(basis, parts)
         currents = np.zeros((len(points), 3, count))
         data = np.zeros((len(self.whitener), count))
         for terms in blocks(len(basis), count // 8):
@@ -174,12 +166,8 @@ class Representers:
     def _centred(self) -> Array:
         return self.sources.points - self.physics.head.centre
 
-    @property
-    def _degrees(self) -> Array:
-        return degrees_at(self.series.basis, self._centred)
-
     def _factors(self, points: Array) -> Array:
-        return _factors(self.prior, self.physics, points)
+        return self.prior.factors(self.physics.head, points)
 
     def _rows_at(self, points: Array) -> Array:
         """Return the source whose shaping holds at each point."""
@@ -200,7 +188,7 @@ class Representers:
         pieces = basis.evaluate_blocks(coefficients, centred, terms, degrees)
         factors = self._factors(points)[:, None, None]
         for places, values in pieces:
-            yield places, _shaped(self.prior, factors[places] * values, rows[places])
+            yield places, self.prior.shaped(factors[places] * values, rows[places])
 
     def _prior_basis(self) -> Basis:
         """Return a basis for the prior's own series, which converges more slowly."""
@@ -213,7 +201,7 @@ class Representers:
 
 def _series(
     basis: Basis,
-    prior: Smooth,
+    prior: SmoothPrior,
     physics: Physics,
     sources: Sources,
     whitener: Array,
@@ -227,10 +215,10 @@ def _series(
 
     def lead_at(rows: Array) -> Array:
         pieces = physics.lead_fields(whitener, sources, rows)
-        return _shaped(prior, gathered(pieces, (len(rows), 3, len(whitener))), rows)
+        return prior.shaped(gathered(pieces, (len(rows), 3, len(whitener))), rows)
 
     if prior.divisor is not None:  # a forward's sums weigh each source by its size
-        sizes = sources.sizes * _factors(prior, physics, sources.points)
+        sizes = sources.sizes * prior.factors(physics.head, sources.points)
         sources = replace(sources, sizes=sizes)
     if prior.shaping is None:
         functionals = physics.functionals(basis, whitener, sources)
@@ -256,24 +244,7 @@ def _summed_terms(
     return summed(weights_at, points, degrees_at(basis, points))
 
 
-def _factors(prior: Smooth, physics: Physics, points: Array) -> Array:
-    """Return what normalises the kernel at some points; 1 at the ball's surface."""
-    if prior.divisor is None:
-        return np.ones(len(points))
-    head, radii = physics.head, np.linspace(0, 1, _RADII)
-    ball = head.shells.ball
-    trace = prior_trace(prior.divisor, ball, ball * radii[:, None] * [0, 0, 1])
-    # A kernel without the first degree is zero at the centre.
-    trace = np.maximum(trace / trace[-1], _LEAST_VARIANCE)
-    return np.interp(lengths(points - head.centre) / ball, radii, trace**-0.5)
-
-
-def _shaped(prior: Smooth, values: Array, rows: Array) -> Array:
-    """Return the currents that the series' values (n, 3, k) give at some sources."""
-    return values if prior.shaping is None else prior.shaping[rows] @ values
-
-
-def _of_parts(basis: Basis, parts: Sequence[str]) -> Array:
+def _modality_mask(basis: Basis, parts: Sequence[str]) -> Array:
     """Return a mask of the functions that these modalities see."""
     mask = np.zeros(len(basis), dtype=bool)
     for name in parts:

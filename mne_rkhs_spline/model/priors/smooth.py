@@ -1,101 +1,96 @@
-"""What currents are expected: the kernel of the Hilbert space that splines live in."""
+"""The smooth prior: the kernel of the Hilbert space that splines live in."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field, replace
-from typing import ClassVar, Protocol, Self
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
 
 import numpy as np
 
-from ...ball.arrays import Array
+from ...ball.arrays import Array, lengths
+from ...ball.prior import prior_trace
 from ...ball.symbols import Kernel, Symbol
 from ...base.fif import Entry
-from ...head.physics import Physics
 from ...head.sources import Sources
-from .representers import Representers
+from ...head.sphere import Head
 
-
-class Prior(Protocol):
-    """A covariance of currents. It knows no data and no λ."""
-
-    #: What a file calls this prior.
-    name: ClassVar[str]
-
-    @property
-    def kernel(self) -> Kernel:
-        """The paper's kernel that the prior is built on."""
-
-    @property
-    def smooth(self) -> Prior:
-        """The prior without any local terms."""
-
-    def with_kernel(self, kernel: Kernel, keep_divisor: bool = False) -> Self:
-        """Return the same prior, built on another kernel."""
-
-    def representers(
-        self, physics: Physics, sources: Sources, whitener: Array
-    ) -> Representers:
-        """Return the whitened channels' representers, which give the Gram matrix."""
-
-    def scale(self, gram: Array) -> float:
-        """Return the factor for its Gram matrix at which λ is ``lambda2``."""
-
-    def deviations(self, sources: Sources) -> Array:
-        """Return the factors of ``loose`` and ``depth``, along the sources' frames."""
-
-    def entry(self) -> Entry:
-        """Return what a file keeps."""
-
-    @classmethod
-    def from_entry(cls, entry: Entry) -> Self:
-        """Return the prior that :meth:`entry` describes."""
+# The radii at which a kernel's variance is tabulated, as shares of the ball's.
+_RADII = np.linspace(0, 1, 1024)
+# The least variance, as a share of that at the ball's surface.
+_LEAST_VARIANCE = 1e-8
 
 
 @dataclass(frozen=True, eq=False)
-class SpectralPrior:
-    """The paper's :class:`Prior`: a weight for each degree, the same everywhere.
+class SmoothPrior:
+    """The covariance S(x) k(x, y) S(y) of currents. It knows no data and no λ.
 
-    That kernel grows towards its ball's surface, which a real brain reaches only at its
-    poles. So there it is divided by √(d(x, x) d(y, y)), with the ``divisor``'s trace.
+    Attributes
+    ----------
+    kernel : Kernel
+        The paper's k: a weight for each degree, the same everywhere.
+    shaping : ndarray, shape (n_sources, 3, 3) | None
+        Each source's symmetric S, from ``loose``, ``depth`` and ``fixed``. It holds in
+        all of that source's patch or voxel. None stands for the identity.
+    divisor : Kernel | None
+        A kernel grows towards its ball's surface, which a real brain reaches only at
+        its poles. So there k is divided by √(d(x) d(y)), with this kernel's trace d.
     """
 
-    name: ClassVar[str] = "spectral"
     kernel: Kernel
     shaping: Array | None = None
     divisor: Kernel | None = None
 
     @property
     def smooth(self) -> Self:
-        """The prior itself."""
+        """The prior itself, since it has no local terms."""
         return self
 
-    def with_kernel(self, kernel: Kernel, keep_divisor: bool = False) -> Self:
+    def with_kernel(self, kernel: Kernel) -> Self:
         """Return the prior of another kernel, which also replaces any divisor."""
-        divisor = self.divisor if keep_divisor or self.divisor is None else kernel
+        divisor = None if self.divisor is None else kernel
         return replace(self, kernel=kernel, divisor=divisor)
 
-    def representers(
-        self, physics: Physics, sources: Sources, whitener: Array
-    ) -> Representers:
-        """Return the whitened channels' representers."""
-        return Representers.of(self, physics, sources, whitener)
-
-    def scale(self, gram: Array) -> float:
-        """Return the factor that makes the trace equal the rank, as in MNE."""
-        return unit_trace(gram)
+    def with_variances(self, sources: Sources, variances: Array) -> Self:
+        """Return the prior shaped by variances along each source's directions."""
+        deviations, frames = np.sqrt(variances / variances.mean()), sources.directions
+        return replace(self, shaping=frames.mT @ (deviations[..., None] * frames))
 
     def deviations(self, sources: Sources) -> Array:
-        """Return ones, shape (n_sources, 3 | 1)."""
-        return np.ones(sources.directions.shape[:2])
+        """Return the shaping along each source's directions, (n_sources, 3 | 1)."""
+        frames = sources.directions
+        if self.shaping is None:
+            return np.ones(frames.shape[:2])
+        return (frames @ self.shaping * frames).sum(axis=2)
+
+    def shaped(self, values: Array, rows: Array) -> Array:
+        """Multiply vectors, shape (n_rows, 3, k), by the shaping of their sources."""
+        return values if self.shaping is None else self.shaping[rows] @ values
+
+    def factors(self, head: Head, points: Array) -> Array:
+        """Return 1/√d at points in head coordinates; it is 1 at the ball's surface."""
+        radii = lengths(points - head.centre) / head.shells.ball
+        return np.interp(radii, _RADII, self._factors)
+
+    @cached_property
+    def _factors(self) -> Array:
+        if self.divisor is None:
+            return np.ones(len(_RADII))
+        trace = prior_trace(self.divisor, 1.0, _RADII[:, None] * [0, 0, 1])
+        # A kernel without the first degree is zero at the centre.
+        return np.maximum(trace / trace[-1], _LEAST_VARIANCE) ** -0.5
 
     def __str__(self) -> str:
         return f"kernel {self.kernel.name}"
 
     def entry(self) -> Entry:
-        """Return what a file keeps."""
+        """Return the prior as an operator file stores it."""
         meg, eeg = self.kernel.meg, self.kernel.eeg
         symbols = [[meg.weights, meg.name], [eeg.weights, eeg.name]]
-        return dict(symbols=symbols, is_normalised=self.divisor is not None)
+        entry = dict(symbols=symbols, is_normalised=self.divisor is not None)
+        if self.shaping is None:
+            return dict(entry, kind="spectral")
+        return dict(entry, kind="shaped", shaping=self.shaping)
 
     @classmethod
     def from_entry(cls, entry: Entry) -> Self:
@@ -103,46 +98,3 @@ class SpectralPrior:
         kernel = Kernel(*(Symbol(weights, name) for weights, name in entry["symbols"]))
         divisor = kernel if entry.get("is_normalised") else None  # from format 6 on
         return cls(kernel, entry.get("shaping"), divisor)
-
-
-@dataclass(frozen=True, eq=False)
-class ShapedPrior(SpectralPrior):
-    """The :class:`Prior` S(x) k(x, y) S(y), which weights places and directions.
-
-    ``shaping`` holds the symmetric 3×3 matrix S of each source. It holds in all of
-    that source's patch or voxel, as the sum over sources assumes.
-    """
-
-    name: ClassVar[str] = "shaped"
-    shaping: Array = field()
-
-    @classmethod
-    def of(
-        cls, kernel: Kernel, sources: Sources, variances: Array, divisor: Kernel | None
-    ) -> Self:
-        """Return the prior with these variances along the sources' directions."""
-        deviations, frames = np.sqrt(variances / variances.mean()), sources.directions
-        return cls(kernel, frames.mT @ (deviations[..., None] * frames), divisor)
-
-    def deviations(self, sources: Sources) -> Array:
-        """Return the shaping along each direction, shape (n_sources, 3 | 1)."""
-        frames = sources.directions
-        return (frames @ self.shaping * frames).sum(axis=2)
-
-    def entry(self) -> Entry:
-        """Return what a file keeps."""
-        return dict(super().entry(), shaping=self.shaping)
-
-
-#: By the names that files give them.
-SMOOTH_PRIORS: dict[str, type[Prior]] = dict(spectral=SpectralPrior, shaped=ShapedPrior)
-
-
-def unit_trace(gram: Array) -> float:
-    """Return the factor that makes a Gram matrix's mean eigenvalue 1."""
-    if not np.trace(gram) > 0:
-        raise ValueError(
-            "These sensors see nothing of the sources with this kernel. Check "
-            "their positions and the kernel's weights."
-        )
-    return len(gram) / np.trace(gram)
