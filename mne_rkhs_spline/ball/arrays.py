@@ -107,14 +107,14 @@ def blocks(count: int, width: int) -> Iterator[slice]:
 
 
 def batches(arrays: Iterable[Array]) -> Iterator[list[Array]]:
-    """Group arrays of one size into lists of about two blocks."""
+    """Group arrays of one size into lists that hold about 2·BLOCK numbers."""
     remaining = iter(arrays)
     for first in remaining:
         yield [first, *islice(remaining, 2 * BLOCK // first.size)]
 
 
 def gathered(pieces: Blocks, shape: tuple[int, ...], dtype: DTypeLike = float) -> Array:
-    """Return the array that blocks fill."""
+    """Return the whole array that some blocks of (indices, values) make up."""
     whole = np.empty(shape, dtype)
     for indices, values in pieces:
         whole[indices] = values

@@ -161,7 +161,7 @@ class Basis:
     def projections(
         self, fields_at: Callable[[Array], Array], points: ArrayLike, degrees: Array
     ) -> Array:
-        """Do as :meth:`project` does, for fields that are made a block at a time.
+        """Return Σ_p g(x_p)·fields[p] for each function g, a block of points at a time.
 
         ``fields_at`` gives those at some of the points, shape (n, 3, n_fields).
         ``degrees`` has the highest degree of the harmonics that count at each point.

@@ -20,9 +20,10 @@ _OUTERMOST = 0.99
 
 @dataclass(frozen=True)
 class GradedBasis(Basis):
-    """A basis whose degrees each count from a share of the outermost radius on.
+    """A basis whose high degrees are left out at deep points.
 
-    Its sums on a grid are taken in ``precision``.
+    ``starts`` has the radius from which each degree counts, as a share of the outermost
+    point's. Sums on a grid are taken in ``precision``.
     """
 
     starts: Array = field(compare=False, repr=False)

@@ -123,10 +123,8 @@ def evaluate_spline(
     alpha = np.asarray(alpha)
     if not _by_legendre(form, max(meg, eeg)):
         return SplineSpace.of(sensors, kernel, tol).spline(alpha)(points)
-    unit, flat = (
-        as_ball_points(points, sensors.shells.ball),
-        alpha.reshape(len(alpha), -1),
-    )
+    unit = as_ball_points(points, sensors.shells.ball)
+    flat = alpha.reshape(len(alpha), -1)
     at_coils = sensors.channel_weights().T @ flat[: sensors.n_meg]
     current = np.zeros((len(unit), 3, flat.shape[1]))
     for block in blocks(len(unit), 32 * (len(sensors.coils) + len(sensors.electrodes))):
@@ -177,10 +175,8 @@ def _meg_gram(sensors: Sensors, symbol: Callable, degree: int) -> Array:
 
 def _eeg_gram(sensors: Sensors, symbol: Callable, degree: int) -> Array:
     n = np.arange(1, degree + 1)
-    eta, ratio = (
-        directions(sensors.electrodes),
-        sensors.shells.ball / lengths(sensors.electrodes),
-    )
+    eta = directions(sensors.electrodes)
+    ratio = sensors.shells.ball / lengths(sensors.electrodes)
     factor = (sensors.eeg_factor(n) * np.sqrt(symbol(n) * (2 * n + 1) / (4 * np.pi))).T
     q = np.outer(ratio, ratio)
     return q * legendre_sum(

@@ -102,10 +102,8 @@ def ball_basis(
     if m < 0:
         raise ValueError(f"The radial degree m must not be negative, got {m}.")
     unit = as_ball_points(points, radius)
-    r, power = (
-        lengths(unit),
-        _radial_power(kind, degrees_and_orders(degree)[0])[:, None],
-    )
+    r = lengths(unit)
+    power = _radial_power(kind, degrees_and_orders(degree)[0])[:, None]
     radial = r**power * scipy.special.eval_jacobi(m, 0, power + 0.5, 2 * r**2 - 1)
     radial *= np.sqrt((4 * m + 2 * power + 3) / radius**3)
     return radial[..., None] * vector_harmonics(kind, unit, degree)

@@ -95,7 +95,7 @@ class Sensors:
         return Basis(self.shells.ball, *map(within_limit, self.degrees(kernel, tol)))
 
     def degrees(self, kernel: KernelLike, tol: float = TOLERANCE) -> list[int]:
-        """Return the degrees that the MEG and the EEG series need, however high."""
+        """Return the degrees that the MEG and the EEG series need, with no limit."""
         kernel = as_kernel(kernel)
         return [
             needed_degree(symbol(TERMS) * sizes, tol, _SLACK, resolved=isqrt(count) + 1)
@@ -181,7 +181,7 @@ class Sensors:
         return np.sqrt(n / self.shells.ball) * self.shells.beta(n) * (1 + reflected)
 
     def channel_weights(self) -> sparse.csc_array:
-        """Return ``mixing``, or the identity in its absence."""
+        """Return the weights that sum coil points into channels, as a sparse matrix."""
         if self.mixing is None:
             return sparse.eye_array(len(self.coils), format="csc")
         return sparse.csc_array(self.mixing)

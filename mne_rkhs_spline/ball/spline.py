@@ -96,9 +96,9 @@ class SplineSpace:
     basis : Basis
         The functions that the kernel is built of.
     weights : ndarray, shape (n_basis,)
-        The kernel's weight for each.
+        The kernel's weight for each function.
     functionals : ndarray, shape (n_data, n_basis)
-        What each datum reads from each.
+        What each datum reads from each function.
     """
 
     basis: Basis
@@ -138,7 +138,7 @@ class SplineSpace:
         return Field(self.basis, self.coefficients(alpha))
 
     def coefficients(self, alpha: Array) -> Array:
-        """Return that spline's coefficients, shape (n_basis, ...)."""
+        """Return the coefficients of the spline Σ α_k Φ_k, shape (n_basis, ...)."""
         sums = np.tensordot(self.functionals.T, alpha, axes=1)
         sums *= self.weights.reshape(-1, *[1] * (sums.ndim - 1))
         return sums

@@ -107,7 +107,7 @@ class Symbol:
         return cls(_PAPER[name], f"the paper's {name}")
 
     def transferred(self, radius: float | None = None) -> "Symbol":
-        """Return the vector symbol with the current of this scalar MEG symbol.
+        """Return the vector symbol that gives this scalar MEG symbol's current.
 
         Parameters
         ----------
@@ -211,7 +211,7 @@ def check_summable(terms: Array) -> None:
 
 
 def _checked(weights: object) -> Array:
-    """Return weights as a read-only array, if they can be a symbol."""
+    """Return weights as a read-only array; refuse any that cannot be a symbol's."""
     try:
         array = np.array(weights, dtype=float)
     except (TypeError, ValueError):

@@ -21,7 +21,10 @@ _ASKEW = np.sqrt([2.0, 3.0, 5.0])
 
 
 class Folded(NamedTuple):
-    """Points as the 8, 2 or 1 images of ``seeds``; each one's seed and image."""
+    """Points as mirror images of ``seeds``, each of which has 8, 2 or 1 images.
+
+    ``seed_of`` and ``image_of`` tell each point's seed, and which image of it that is.
+    """
 
     n_images: int
     seeds: Array
@@ -29,7 +32,7 @@ class Folded(NamedTuple):
     image_of: Array
 
     def classes(self, degree: int) -> list[Array]:
-        """Return each class's harmonics; a Hadamard matrix has its images' signs."""
+        """Return the harmonics' rows by parity. A Hadamard matrix gives their signs."""
         n, j = degrees_and_orders(degree)
         parity = n % self.n_images
         if self.n_images == 8:
@@ -38,7 +41,7 @@ class Folded(NamedTuple):
 
 
 def fold(points: Array) -> Folded:
-    """Find the symmetry of points in the unit ball that saves the most."""
+    """Fold points of the unit ball by the symmetry that leaves the fewest seeds."""
     rounded = np.round(points / _RESOLUTION) * _RESOLUTION
     if mirrored := _distinct(np.abs(rounded), 8):
         return Folded(8, *mirrored, (rounded < 0) @ np.array([1, 2, 4]))
@@ -49,7 +52,7 @@ def fold(points: Array) -> Folded:
 
 
 def _distinct(folded: Array, n_images: int) -> tuple[Array, Array] | None:
-    """Return the distinct points, and which each one is, if they are few enough."""
+    """Return the distinct points and each one's index; None if they are too many."""
     # Seeds on a mirror have fewer images. They go last, so the rest need no picking.
     order = np.lexsort([*folded.T, ~folded.all(axis=1)])
     new = np.diff(folded[order], axis=0, prepend=np.inf).any(axis=1)

@@ -17,7 +17,7 @@ def synthesise(
     degrees: Array | None = None,
     precision: type = np.float64,
 ) -> Blocks:
-    """Yield (indices, values) until every point has had its values.
+    """Yield (indices, values) of sums of solid harmonics, until all points are done.
 
     ``coefficients`` has shape ((degree + 1)², n_sums). ``points`` lie in the unit ball,
     and ``values`` has shape (len(indices), n_sums). Each point's sum ends at its entry

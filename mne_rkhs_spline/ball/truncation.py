@@ -29,7 +29,7 @@ def needed_degree(
 
 
 def within_limit(degree: int) -> int:
-    """Return a degree, or refuse it if no table of harmonics can hold it."""
+    """Return a degree; refuse one above the limit of the tables of harmonics."""
     if degree > MAX_DEGREE:
         raise ValueError(
             f"The series needs degree {degree} for this kernel and these sensors, and "

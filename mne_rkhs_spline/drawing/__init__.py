@@ -1,1 +1,1 @@
-"""Values on a grid as pictures, which estimates draw themselves with."""
+"""Pictures of estimates, sources and fields, drawn from plain arrays."""

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 
 class BallScene:
-    """One time's values, ready to be drawn from any side."""
+    """One time's values on a grid with no anatomy, to be drawn from any side."""
 
     colormaps = "viridis", "coolwarm"
 
@@ -50,14 +50,15 @@ class BallScene:
         self._points = points - self._centre
         self._radius = max(lengths(everywhere - self._centre).max(), 0.01)
         self.sliced = self._step is not None
-        self.default_views = ["left", "right", "back", "top"][self.sliced :]
+        sides = ["right"] if self.sliced else ["left", "right"]
+        self.default_views = [*sides, "back", "top"]
 
     def view(self, name: str) -> str:
-        """Return a view's name, if it can be drawn."""
+        """Check a view's name, which may be MNE's, and return ours for it."""
         return named_view(name)
 
     def styled(self, style: dict[str, Any], automatic: bool) -> dict[str, Any]:
-        """Return the colours as they are."""
+        """Return the colours unchanged, since no brain has to show through them."""
         return style
 
     def draw(self, ax: Axes, view: str, peak: int, style: dict[str, Any]) -> Any:

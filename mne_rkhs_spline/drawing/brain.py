@@ -28,7 +28,7 @@ _MODES = "glass", "slices", "cortex"
 _MNE_MODES = dict(glass_brain="glass", stat_map="slices")
 # In MNI152 (mm): what each view shows along x, y and z. All have one scale.
 _LIMITS = np.array([[-95.0, 95.0], [-112.0, 78.0], [-85.0, 105.0]])
-# Likewise about the middle of a person's T1, which has their neck too.
+# In mm: what a view shows about the middle of a person's T1, which has their neck too.
 _ABOUT_THE_HEAD = np.array([[-105.0, 105.0], [-110.0, 100.0], [-85.0, 125.0]])
 _MEDIAL = {"left medial": (0, "right"), "right medial": (1, "left")}
 
@@ -100,7 +100,7 @@ class BrainScene(_OnABrain):
             self.default_views = ["left", "back", "top"]
 
     def view(self, name: str) -> str:
-        """Return a view's name, if it can be drawn."""
+        """Check a view's name, which may be MNE's, and return ours for it."""
         if self._mode == "cortex" and name in (*_MEDIAL, "medial", "med"):
             return name if name in _MEDIAL else "left medial"
         return named_view(name)
@@ -171,7 +171,7 @@ def draw_glass_brain(ax: Axes, view: str) -> Array:
 
 
 def draw_t1(ax: Axes, view: str, folder: Path, place: Array) -> Array:
-    """Draw a subject's slice through a place, and return the matrix from their RAS."""
+    """Draw a slice of a subject's T1; return the matrix from their RAS to the axes."""
     across, up, through = np.abs(view_axes(view)).argmax(axis=1)
     values, affine = t1(folder)
     _prepare(ax, view)
@@ -259,7 +259,7 @@ def _slice(
 
 
 def _strongest(array: Array, affine: Array, through: int) -> tuple[Array, Array]:
-    """Return the value of the largest size along each line of sight, and the extent."""
+    """Return the strongest value along each line of sight, and the plane's extent."""
     where = np.nan_to_num(np.abs(array), nan=-1).argmax(axis=through, keepdims=True)
     plane = np.take_along_axis(array, where, through).squeeze(through)
     return plane, _extent(array, affine, through)

@@ -104,7 +104,7 @@ def save(fig: Figure, path: str | PathLike) -> None:
 
 
 def plain(text: str) -> str:
-    """Return a user's text so that Matplotlib takes none of it for mathematics."""
+    """Escape a user's text, so that Matplotlib takes none of it for mathematics."""
     return text.replace("$", r"\$")
 
 
@@ -120,7 +120,7 @@ def legend_beside(ax: Axes, **options: Any) -> None:
 
 
 def named_view(name: str) -> str:
-    """Return our name of a view, which may be given by MNE's."""
+    """Check a view's name, which may be MNE's, and return ours for it."""
     view = _BRAIN_VIEWS.get(name, name)
     check_choice(view, tuple(_VIEWS), "A view")
     return view

@@ -34,7 +34,7 @@ class Panel(NamedTuple):
 def plot_components(
     panels: Sequence[Panel], info: mne.Info, backdrop: Backdrop, show: bool
 ) -> Figure:
-    """Draw panels whose patterns are on the channels of an Info."""
+    """Draw each component's topography, on the Info's channels, beside its place."""
     columns = min(len(panels), _COLUMNS)
     rows = -(-len(panels) // columns)
     figure = new_figure((_WIDTH * columns, _HEIGHT * rows))

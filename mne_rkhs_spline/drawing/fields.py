@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import product
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import mne
@@ -35,12 +36,12 @@ class Topography:
 
     @classmethod
     def all_of(cls, info: mne.Info) -> list[Topography]:
-        """Return that of the EEG, and one of the MEG, as far as an Info has them."""
+        """Return a topography for EEG and one for MEG, as far as an Info has them."""
         kinds = [kind for kind in UNITS if kind in info.get_channel_types()]
         return [cls(info, k) for k in kinds if k != "grad" or "mag" not in kinds]
 
     def draw(self, ax: Axes, field: Array, top: float | None = None) -> Any:
-        """Draw one on all the Info's channels, and return what a colour bar needs."""
+        """Draw a field, given on all channels, and return what a colour bar needs."""
         ax.set_axis_off()
         if not is_placed(self._info).all():
             return None
@@ -59,7 +60,7 @@ class Topography:
 
 
 class SourceView(NamedTuple):
-    """One source. Its ``course`` has any ``band`` of shape (2, n_times) about it."""
+    """What is drawn of one source. ``band`` has its course's limits, (2, n_times)."""
 
     title: str
     mark: Mark
@@ -75,7 +76,7 @@ def plot_each_source(
     info: mne.Info,
     backdrop: Backdrop,
 ) -> Figure:
-    """Draw a row for each: its ellipsoid, its time course and its topography."""
+    """Draw a row for each source: its ellipsoid, time course and topography."""
     fig, scalp = new_figure((_WIDTH, _ROW * len(views))), Topography.all_of(info)[0]
     fig.set_layout_engine("none")  # it would take seconds over so many axes
     for k, view in enumerate(views):
@@ -91,7 +92,7 @@ def plot_each_source(
         ax = fig.add_axes((0.45, bottom + 0.22 * height, 0.35, 0.62 * height))
         if view.band is not None:
             ax.fill_between(times, *view.band, color=COLOURS[k], alpha=0.25, lw=0)
-        ax.plot(times, view.course, "o-"[len(times) > 1], color=COLOURS[k])
+        ax.plot(times, view.course, "-" if len(times) > 1 else "o", color=COLOURS[k])
         ax.margins(x=0.0 if len(times) > 1 else 0.5)
         time_axis(ax, is_power)
         ax.set_ylabel("dB" if is_power else "nA·m")
@@ -103,7 +104,7 @@ def plot_each_source(
 def plot_fit(
     measured: Array, explained: Array, titles: Sequence[str], info: mne.Info, unit: bool
 ) -> Figure:
-    """Draw rows of fields beside their fits and what is left, each row on one scale."""
+    """Draw measured fields beside their fits and residuals, each row on one scale."""
     scalps = Topography.all_of(info)
     count = len(scalps) * len(titles)
     fig = new_figure((7, 0.3 + 1.6 * count))
@@ -111,13 +112,11 @@ def plot_fit(
     height = (1 - 0.3 / fig.get_figheight()) / count
     for left, name in enumerate(("Measured", "Explained", "Left over")):
         fig.text(0.28 + 0.23 * left, count * height, name, ha="center", va="bottom")
-    for row, (k, scalp) in enumerate(
-        (k, s) for k in range(len(titles)) for s in scalps
-    ):
+    for row, (k, scalp) in enumerate(product(range(len(titles)), scalps)):
         bottom = (count - 1 - row + 0.04) * height
         fields = measured[k], explained[k], measured[k] - explained[k]
         top = np.abs(np.array(fields)[:, scalp.picks]).max()
-        title = titles[k] + f"\n{scalp.kind.upper()}" * (len(scalps) > 1)
+        title = f"{titles[k]}\n{scalp.kind.upper()}" if len(scalps) > 1 else titles[k]
         fig.text(0.02, bottom + height / 2, title, va="center")
         for left, field in enumerate(fields):
             ax = fig.add_axes((0.17 + 0.23 * left, bottom, 0.22, 0.92 * height))

@@ -19,7 +19,11 @@ if TYPE_CHECKING:
 
 
 class ClusterView(NamedTuple):
-    """Its largest t at each voxel, its place, the t there over time, and its times."""
+    """What is drawn of one cluster.
+
+    ``values`` has its largest t at each voxel, ``course`` the t over time at its
+    ``place``, and ``span`` its first and last time in s.
+    """
 
     title: str
     values: Array
@@ -37,7 +41,7 @@ def plot_group_sources(
     title: str,
     show: bool,
 ) -> Figure:
-    """Draw places in MNI152 from three sides, above everyone's courses at each."""
+    """Draw shared sources on a glass brain, above each person's time courses."""
     columns = min(len(marks), 2) or 1
     rows = -(-len(marks) // columns)
     fig = new_figure((8.5, 3.2 + 2.0 * rows))
@@ -76,7 +80,7 @@ def _draw_people(
 def plot_clusters(
     t: Any, views: Sequence[ClusterView], title: str, show: bool
 ) -> Figure:
-    """Draw a row for each cluster of an estimate of t; with none, its largest t."""
+    """Draw a row for each cluster of a map of t. With none, draw its largest t."""
     if not views:
         sample = np.abs(t.data).argmax(axis=1, keepdims=True)
         values = np.take_along_axis(t.data, sample, 1)[:, 0]

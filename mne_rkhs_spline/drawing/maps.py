@@ -49,7 +49,7 @@ def plot_spline_estimate(
     volume is sliced through the peak, and other points are projected. Positions are
     in the frame of the grid, which for an operator is head coordinates, never MNI.
 
-    An estimate on the template is drawn on a brain, in MNI152. That of an analysis
+    An estimate on the template is drawn on a brain, in MNI152. One from an analysis
     with the person's own MRI is drawn on their T1.
 
     Parameters
@@ -153,7 +153,7 @@ def plot_spline_estimate(
 
 
 def _known_directions(stc: mne.VolSourceEstimate, index: int) -> Array | None:
-    """Return the vectors behind the first magnitudes of a sample, if still true.
+    """Return the stored vectors of a sample's first points, if they still hold.
 
     Arithmetic, filters and means leave the stored vectors behind, so they are used
     only while their lengths are in proportion to the data.
@@ -185,6 +185,7 @@ def _check_on(stc: mne.VolSourceEstimate, src: mne.SourceSpaces) -> None:
 def _colours(
     values: Array, signed: bool, colormap: str, clim: Any, usual: tuple[str, str]
 ) -> dict[str, Any]:
+    """Return Matplotlib's ``cmap``, ``vmin`` and ``vmax`` for MNE's arguments."""
     top = np.abs(values).max() or 1.0
     if isinstance(clim, dict):
         signed = "pos_lims" in clim

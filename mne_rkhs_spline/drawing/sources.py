@@ -43,7 +43,7 @@ _CIRCLE = np.array([f(np.linspace(0, 2 * np.pi, 91)) for f in (np.cos, np.sin)])
 
 @dataclass(frozen=True, eq=False)
 class Mark:
-    """One source, in SI units; ``moment`` is (3, n_times)."""
+    """One source to draw, in SI units. ``moment`` has shape (3, n_times)."""
 
     pos: Array
     covariance: Array
@@ -80,9 +80,10 @@ class Curves:
 
 @dataclass(frozen=True, eq=False)
 class Backdrop:
-    """What sources are drawn on: the spherical head, unless there is a way to a brain.
+    """The anatomy that sources are drawn on: a sphere, a glass brain or a T1.
 
-    That is the matrix to MNI152, or to the T1 in a subject's ``folder``.
+    ``to_brain`` is the matrix from head coordinates to MNI152, or to the T1 in a
+    subject's ``folder``. With None, the spherical head is drawn.
     """
 
     head: Head
@@ -91,7 +92,7 @@ class Backdrop:
 
     @property
     def frame(self) -> Array:
-        """The matrix from head coordinates."""
+        """The 4×4 matrix from head coordinates to those of the backdrop."""
         centred = np.eye(4)
         centred[:3, 3] = -self.head.centre
         return centred if self.to_brain is None else self.to_brain
@@ -217,7 +218,7 @@ def _draw_courses(
 
 
 def time_axis(ax: Axes, is_power: bool) -> None:
-    """Label the axes of moments over ms, or of changes of power over s."""
+    """Label a plot of moments over time (ms), or of changes of power over time (s)."""
     ax.axhline(0, color="0.8", lw=0.8, zorder=0)
     ax.set_xlabel("Time (s)" if is_power else "Time (ms)")
     ax.set_ylabel("Change of power (dB)" if is_power else "Moment (nA·m)")

@@ -62,7 +62,7 @@ _KINDS = (
 
 
 def as_atlas(atlas: AtlasLike, folder: Path | None = None) -> Atlas:
-    """Return the atlas that an ``atlas=`` argument stands for, given any subject's."""
+    """Load an ``atlas=`` argument; ``folder`` is a FreeSurfer subject's, if any."""
     if name := built_in_name(atlas):
         return _lobes() if name == "lobes" else _built_in(name)
     atlas, folder = from_subject(atlas, folder)
@@ -74,7 +74,7 @@ def as_atlas(atlas: AtlasLike, folder: Path | None = None) -> Atlas:
 
 
 def built_in_name(atlas: AtlasLike) -> str | None:
-    """Return the name of the built-in atlas that is meant, in any case, if one is."""
+    """Return the name of the built-in atlas that is meant, or None. Case is ignored."""
     spelt = {name.lower(): name for name in _BUILT_IN}
     return spelt.get(atlas.lower()) if isinstance(atlas, str) else None
 
@@ -86,7 +86,7 @@ def labels_of(atlas: AtlasLike) -> list[Label]:
 
 
 def label_names(labels: list[Label]) -> list[str]:
-    """Return the labels' names; one with none gets its number."""
+    """Return the labels' names; a label with no name gets its number."""
     return _checked_names([each.name or k for k, each in enumerate(labels, 1)])
 
 

@@ -26,7 +26,7 @@ _MARGIN, _DOUBTFUL_SHARE = 0.003, 0.08
 
 
 def numbered_voxels(image: Any) -> Array:
-    """Return the one volume of an atlas, of whole numbers."""
+    """Return an atlas image's 3-D array of whole numbers; refuse other images."""
     fix = "An atlas has one volume, with a whole number for each region and 0 outside."
     if len(image.shape) < 3 or np.prod(image.shape[3:]) != 1:
         raise ValueError(f"This image has the shape {image.shape}. {fix}")
@@ -47,7 +47,7 @@ def numbered_voxels(image: Any) -> Array:
 
 
 def voxels_to_mni(image: Any) -> tuple[Array, str]:
-    """Return the 4×4 matrix to MNI152 (m), and why to doubt it, if there is a cause."""
+    """Return the 4×4 matrix from voxels to MNI152 (m), and any reason to doubt it."""
     if image.affine is None:
         raise ValueError("The atlas has no affine. Give it one to MNI152, in mm.")
     to_metres, header = np.diag([1e-3, 1e-3, 1e-3, 1]), image.header
@@ -88,7 +88,7 @@ def check_in_mni(points: Array, doubt: str) -> None:
 
 
 def _to_mni_beside(file: str) -> Array | None:
-    """Return the matrix to MNI152 of the FreeSurfer subject that a volume is of."""
+    """Return the matrix to MNI152 of the subject whose folder holds a volume."""
     mri = Path(file).absolute().parent
     if mri.name == "mri" and (mri / "transforms" / "talairach.xfm").is_file():
         return scanner_to_mni(mri.parent)

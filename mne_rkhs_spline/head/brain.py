@@ -23,7 +23,7 @@ def in_average_skull(points: Array, head: Head) -> Array:
 
 @cache
 def _inner_skull() -> Array:
-    """Return fsaverage's, in units of the sphere that fits its scalp."""
+    """Return fsaverage's inner skull, in radii of the sphere that fits its scalp."""
     scalp, skull = (
         apply_trans(anatomy.own_head_frame(), surface.points)
         for surface in (anatomy.scalp(), anatomy.inner_skull())

@@ -10,7 +10,7 @@ from .sphere import Head, SphereLike, make_head
 
 
 def enclosing_head(points: Array, sphere: SphereLike) -> Head:
-    """Return the head of ``sphere`` if its ball holds all points, or one that does."""
+    """Return the head of ``sphere``, with its ball grown to hold all points."""
     if isinstance(sphere, str) and sphere == "auto":
         centre = _centre_of_least_ball(points)
     else:
@@ -24,7 +24,10 @@ def enclosing_head(points: Array, sphere: SphereLike) -> Head:
 
 @reusable
 def _centre_of_least_ball(points: Array) -> Array:
-    """Fit the least ball to a few points, and add the farthest until it holds all."""
+    """Return the centre of the smallest ball that holds all points.
+
+    The ball is fitted to a few points, and the farthest is added until none is outside.
+    """
     mean = points.mean(axis=0)
     unit = (points - mean) / (lengths(points - mean).max() or 1.0)
     centre, held = np.zeros(3), np.empty((0, 3))

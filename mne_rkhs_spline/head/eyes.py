@@ -20,11 +20,12 @@ _CONDUCTIVITY = 0.33
 
 
 def eye_lead(info: mne.Info, eyes: Array, centre: Array) -> Array:
-    """Return the fields of eyes at places (2, 3), shape (n_fields, n_channels).
+    """Return the lead fields of the two eyes, shape (n_fields, n_channels).
 
-    The first three are of a unit moment that both share. The rest are smaller, and let
-    real eyes differ from that, by where the current lies and by moving apart.
-    ``centre`` is the head's.
+    ``eyes`` has shape (2, 3), and ``centre`` is the head's, in head coordinates (m).
+    The first three fields are of a unit moment that both eyes share. The rest are
+    smaller, and allow for a current that lies elsewhere in the orbit, or differs
+    between the eyes.
     """
     shifts = _ORBIT * np.r_[np.zeros((1, 3)), np.eye(3), -np.eye(3)]
     lead = _lead(info, (eyes + shifts[:, None]).reshape(-1, 3), centre)

@@ -103,7 +103,7 @@ def summed_functionals(
 ) -> Array:
     """Integrate lead fields against a basis, by a sum over points about its centre.
 
-    ``lead_at`` gives those of some rows, shape (n_block, 3, n_channels).
+    ``lead_at`` gives the lead fields of some rows, shape (n_block, 3, n_channels).
     """
 
     def weighted(rows: Array) -> Array:
@@ -122,9 +122,10 @@ def _table_functionals(
 
 @dataclass(frozen=True, eq=False)
 class ForwardPhysics:
-    """A :class:`Physics` whose lead fields are known at its sources alone.
+    """The head model of a forward solution, with lead fields at its sources alone.
 
-    ``lead`` has shape (n_points, 3, n_channels). ``graded`` is as in the sphere.
+    ``lead`` has shape (n_points, 3, n_channels), and ``head`` is a ball that holds the
+    sources. ``tol`` and ``graded`` are as in :class:`SpherePhysics`.
     """
 
     name: ClassVar[str] = "forward"
@@ -151,10 +152,13 @@ class ForwardPhysics:
 
     @property
     def sensors(self) -> None:
-        """A forward does not keep its sensors' geometry."""
+        """None, since a forward does not keep its sensors' geometry."""
 
     def basis(self, kernel: Kernel, sources: Sources) -> Basis:
-        """Return both families: in a real head, each modality sees some of both."""
+        """Return the basis that holds a kernel's splines.
+
+        It has both families, since in a real head each modality sees some of both.
+        """
         radius = self.head.shells.ball
         reach = lengths(sources.points - self.head.centre).max() / radius
         # A sum over points does not damp high degrees, so the symbol alone must.
@@ -166,12 +170,12 @@ class ForwardPhysics:
         return graded(Basis(radius, *degrees), sizes, _MARGIN * self.tol)
 
     def functionals(self, basis: Basis, channel_map: Array, sources: Sources) -> Array:
-        """Return the functionals as a sum over the sources."""
+        """Return what each row reads from each basis function, (n_rows, n_basis)."""
         points = sources.points - self.head.centre
         return channel_map @ _table_functionals(basis, self.lead, points, sources.sizes)
 
     def lead_fields(self, channel_map: Array, sources: Sources, rows: Array) -> Blocks:
-        """Yield the lead fields of some sources, from the table."""
+        """Yield (places in ``rows``, lead fields of shape (n_block, 3, n_rows))."""
         n_rows, n_channels = channel_map.shape
         for block in blocks(len(rows), 3 * n_channels):
             mapped = self.lead[rows[block]].reshape(-1, n_channels) @ channel_map.T
@@ -180,7 +184,11 @@ class ForwardPhysics:
     def search_space(
         self, channel_map: Array, sources: Sources, *, interpolate: bool = False
     ) -> SearchSpace:
-        """Return the sources, or with ``interpolate`` the volume that they fill."""
+        """Return where dipoles can be put, and their lead fields.
+
+        That is on the sources, or with ``interpolate`` anywhere in a volume that they
+        fill.
+        """
         points = sources.points - self.head.centre
         region, rows = None, np.arange(len(points))
         if interpolate and not (sources.fixed or any(s["ntri"] for s in sources.src)):
@@ -198,19 +206,19 @@ class ForwardPhysics:
         return SearchSpace(points[rows], lead, region)
 
     def in_brain(self, points: Array) -> Array:
-        """Return True for all: a forward's sources are the user's choice."""
+        """Tell which points can be brain: all, since the user chose the sources."""
         return np.ones(len(points), dtype=bool)
 
     def sources_in_depth(self, sources: Sources) -> Sources:
-        """Return the forward's own sources."""
+        """Return the sources as they are, since no others have lead fields."""
         return sources
 
     def is_blind_to_normals(self, sources: Sources) -> bool:
-        """Return False: a forward's normals are the user's choice."""
+        """Tell whether no sensor sees the normals: never, since the user chose them."""
         return False
 
     def entry(self) -> Entry:
-        """Return what a file keeps."""
+        """Return the model as an operator file stores it."""
         return dict(
             head=self.head.entry(),
             lead=self.lead,

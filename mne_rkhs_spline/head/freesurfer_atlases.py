@@ -22,9 +22,9 @@ _NOT_GREY = re.compile(
 
 
 def from_subject(atlas: Any, folder: Path | None) -> tuple[Any, Path | None]:
-    """Return an ``atlas=`` argument with what it names in a subject's folder read.
+    """Read the annotation or volume of a FreeSurfer subject that ``atlas`` names.
 
-    With it comes the folder of the subject that any labels are of.
+    Any other atlas is returned unchanged. The second result is the subject's folder.
     """
     if not isinstance(atlas, str | PathLike):
         return atlas, folder
@@ -48,7 +48,7 @@ def is_own_volume(file: str | PathLike) -> bool:
 
 
 def with_freesurfers_names(atlas: Any) -> Any:
-    """Give the file of one of FreeSurfer's volumes the names of its grey matter."""
+    """Pair a FreeSurfer volume's file with the names of its grey matter."""
     if not (isinstance(atlas, str | PathLike) and is_own_volume(atlas)):
         return atlas
     numbers = mne.read_freesurfer_lut()[0]
@@ -59,7 +59,7 @@ def with_freesurfers_names(atlas: Any) -> Any:
 
 
 def offered_by(folder: Path | None) -> str:
-    """Name a subject's atlases, for a message."""
+    """Return a sentence that lists a subject's atlases, for an error message."""
     if folder is None:
         return "FreeSurfer's, such as 'aseg' and 'aparc', need the subject's folder."
     names = [each.stem for each in folder.glob("mri/*.mgz") if is_own_volume(each)]

@@ -86,14 +86,14 @@ def setup_sphere_grid(
 
 
 def checked_spacing(pos: float) -> float:
-    """Return a ``pos`` argument in m."""
+    """Check a ``pos`` argument, which is in mm, and return it in m."""
     if not (isinstance(pos, Real) and 0 < float(pos) < np.inf):
         raise ValueError(f"pos must be a positive spacing in mm, got {pos!r}.")
     return pos / 1e3
 
 
 def point_space(points: Array, normals: Array) -> Space:
-    """Return MNE's description of loose points in head coordinates."""
+    """Return one of MNE's discrete source spaces, for points in head coordinates."""
     absent = ["tris", "use_tris", "nearest", "nearest_dist", "pinfo", "patch_inds"]
     return dict(
         dict.fromkeys([*absent, "dist", "dist_limit"]),
@@ -122,7 +122,10 @@ def outward_faces(points: Array) -> Array:
 
 @reusable
 def icosphere(subdivisions: int) -> tuple[Array, Array]:
-    """Return points and outward triangles, symmetric in each axis for speed."""
+    """Return the unit points and outward triangles of a subdivided icosahedron.
+
+    The points are symmetric in each axis, which makes sums of harmonics quicker.
+    """
     golden = (1 + np.sqrt(5)) / 2
     corners = np.array(list(product([0], [-1, 1], [-golden, golden])))
     points = directions(np.concatenate([np.roll(corners, k, axis=1) for k in range(3)]))
@@ -140,7 +143,10 @@ def icosphere(subdivisions: int) -> tuple[Array, Array]:
 def lattice_space(
     affine: Array, shape: tuple[int, ...], is_used: Callable[[Array], Array]
 ) -> Space:
-    """Return a lattice that stands in for its own MRI; ``affine`` places its voxels."""
+    """Return one of MNE's volume source spaces, on voxels that ``affine`` places.
+
+    The lattice stands in for its own MRI, so that MNE can export it as an image.
+    """
     voxels = np.indices(shape).reshape(3, -1, order="F").T
     points = mne.transforms.apply_trans(affine, voxels)
     space = point_space(points, np.tile([0.0, 0.0, 1.0], (len(points), 1)))
@@ -163,7 +169,7 @@ def lattice_space(
 
 
 def mri_sizes(shape: tuple[int, ...]) -> dict[str, int]:
-    """Return a lattice's sizes as an MRI's. MNE's images have depth before height."""
+    """Return a lattice's shape under MNE's keys, which have depth before height."""
     return dict(zip(("mri_width", "mri_depth", "mri_height"), shape, strict=True))
 
 

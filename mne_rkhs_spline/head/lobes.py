@@ -1,4 +1,4 @@
-"""Lobes, and how likely a name is for a place that is not known exactly."""
+"""Lobes, and the probability of each lobe or region for an uncertain place."""
 
 from __future__ import annotations
 
@@ -26,7 +26,7 @@ _LOBES = dict(
 )
 _LOBE_OF = {int(number) - 1: lobe for lobe, own in _LOBES.items() for number in own}
 # In m: sources lie in grey matter, so places further from any region do not count.
-_GREY = 0.003
+_MAX_DISTANCE = 0.003
 
 
 def lobes_at(points: Array) -> list[str]:
@@ -37,23 +37,24 @@ def lobes_at(points: Array) -> list[str]:
 def chances(
     atlas: Atlas, place: Array, covariance: Array
 ) -> tuple[dict[str, float], dict[str, float]]:
-    """Return each lobe's probability for a place in MNI152, and each region's.
+    """Return the probabilities of lobes, and of regions, for an uncertain place.
 
-    The likeliest come first. The atlas's regions need not cover the brain.
+    The place is Gaussian in MNI152 (m). The likeliest names come first. What lies in no
+    region of the atlas has the name "".
     """
     aal = as_atlas("AAL")
     points, regions = _drawn(aal, place, covariance)
     lobes = _shares(_with_sides(points, regions))
     if atlas is not aal:
-        regions = atlas.nearest(points, _GREY)
+        regions = atlas.nearest(points, _MAX_DISTANCE)
     return lobes, _shares([atlas.names[k] if k >= 0 else "" for k in regions])
 
 
 def _drawn(atlas: Atlas, place: Array, covariance: Array) -> tuple[Array, Array]:
-    """Return places of a normal law that lie in the regions, and those regions."""
+    """Draw Gaussian places; return those that lie in a region, and their regions."""
     values, axes = np.linalg.eigh(covariance)
     points = place + _normal_points() @ (axes * np.sqrt(np.maximum(values, 0))).T
-    regions = atlas.nearest(points, _GREY)
+    regions = atlas.nearest(points, _MAX_DISTANCE)
     if (regions < 0).all():  # a sure place in white matter
         return points, atlas.nearest(points, np.inf)
     return points[regions >= 0], regions[regions >= 0]

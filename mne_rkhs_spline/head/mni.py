@@ -24,14 +24,14 @@ from .template.spaces import is_template
 _TALAIRACH_ERROR, _FIT_ERROR, _FIDUCIALS_ERROR = 0.005, 0.007, 0.012
 # How far a sound Talairach transform may lie from the template's fit: a turn in
 # degrees, a stretch's logarithm, and a shift in m. Eleven heads have up to 7°, 0.17 and
-# 11 mm. By so many times that, it has surely failed.
+# 11 mm. At 1.5 times these limits, the transform has surely failed.
 _MAX_MISMATCH, _FAILED_EXCESS = np.array([9.0, 0.25, 0.018]), 1.5
 # In m: how far the cortex lies from the brain's middle.
 _BRAIN_RADIUS = 0.065
 
 
 class WayToMNI(NamedTuple):
-    """The 4×4 matrix for points in m, and its error's variance along each axis."""
+    """A 4×4 matrix to MNI152 (m), and the variance of its error along each axis."""
 
     matrix: Array
     variance: float
@@ -57,7 +57,7 @@ def way_to_mni(
     subject: str | None = None,
     subjects_dir: str | PathLike | None = None,
 ) -> WayToMNI:
-    """Return the way by a person's MRI if one is known, and else by the template."""
+    """Return the transform to MNI152: by a person's MRI, or else by the template."""
     to_mri = np.linalg.inv(sources.mri_head_t["trans"])
     if subject is not None and sources.subject not in (None, subject):
         raise ValueError(
@@ -93,7 +93,7 @@ def way_to_mni(
 
 
 def by_talairach(info: mne.Info, matrix: Array, folder: Path) -> WayToMNI:
-    """Return a subject's way, once it is known to agree with the template's fit."""
+    """Check a Talairach ``matrix`` against the template's fit, and give it an error."""
     with log_level("error"):  # the fit is only a check
         fit = fit_template(info)
     apart = np.linalg.solve(MNI305_TO_MNI152, matrix @ fit.to_head)
@@ -121,12 +121,12 @@ def by_talairach(info: mne.Info, matrix: Array, folder: Path) -> WayToMNI:
 def subject_folder(
     sources: Sources, subject: str | None, subjects_dir: str | PathLike | None
 ) -> Path | None:
-    """Return the FreeSurfer folder that the same arguments stand for, if any."""
+    """Return the FreeSurfer folder of these arguments, or else the sources' own."""
     if subjects_dir is None or not (known := subject or sources.subject):
         return own_folder(sources.src)
     return Path(subjects_dir, known).expanduser()
 
 
 def _fit_error(points: Digitisation) -> float:
-    """Return the error along each axis of a template that is fitted to this head."""
+    """Return the error along each axis (m) of the template's fit to these points."""
     return _FIT_ERROR if points.shows_the_size else _FIDUCIALS_ERROR

@@ -1,4 +1,4 @@
-"""Which sources lie side by side."""
+"""Which sources are neighbours, on a surface or in a volume."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ _ON_A_SURFACE, _IN_A_VOLUME = 1.8, 1.25
 
 
 def neighbours(sources: Sources) -> Array:
-    """Return the rows of neighbours, shape (n_pairs, 2). No pair joins two spaces."""
+    """Return pairs of neighbouring sources, shape (n_pairs, 2), within each space."""
     pairs, start = [np.zeros((0, 2), dtype=int)], 0
     for space in sources.src:
         if count := space["nuse"]:

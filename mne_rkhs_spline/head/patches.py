@@ -20,12 +20,12 @@ _RIM = 1.6
 
 @dataclass(frozen=True, eq=False)
 class Patches:
-    """Each source alone, and on a surface the patches about it.
+    """The patches that a source may have: its own point, and discs of cortex about it.
 
     Attributes
     ----------
     centres : ndarray of int, shape (n_patches,)
-        The source in the middle of each.
+        The source in the middle of each patch.
     radii : ndarray, shape (n_patches,)
         In m.
     sizes : ndarray, shape (n_sources,)
@@ -41,7 +41,7 @@ class Patches:
 
     @classmethod
     def of(cls, sources: Sources) -> Patches:
-        """Return those of a forward's sources. Free ones in a volume have none."""
+        """List the patches of a forward's sources. A free volume has none."""
         assert sources.sizes is not None
         centres, radii, meshes, start = [np.zeros(0, dtype=int)], [np.zeros(0)], [], 0
         for space in sources.src:
@@ -62,10 +62,11 @@ class Patches:
         )
 
     def shares(self, patches: Array) -> Iterator[tuple[Array, sparse.csr_array]]:
-        """Yield some of these patches, and each source's part in their moments.
+        """Yield (some of ``patches``, each source's share in their moments).
 
-        The rows have shape (n_sources,), and sum to 1. On a fine cortex all of them
-        together would take more memory than the forward.
+        The shares have shape (n_some, n_sources), and each row sums to 1. They come in
+        blocks, since on a fine cortex all of them would take more memory than the
+        forward.
         """
         for first, edges in self.meshes:
             count, centres = edges.shape[0], self.centres[patches]

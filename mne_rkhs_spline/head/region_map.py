@@ -29,18 +29,18 @@ class Labelled(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Atlas:
-    """Regions, which may overlap.
+    """Named regions in MNI152 (m), which may overlap.
 
     Attributes
     ----------
     names : list of str
         One for each region.
     sample : Labelled
-        Few points that cover each region evenly.
+        A few points that cover each region evenly.
     points_of : callable
         Gives all points of one region: the centres of voxels, or vertices.
     boxes : ndarray, shape (n_regions, 2, 3)
-        The lowest and the highest corner of each.
+        The lowest and the highest corner of each region's bounding box.
     may_be_cortex : ndarray of bool, shape (n_regions,)
         False where a region is known to lie off the cortex.
     """
@@ -75,11 +75,11 @@ class Atlas:
         return nearest
 
     def rows_of(self, names: Sequence[str]) -> list[int]:
-        """Return the index of each of some regions, or name one that is unknown."""
+        """Return the indices of regions by their names; refuse an unknown name."""
         return [index_of(name, self.names) for name in names]
 
     def touching(self) -> scipy.sparse.csr_array:
-        """Return which regions lie side by side. Each does so with itself."""
+        """Return the regions' adjacency matrix, with ones on the diagonal."""
         points, regions = self.sample
         rows, others = self._within(points, _TOUCHING)
         pairs = np.ones(len(rows)), (regions[rows], others)
@@ -87,7 +87,7 @@ class Atlas:
         return ((counts + counts.T) > 0).astype(int)
 
     def regrouped(self, names: list[str], new_regions: Array) -> Atlas:
-        """Return the atlas in which each region joins a new one, or none for -1."""
+        """Merge regions. ``new_regions`` has each one's new index, or -1 to drop it."""
         regions = new_regions[self.sample.regions]
         parts = [np.flatnonzero(new_regions == k) for k in range(len(names))]
         return Atlas(
@@ -99,7 +99,7 @@ class Atlas:
         )
 
     def _within(self, points: Array, reach: float) -> tuple[Array, Array]:
-        """Return the pairs of a point and a region, by point and then by distance."""
+        """Return (points' rows, regions) within ``reach``, by row and then distance."""
         by_x, pairs = np.argsort(points[:, 0]), [np.empty((3, 0))]
         points = points[by_x]
         x, y, z = np.ascontiguousarray(points.T)
@@ -126,7 +126,7 @@ class Atlas:
 
 
 def index_of(name: str, names: list[str]) -> int:
-    """Return a region's among an atlas's names, or suggest some that are like it."""
+    """Return the index of a region's name, or refuse it and suggest similar ones."""
     if name not in names:
         close = get_close_matches(str(name), names, cutoff=0.4) or names[:3]
         raise ValueError(f"The atlas has no {name!r}; it has {listed(close)}.")

@@ -50,10 +50,10 @@ class Regions:
         mri: tuple[str | None, str | PathLike | None],
         only: str | None = None,
     ) -> Regions:
-        """Return an atlas's regions, or ``only`` one.
+        """Find the sources of an atlas's regions, or of ``only`` one region.
 
-        ``mri`` is any subject and subjects_dir. Labels of the sources' own cortex need
-        no way to MNI.
+        ``mri`` is (subject, subjects_dir). Labels of the sources' own cortex are
+        matched by vertex, and all other atlases by place in MNI152.
         """
         folder = None if built_in_name(atlas) else subject_folder(sources, *mri)
         atlas, folder = from_subject(atlas, folder)
@@ -79,7 +79,7 @@ class Regions:
 
     @classmethod
     def in_mni(cls, atlas: Atlas, points: Array) -> Regions:
-        """Return those that some places of MNI152 (m) reach."""
+        """Find the regions of an atlas among points that are in MNI152 (m)."""
         counts = _by_place(atlas.sample, points.round(6))
         if not counts.nnz:
             raise ValueError("No region of the atlas lies among the sources.")
@@ -96,6 +96,7 @@ class Regions:
 
 
 def _by_vertex(labels: list[Label], sources: Sources) -> sparse.csr_array:
+    """Mark each label's sources, in an array of shape (n_labels, n_sources)."""
     rows = [sources.rows_in(label) for label in labels]
     regions = np.repeat(np.arange(len(rows)), list(map(len, rows)))
     return _counted(regions, np.concatenate(rows), (len(labels), len(sources)))

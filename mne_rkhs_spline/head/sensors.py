@@ -85,14 +85,14 @@ def _electrodes(info: mne.Info, picks: Array, head: Head) -> Array:
             f"positions, whose unit is metres, or mark them bad. {PASS_A_SPHERE}"
         )
     if len(picks):
-        _doubt_electrodes(points, head)
+        _warn_of_electrodes(points, head)
         moved = np.abs(distance - head.shells.scalp)
         log(f"Moved electrodes onto the scalp, by up to {1e3 * moved.max():.0f} mm")
     return directions(points) * head.shells.scalp
 
 
-def _doubt_electrodes(points: Array, head: Head) -> None:
-    """Warn of electrodes, about the centre, that contradict the sphere or the axes."""
+def _warn_of_electrodes(points: Array, head: Head) -> None:
+    """Warn if electrodes, about the centre, do not suit the sphere or the axes."""
     distance = lengths(points)
     usual = np.median(distance)
     if np.median(np.abs(distance / usual - 1)) > 0.1 or not (
@@ -117,7 +117,7 @@ def _doubt_electrodes(points: Array, head: Head) -> None:
 
 
 def meg_info(info: mne.Info, picks: Array) -> mne.Info:
-    """Keep the picked channels, and the references that compensate their MEG."""
+    """Return a small Info of the picked channels, and any references they need."""
     grade, references = compensation_grade(info), np.zeros(0, dtype=int)
     if grade:
         names = np.array(info["ch_names"])

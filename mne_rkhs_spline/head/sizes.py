@@ -18,7 +18,10 @@ _REACH = 1.5
 
 
 def source_sizes(src: mne.SourceSpaces, as_volumes: bool = False) -> Array:
-    """Return volumes in m³; or unless ``as_volumes``, areas if all are surfaces."""
+    """Return each source's volume (m³), or area (m²) if all lie on surfaces.
+
+    With ``as_volumes``, surfaces always count as a cortex 2.5 mm thick.
+    """
     flat = not as_volumes and all(space["ntri"] for space in src)
     thickness = 1 if flat else _CORTICAL_THICKNESS
     sizes: list[Array] = []
@@ -43,7 +46,7 @@ def _spacing(space: Space) -> float:
 
 
 def _patch_areas(space: Space) -> Array:
-    """Give each piece of a surface to the nearest node of its decimation."""
+    """Return the area of the part of a surface that is nearest to each source."""
     corners = space["rr"][space["tris"]]
     areas = lengths(np.cross(*(corners[:, 1:] - corners[:, :1]).swapaxes(0, 1))) / 2
     at_vertex = np.bincount(space["tris"].ravel(), np.repeat(areas / 3, 3), space["np"])

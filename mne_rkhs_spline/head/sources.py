@@ -71,7 +71,7 @@ class Sources:
 
     @cached_property
     def vertex_normals(self) -> Array:
-        """Likewise with no patch statistics, unless the frames were made with them."""
+        """Unit normals at the vertices, unless the frames hold patches' means."""
         return self._normals(False)
 
     def _normals(self, use_cps: bool) -> Array:
@@ -83,19 +83,19 @@ class Sources:
 
     @cached_property
     def moment_per_density(self) -> Array | None:
-        """Each point's area or volume, in the current's unit. Loose ones have none."""
+        """Each point's area or volume, by which a density gives a moment, or None."""
         if self.sizes is not None or self.src.kind == "discrete":
             return self.sizes
         return source_sizes(self.src, as_volumes=True)
 
     @property
     def is_a_shell(self) -> bool:
-        """Whether they are a shell in the sphere."""
+        """Whether the points are a spherical shell, as in the default grid."""
         return self.src.kind == "discrete" and bool(self.src[0]["ntri"])
 
     @property
     def has_trans(self) -> bool:
-        """Whether a transform from an MRI put them in the head."""
+        """Whether the points came to head coordinates by a transform from an MRI."""
         return not np.allclose(self.mri_head_t["trans"], np.eye(4))
 
     @property
@@ -112,7 +112,7 @@ class Sources:
 
     @property
     def directions(self) -> Array:
-        """The frames, or the axes where there are none."""
+        """Each point's dipole directions: its frame, or else the head's axes."""
         axes = np.broadcast_to(np.eye(3), (len(self), 3, 3))
         return axes if self.frames is None else self.frames
 
@@ -129,7 +129,7 @@ class Sources:
         return None if subject == NO_MRI else subject
 
     def fill(self, head: Head, share: float = 1 / 3) -> bool:
-        """Tell whether they are a volume with this share of a ball. A brain has ½."""
+        """Tell whether the points fill a ``share`` of the ball. A brain fills half."""
         radius = head.shells.ball
         if any(space["ntri"] for space in self.src):
             return False
@@ -139,7 +139,7 @@ class Sources:
         )
 
     def rows_at(self, points: Array) -> Array:
-        """Return the source whose patch or voxel holds each point; refuse others."""
+        """Return the source whose patch or voxel holds each point; refuse far ones."""
         assert self.sizes is not None
         distance, rows = self._tree.query(points)
         dimension = 2 if self.unit == "A/m" else 3
@@ -158,7 +158,7 @@ class Sources:
         return scipy.spatial.KDTree(self.points)
 
     def entry(self) -> Entry:
-        """Return what a file keeps."""
+        """Return the sources as an operator file stores them."""
         # Its own record of how it was made would name the user's folders.
         src = mne.SourceSpaces(list(self.src), dict(working_dir=".", command_line="."))
         kind = HeadKind.of(src)
@@ -200,7 +200,7 @@ class Sources:
         return [each[mask] for each, mask in zip(numbers, masks, strict=True)]
 
     def rows(self, label: LabelLike) -> Array:
-        """Return the indices of the points in a label; None means all."""
+        """Return the indices of a label's points, or of all; refuse an empty label."""
         if label is None:
             return np.arange(len(self))
         rows = self.rows_in(label)
@@ -213,19 +213,18 @@ class Sources:
 
     def rows_in(self, label: LabelLike) -> Array:
         """Return the indices of the points in a label, of which there may be none."""
-        wanted = self._wanted(label)
+        wanted = self._label_vertices(label)
         masks = [
             np.isin(s["vertno"], wanted.get(k, [])) for k, s in enumerate(self.src)
         ]
         return np.flatnonzero(np.concatenate(masks))
 
-    def _wanted(self, label: LabelLike) -> dict[int, Any]:
+    def _label_vertices(self, label: LabelLike) -> dict[int, Any]:
         """Return the label's vertex numbers by the index of their space."""
         cortex = self.src[0]["type"] == "surf"
         if isinstance(label, mne.Label | mne.BiHemiLabel):
-            if label.subject and label.subject != (
-                self.subject or (cortex and label.subject)
-            ):
+            may_be_anyones = cortex and not self.subject
+            if label.subject and label.subject != self.subject and not may_be_anyones:
                 raise ValueError(
                     f"The label is from the cortex of {label.subject!r}, which the "
                     "operator is not on. Make it with that subject's src and trans."

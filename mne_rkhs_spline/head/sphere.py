@@ -29,7 +29,7 @@ _FARTHEST_CENTRE = 0.04
 _MAGNIFICATION = 2.0
 _FEWEST_POINTS = 6
 # Conductivities in S/m, from a tenth of the least that is in use to that of the fluid.
-_SKULLS = 0.0003, 1.0
+_SKULL_RANGE = 0.0003, 1.0
 PASS_A_SPHERE = (
     "To choose the sphere, pass sphere=(x, y, z, radius) in metres, or "
     "sphere=mne.make_sphere_model(r0, head_radius)."
@@ -46,7 +46,7 @@ class Head:
 
     @cached_property
     def conductor(self) -> mne.bem.ConductorModel:
-        """The head as MNE's model. Making one takes a slow fit, so it waits."""
+        """The head as MNE's sphere model. It is made on demand, as that is slow."""
         if self.given is not None:
             return self.given
         with calling_mne():
@@ -58,7 +58,7 @@ class Head:
             )
 
     def entry(self) -> Entry:
-        """Return what a file keeps."""
+        """Return the head as an operator file stores it."""
         return dict(
             centre=self.centre,
             radii=np.array(self.shells.radii),
@@ -104,12 +104,12 @@ def make_head(
 
 
 def checked_skull(skull: float) -> float:
-    """Return a ``skull`` argument, if a skull can conduct like that."""
-    if isinstance(skull, bool) or not (
-        isinstance(skull, Real) and _SKULLS[0] <= float(skull) <= _SKULLS[1]
-    ):
+    """Return a ``skull`` argument in S/m; refuse an implausible conductivity."""
+    low, high = _SKULL_RANGE
+    is_number = isinstance(skull, Real) and not isinstance(skull, bool)
+    if not (is_number and low <= float(skull) <= high):
         raise ValueError(
-            f"skull is a conductivity in S/m, from {_SKULLS[0]} to {_SKULLS[1]}; got "
+            f"skull is a conductivity in S/m, from {low} to {high}; got "
             f"{skull!r}. For a ratio to the brain such as 1 : 25, pass 0.3 / 25."
         )
     return float(skull)
@@ -165,7 +165,7 @@ def _from_conductor(model: mne.bem.ConductorModel, info: mne.Info | None) -> Hea
 
 
 def _fit(info: mne.Info) -> tuple[Array, float]:
-    """Fit the head shape, or failing that more points, or fall back on a default."""
+    """Return the centre and radius of the first sound fit, or else of a default."""
     shape = digitised(info, FIFF.FIFFV_POINT_EXTRA)
     cap = digitised(info, FIFF.FIFFV_POINT_EEG)
     electrodes, coils = good_sensors(info)
@@ -175,7 +175,9 @@ def _fit(info: mne.Info) -> tuple[Array, float]:
         points = without_face(points)
         if len(points) >= 4:
             centre, radius = fit_sphere(points)
-            doubt = _doubt(radius, points - centre, electrodes - centre, coils - centre)
+            doubt = _fault_of_fit(
+                radius, points - centre, electrodes - centre, coils - centre
+            )
             if doubt is None:
                 if lengths(centre[:2]) > _FARTHEST_CENTRE:
                     warn(
@@ -202,8 +204,10 @@ def _fit(info: mne.Info) -> tuple[Array, float]:
     return centre, radius
 
 
-def _doubt(radius: float, points: Array, electrodes: Array, coils: Array) -> str | None:
-    """Say what is wrong with a fit; all positions are about its centre."""
+def _fault_of_fit(
+    radius: float, points: Array, electrodes: Array, coils: Array
+) -> str | None:
+    """Say what is wrong with a fitted sphere, given positions about its centre."""
     if not 0.02 <= radius <= 0.13:
         return f"its radius is {1e3 * radius:.0f} mm"
     if lengths(directions(points).mean(axis=0)) > 0.7:

@@ -29,11 +29,11 @@ from .sources import Sources, make_sources
 from .sphere import Head, SphereLike, make_head
 
 # The spacing of a volume, as a share of the ball's radius.
-_VOLUME = 0.1
-# On so few points the whole series is quick, and is exactly the continuous field.
+_VOLUME_SPACING = 0.1
+# Up to this many points, series are not graded: they are quick enough whole.
 _FEW_POINTS = 3000
 # From this tol on, single precision is lost in what the series leaves out.
-_COARSE = 1e-5
+_SINGLE_PRECISION_TOL = 1e-5
 # Little regularisation lifts fine detail. So deep points keep the degrees that the
 # sensors resolve, and the rest are cut with this caution.
 _CAUTION = 1.25
@@ -41,11 +41,11 @@ _CAUTION = 1.25
 
 @dataclass(frozen=True, eq=False)
 class SpherePhysics:
-    """A :class:`Physics` of sensors around concentric shells.
+    """The head model of concentric shells, with lead fields anywhere in the ball.
 
-    The sensors have MEG first. ``order`` holds their row for each channel in use.
-    Series are ``graded`` if they end sooner at deeper sources; those of operators that
-    were saved before format 5 are not.
+    ``sensors`` has MEG first, and ``order`` holds its row for each channel in use.
+    ``tol`` is the share of a series that may be left out. Series are ``graded`` if they
+    end sooner at deeper sources, which they do not in files before format 5.
     """
 
     name: ClassVar[str] = "sphere"
@@ -78,11 +78,11 @@ class SpherePhysics:
         return self._graded(self.sensors.basis(kernel, self.tol), sizes, sources)
 
     def functionals(self, basis: Basis, channel_map: Array, sources: Sources) -> Array:
-        """Return the functionals in closed form, whatever the sources."""
+        """Return what each row reads from each basis function, (n_rows, n_basis)."""
         return self.sensors.functionals(basis, channel_map[:, np.argsort(self.order)])
 
     def lead_fields(self, channel_map: Array, sources: Sources, rows: Array) -> Blocks:
-        """Yield the lead fields of some sources, by summing their series."""
+        """Yield (places in ``rows``, lead fields of shape (n_block, 3, n_rows))."""
         points = sources.points - self.head.centre
         reach = lengths(points).max()
         basis = self._lead_basis(reach, len(channel_map))
@@ -93,7 +93,7 @@ class SpherePhysics:
     def search_space(
         self, channel_map: Array, sources: Sources, *, interpolate: bool = False
     ) -> SearchSpace:
-        """Return the whole ball, whatever the sources."""
+        """Return where dipoles can be put: the whole ball, whatever the sources."""
         radius = self.head.shells.ball
         basis = self._lead_basis(REACH * radius, len(channel_map))
         series = self.functionals(basis, channel_map, sources).T
@@ -102,21 +102,21 @@ class SpherePhysics:
         return SearchSpace(points, ball.formula(points), ball)
 
     def in_brain(self, points: Array) -> Array:
-        """Tell which points an average skull holds."""
+        """Tell which points, in head coordinates, lie inside an average skull."""
         return in_average_skull(points, self.head)
 
     def sources_in_depth(self, sources: Sources) -> Sources:
-        """Return a volume of about 4000 points."""
-        return self._lattice(_VOLUME)
+        """Return sources that fill the ball: a volume of about 4000 points."""
+        return self._lattice(_VOLUME_SPACING)
 
     def is_blind_to_normals(self, sources: Sources) -> bool:
-        """Tell whether the normals are radial, with MEG alone."""
+        """Tell whether no sensor sees the normals, as MEG sees no radial ones."""
         outward = directions(sources.points - self.head.centre)
         radial = np.abs(np.cross(sources.normals, outward)).max() < 1e-5
         return bool(radial) and not len(self.sensors.electrodes)
 
     def entry(self) -> Entry:
-        """Return what a file keeps."""
+        """Return the model as an operator file stores it."""
         return dict(
             head=self.head.entry(),
             coils=self.sensors.coils,
@@ -145,7 +145,9 @@ class SpherePhysics:
             return basis
         by_depth = graded(basis, sizes, self.tol, isqrt(len(self.sensors)), _CAUTION)
         return (
-            replace(by_depth, precision=np.float32) if self.tol >= _COARSE else by_depth
+            replace(by_depth, precision=np.float32)
+            if self.tol >= _SINGLE_PRECISION_TOL
+            else by_depth
         )
 
     def _lattice(self, spacing: float) -> Sources:

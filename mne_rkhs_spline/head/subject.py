@@ -21,7 +21,7 @@ _T1, TALAIRACH = "mri/T1.mgz", "mri/transforms/talairach.xfm"
 
 
 def subjects_folder(subjects_dir: str | PathLike | None) -> Path:
-    """Return the folder that holds all subjects."""
+    """Return FreeSurfer's folder of subjects: the argument, or else SUBJECTS_DIR."""
     given = subjects_dir or mne.get_config("SUBJECTS_DIR")
     if not (given and (parent := Path(given).expanduser()).is_dir()):
         cause = f"There is no folder {given}" if given else "SUBJECTS_DIR is not set"
@@ -30,7 +30,7 @@ def subjects_folder(subjects_dir: str | PathLike | None) -> Path:
 
 
 def checked_folder(subjects_dir: str | PathLike | None, subject: str | None) -> Path:
-    """Return a subject's folder, which has a T1 and a Talairach transform."""
+    """Return a subject's folder, once its T1 and Talairach transform can be read."""
     parent = subjects_folder(subjects_dir)
     if not subject or not (folder := parent / subject).is_dir():
         known = sorted(each.parent.name for each in parent.glob("*/mri"))
@@ -42,13 +42,13 @@ def checked_folder(subjects_dir: str | PathLike | None, subject: str | None) -> 
                 f"There is no {folder / name}. FreeSurfer makes it: recon-all -all -s "
                 f"{subject} -i T1.nii.gz"
             )
-    t1(folder)  # a damaged file is told before the work
+    t1(folder)  # so that a damaged file is refused before the work
     mri_to_mni(folder)
     return folder.absolute()
 
 
 def on_mri(forward: mne.Forward, folder: Path) -> mne.Forward:
-    """Return a forward whose places go to MNI, and are drawn, by this subject's MRI."""
+    """Return a copy of a forward that is marked as being on this subject's MRI."""
     own = forward["src"][0].get("subject_his_id")
     if own not in (None, folder.name):
         raise ValueError(
@@ -82,7 +82,7 @@ def mri_to_mni(folder: Path) -> Array:
 
 
 def scanner_to_mni(folder: Path) -> Array:
-    """Return the same from the scanner's RAS, which holds on any grid of voxels."""
+    """Return the 4×4 matrix from a subject's scanner RAS to MNI152, in m."""
     import nibabel
 
     to_mni, original = mri_to_mni(folder), folder / "mri/orig.mgz"

@@ -24,14 +24,17 @@ from .template.conductor import GRADE, SKULL, SOFT_TISSUE
 _LAYERS = "inner_skull", "outer_skull", "outer_skin"
 # In mm: the volume's spacing, and how far it keeps from the skull.
 _SPACING, _FROM_THE_SKULL = 7.0, 5.0
-# In m: how far from the scalp half of the digitised points may lie unsaid, and at all.
+# In m: median distances of the digitised points from the scalp that warn, and refuse.
 _DOUBTFUL, _IMPOSSIBLE = 0.007, 0.015
 
 
 def subject_forward(
     info: mne.Info, folder: Path, mri_head_t: mne.Transform
 ) -> mne.Forward:
-    """Return that of a volume in the skull: of three layers with EEG, else of one."""
+    """Make a forward on a 7 mm volume inside a subject's skull.
+
+    The boundary elements have three layers if there is EEG, and else one.
+    """
     used = used_info(info, None, None)
     surfaces = _surfaces(folder, 3 if is_eeg(used).any() else 1)
     picks = np.flatnonzero(np.isin(info["ch_names"], used["ch_names"]))
@@ -56,7 +59,7 @@ def subject_forward(
 
 
 def is_from_surfaces(src: mne.SourceSpaces) -> bool:
-    """Tell whether a source space is that of :func:`subject_forward`."""
+    """Tell whether :func:`subject_forward` made a source space."""
     return HeadKind.of(src).name == "own surfaces"
 
 

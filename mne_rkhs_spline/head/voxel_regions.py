@@ -1,4 +1,4 @@
-"""The regions of a volume of numbers, indexed so that no task walks all of it."""
+"""An atlas from a volume that holds a number for each region."""
 
 from __future__ import annotations
 
@@ -43,8 +43,8 @@ def atlas_of_volume(
 
 
 def numbers_in(volume: Array) -> Array:
-    """Return an image's numbers but 0. Most voxels repeat the one before them."""
-    flat = volume.ravel("K")
+    """Return the distinct numbers of a volume, without 0."""
+    flat = volume.ravel("K")  # most voxels repeat the one before them
     numbers = np.union1d(flat[:1], flat[1:][flat[1:] != flat[:-1]])
     return numbers[numbers != 0]
 

@@ -1,1 +1,1 @@
-"""What users call."""
+"""The linear inverse as users call it: making, applying and examining operators."""

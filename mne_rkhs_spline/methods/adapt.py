@@ -1,4 +1,4 @@
-"""The adaptive spline: the operator with the sources that data ask for."""
+"""The adaptive spline: an operator whose kernel has a term for each source found."""
 
 from __future__ import annotations
 
@@ -52,7 +52,7 @@ def adapt_spline_inverse(
     max_sources : int | None
         As in :func:`find_spline_sources`.
     exact_head : bool
-        Likewise.
+        As in :func:`find_spline_sources`.
     verbose : bool | str | int | None
         MNE's log level during the call.
 
@@ -121,7 +121,7 @@ def adapt_spline_inverse(
 def _adapted_parts(
     explanation: Explanation, local: list[Waveform], nave: float, smooth: SplineInverse
 ) -> Parts:
-    """Return an operator's, whose smooth part is that of ``smooth``.
+    """Return the parts of the adapted operator, with the smooth prior of ``smooth``.
 
     Its channels have the noise that the data show, for a mean of ``nave`` trials.
     """
@@ -152,7 +152,7 @@ def _adapted_parts(
 def _shapes(
     explanation: Explanation, local: list[Waveform], sizes: Array, sources: Sources
 ) -> Shapes:
-    """Return each direction's current at its size. Only the brain's have any."""
+    """Return the local terms' currents. Terms outside the brain have no current."""
     if explanation.posterior.candidates.space.region is None:
         spreads = [_on_the_cortex(explanation, each, sources) for each in local]
         moments = np.concatenate([np.zeros((len(sources), 3, 0)), *spreads], axis=2)
@@ -169,10 +169,8 @@ def _shapes(
 
 def _on_the_cortex(explanation: Explanation, own: Waveform, sources: Sources) -> Array:
     """Return the posterior mean of a term's moments, (n_sources, 3, n_directions)."""
-    posterior, spread = (
-        explanation.posterior,
-        np.zeros((len(sources), 3, len(own.mixing))),
-    )
+    posterior = explanation.posterior
+    spread = np.zeros((len(sources), 3, len(own.mixing)))
     tree = scipy.spatial.KDTree(posterior.candidates.space.points)
     for support in own.term.law if own.term.kind == "brain" else ():
         kernels, rows = support.kernels, support.rows

@@ -196,7 +196,7 @@ class SplineCurrent:
         return [name for name in present if self._part in (None, name)]
 
     def _splines(self, alpha: Array, points: Array) -> Array:
-        """Evaluate splines; where they are many, through the fewer representers."""
+        """Evaluate splines at points, through the representers if those are fewer."""
         at, (rank, count) = self._inv.representers.at, alpha.shape
         if count <= rank:
             pieces = at(alpha, points, self._modalities())

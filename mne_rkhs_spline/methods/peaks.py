@@ -139,10 +139,11 @@ def _fit(
     known: float,
     faint: float,
 ) -> tuple[Array, ...]:
-    """Return residuals, and from left to right places, moments and their covariances.
+    """Fit dipoles to samples; return residuals, places, moments and two covariances.
 
-    The noise has the ``known`` variance, or more if the residual says so. Directions
-    below the ``faint`` share of a source's best power get no moment.
+    The covariances are of the places and of the moments, and dipoles go from left to
+    right. The noise has the ``known`` variance, or more if the residual says so.
+    Directions below the ``faint`` share of a source's best power get no moment.
     """
     places, moments, residuals = search.fit(data, n_peaks)
     order = np.argsort(places[..., :1], axis=1)

@@ -1,4 +1,4 @@
-"""What an operator makes of a point or a region, and what it mixes into it."""
+"""Point spread and cross-talk: how an operator blurs a point or a region."""
 
 from __future__ import annotations
 

@@ -227,9 +227,10 @@ def _apply(
     unit: str | None,
     return_residual: bool,
 ) -> Any:
-    """Check the arguments, and then solve a few samples at a time.
+    """Check the arguments, and run a solver on the samples, a block at a time.
 
-    ``make_solver`` also gives a sample's cost: the higher, the fewer go together.
+    ``make_solver`` returns the solver and the cost of one sample, which sizes the
+    blocks.
     """
     data, terms = inv.channels.data_of(evoked, real=True), inv.representers.terms
     readout = _readout(inv.sources, pick_ori, label).in_unit(unit)

@@ -87,10 +87,8 @@ def apply_spline_tv(
     >>> stc.src.kind, stc.unit
     ('volume', 'A/m²')
     """
-    inv, is_auto = (
-        as_operator(inverse_operator),
-        isinstance(lambda2, str) and lambda2 == "auto",
-    )
+    inv = as_operator(inverse_operator)
+    is_auto = isinstance(lambda2, str) and lambda2 == "auto"
     if not (is_auto or (isinstance(lambda2, Real) and 0 < float(lambda2) < np.inf)):
         raise ValueError(
             "For total variation, lambda2 must be 'auto' or a finite number above 0, "

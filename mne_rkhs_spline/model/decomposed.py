@@ -18,7 +18,11 @@ from .priors.representers import Representers
 
 
 class Decomposed:
-    """Channels, physics and sources, under one prior."""
+    """The representers of some channels, with the eigenvectors of their Gram matrix G.
+
+    Data that are whitened, and then taken along those eigenvectors, are called
+    *rotated*.
+    """
 
     _last_sums: tuple[sparse.sparray, Array] | None = None
 
@@ -43,7 +47,7 @@ class Decomposed:
 
     @property
     def to_channels(self) -> Array:
-        """The way back from rotated data, shape (n_channels, rank)."""
+        """The map from rotated data back to channels, shape (n_channels, rank)."""
         return self.channels.colourer @ self.solver.vectors
 
     def rotated(self, covariance: Array) -> Array:
@@ -63,9 +67,9 @@ class Decomposed:
         return total / count
 
     def sums(self, weights: sparse.sparray) -> Array:
-        """Return the representers' sums over the sources, along the eigenvectors of G.
+        """Return weighted sums of the rotated representers, shape (n_sums, 3, rank).
 
-        The last are kept, since a script takes the same regions from many data.
+        The last result is kept, since a script takes the same regions from many data.
         """
         last = self._last_sums
         if last is None or last[0].shape != weights.shape or (last[0] != weights).nnz:

@@ -23,9 +23,9 @@ _SAME_PLACE = 5e-4
 
 
 class _OnGrid:
-    """What the scalar and the vector estimate add to MNE's.
+    """The grid, unit and plots that our estimates add to MNE's.
 
-    One that is built as MNE's are, from data and vertices, has no grid or unit.
+    An estimate that is built as MNE's are, from data and vertices, has no grid or unit.
     """
 
     _MNE_CLASS: ClassVar[type]
@@ -163,28 +163,32 @@ class _OnGrid:
     # MNE builds these results anew, where its other methods copy the estimate.
     def sum(self) -> Self:
         """Sum over time, as MNE does, and keep the grid."""
-        return self._kept(self._inherited("sum"))
+        return self._on_this_grid(self._inherited("sum"))
 
     def bin(self, *args: Any, **kwargs: Any) -> Self:
         """Summarise over bins of time, as MNE does, and keep the grid."""
-        return self._kept(self._inherited("bin", *args, **kwargs))
+        return self._on_this_grid(self._inherited("bin", *args, **kwargs))
 
     def in_label(self, *args: Any, **kwargs: Any) -> Self:
         """Restrict to a label, as MNE does, and keep the grid."""
-        return self._kept(self._inherited("in_label", *args, **kwargs))
+        return self._on_this_grid(self._inherited("in_label", *args, **kwargs))
 
     def _inherited(self, method: str, *args: Any, **kwargs: Any) -> Any:
         return getattr(super(), method)(*args, **kwargs)
 
     def _reflected(self, operation: str, other: object) -> Self:
         if isinstance(other, self._MNE_CLASS):
-            return getattr(self._kept(other), f"__{operation}__")(self)
+            return getattr(self._on_this_grid(other), f"__{operation}__")(self)
         return self._inherited(f"__r{operation}__", other)
 
     def _operand(self, other: object) -> object:
         """Return an operand that MNE will take; warn if it is from another head."""
         if not isinstance(other, _OnGrid):
-            return self._kept(other) if isinstance(other, self._MNE_CLASS) else other
+            return (
+                self._on_this_grid(other)
+                if isinstance(other, self._MNE_CLASS)
+                else other
+            )
         mine, theirs = self._sources, other._sources
         if mine is None:
             self._sources, self.unit, self.lambda2 = theirs, other.unit, other.lambda2
@@ -228,7 +232,7 @@ class _OnGrid:
             )
         return _restricted(self.src, self.vertices)
 
-    def _kept(self, stc: Any) -> Any:
+    def _on_this_grid(self, stc: Any) -> Any:
         """Return one of MNE's estimates as one of ours, on this grid."""
         classes = _ON_CORTEX if isinstance(self, _ON_CORTEX) else _IN_VOLUME
         kind = classes[stc.data.ndim == 3]
@@ -238,16 +242,16 @@ class _OnGrid:
 
 
 class _VectorOnGrid(_OnGrid):
-    """What the vector estimates add besides."""
+    """The methods of MNE's vector estimates, made to keep the grid."""
 
     def magnitude(self) -> Any:
         """Take the vectors' lengths, as MNE does, and keep the grid."""
-        return self._kept(self._inherited("magnitude"))
+        return self._on_this_grid(self._inherited("magnitude"))
 
     def project(self, *args: Any, **kwargs: Any) -> tuple[Any, Array]:
         """Project onto directions, as MNE does, and keep the grid."""
         stc, directions = self._inherited("project", *args, **kwargs)
-        return self._kept(stc), directions
+        return self._on_this_grid(stc), directions
 
 
 class SplineEstimate(_OnGrid, mne.VolSourceEstimate):
@@ -294,7 +298,7 @@ class CortexEstimate(_OnGrid, mne.SourceEstimate):
 
 
 class VectorCortexEstimate(_VectorOnGrid, mne.VectorSourceEstimate):
-    """Likewise, an :class:`mne.VectorSourceEstimate` on the template."""
+    """An :class:`mne.VectorSourceEstimate` on the template, which plots with no 3-D."""
 
     _MNE_CLASS = mne.VectorSourceEstimate
 
@@ -344,7 +348,7 @@ def make_estimate(
 def estimate_in_mni(
     volume: Volume, data: Array, timing: tuple[float, float], unit: str
 ) -> SplineEstimate:
-    """Wrap data of shape (n_voxels, n_times) that belong to no one's head."""
+    """Return an estimate on the template's volume, for data (n_voxels, n_times)."""
     grid = Sources(volume.src(), mne.Transform("mri", "head"))
     return make_estimate(grid, data, grid.vertices(), timing, unit, None)
 
@@ -365,5 +369,5 @@ def _restricted(src: mne.SourceSpaces, vertices: list[Array]) -> mne.SourceSpace
 
 
 def timing_of(data: mne.Evoked | mne.BaseEpochs) -> tuple[float, float]:
-    """Return (tmin, tstep) in s."""
+    """Return the first time and the sampling interval of some data, in s."""
     return float(data.times[0]), 1 / data.info["sfreq"]

@@ -37,7 +37,7 @@ _PRIORS: dict[str, type[Prior]] = dict(
 
 
 def write_operator(fname: str | os.PathLike, parts: Parts, overwrite: bool) -> None:
-    """Write all that defines an operator."""
+    """Write an operator's parts to an HDF5 file, whole or not at all."""
     path = Path(fname).expanduser().resolve()
     if path.is_dir():
         raise IsADirectoryError(f"{fname} is a folder. Give the name of a file.")

@@ -30,19 +30,19 @@ _FEW_SUMS = 200
 
 
 def checked_method(method: str) -> str:
-    """Return the one name of a ``method`` argument."""
+    """Check a ``method`` argument, and return it with "MNE" as "spline"."""
     check_choice(method, METHODS, "method")
     return "spline" if method == "MNE" else method
 
 
 @dataclass(frozen=True, eq=False)
 class Filter:
-    """One linear map from channels to sources. It does not know how it was chosen.
+    """The linear map from channels to sources, for one method and one λ.
 
     Its matrix can be far larger than any result, so it is made a block at a time,
-    unless :meth:`for_samples` has ``stored`` it: as a map of rotated data, or as one
-    that ``reads_channels``. For sLORETA, ``loose`` has the prior's variance along each
-    source's directions, if they are not all alike.
+    unless :meth:`for_samples` has ``stored`` it. A stored matrix takes rotated data, or
+    the channels themselves if ``reads_channels``. For sLORETA, ``loose`` has the
+    prior's variance along each source's directions, if they differ.
     """
 
     operator: Decomposed
@@ -62,7 +62,7 @@ class Filter:
         )
 
     def matrix(self) -> Array:
-        """Return the map itself, shape (n_rows, 3 | 1, n_channels)."""
+        """Return the filter's whole matrix, shape (n_rows, 3 | 1, n_channels)."""
         check_output(np.prod(self._matrix_shape, dtype=float))
         pieces = (
             (places, _product(block, self.operator.rotation))
@@ -71,7 +71,7 @@ class Filter:
         return gathered(pieces, self._matrix_shape)
 
     def for_samples(self, n_times: int) -> Self:
-        """Return the filter with its matrix, if that is small and samples repay it."""
+        """Return the filter with its matrix stored, if so many samples repay that."""
         (n_rows, width, n_channels), dtype = self._matrix_shape, self.readout.dtype
         size = n_rows * width * n_channels * dtype.itemsize
         if n_times <= 2 * n_channels or size > HELD:
@@ -100,7 +100,7 @@ class Filter:
     def estimates(
         self, epochs: Iterable[Array], timing: tuple[float, float]
     ) -> list[Estimate]:
-        """Return an estimate for each epoch. Many share the making of each block."""
+        """Return an estimate for each epoch. A batch shares a pass over the matrix."""
         readout, results = self.readout, []
         for batch in batches(map(self._inputs, epochs)):
             values = [readout.empty(data.shape[1], data) for data in batch]
@@ -173,7 +173,7 @@ class Filter:
             yield from _products(part, block, inputs)
 
     def _inputs(self, data: Array) -> Array:
-        """Return data as :meth:`_maps` takes them."""
+        """Return data rotated if need be, and in the readout's precision."""
         inputs = data if self.reads_channels else self.operator.rotation @ data
         return inputs.astype(self.readout.dtype_for(data), copy=False)
 

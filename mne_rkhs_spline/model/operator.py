@@ -34,7 +34,7 @@ from .priors.eloreta import ELoretaRepresenters, MethodParams, eloreta_options
 from .priors.representers import Representers
 from .readout import Readout
 
-#: That of every function that applies an operator.
+#: The default of the functions that apply an operator: MNE's, for an SNR of 3.
 DEFAULT_LAMBDA2 = 1 / 9
 
 
@@ -199,7 +199,7 @@ class SplineInverse(Decomposed, LazyOperator):
         return SplineInverse(self.channels, self.physics, sources, self.prior)
 
     def beyond_a_shell(self) -> SplineInverse:
-        """Return the operator on a volume if it is on a shell, which has no regions."""
+        """Return the operator with a volume in place of a shell, which has no depth."""
         return self.in_depth() if self.sources.is_a_shell else self
 
     def unadapted(self) -> SplineInverse:
@@ -211,7 +211,7 @@ class SplineInverse(Decomposed, LazyOperator):
         )
 
     def representers_to_tune(self) -> Representers:
-        """Return them on a series that is long enough for every kernel of a tuning."""
+        """Return the representers on a series that holds every candidate kernel."""
         prior = replace(self.prior.smooth, kernel=LONGEST_KERNEL)  # with its divisor
         return Representers.of(
             prior, self.physics, self.sources, self.channels.whitener
@@ -244,7 +244,7 @@ class SplineInverse(Decomposed, LazyOperator):
         nave: float,
         method_params: MethodParams = None,
     ) -> Filter:
-        """Return the linear map with all of these settled."""
+        """Return the filter of a method, once its arguments are checked."""
         if method == "eLORETA":
             eloreta = self._eloreta(lambda2, eloreta_options(method_params))
             return Filter(eloreta, readout, method, lambda2, nave)
@@ -256,7 +256,7 @@ class SplineInverse(Decomposed, LazyOperator):
     def choose_lambda2(
         self, lambda2: float | str, nave: float, power: Callable[[], Array]
     ) -> float:
-        """Return a ``lambda2`` argument as a number; only a rule asks for ``power``."""
+        """Return a ``lambda2`` argument as a number. Only a rule calls ``power``."""
         check_lambda2(lambda2)
         if not isinstance(lambda2, str):
             return float(lambda2)
@@ -270,7 +270,7 @@ class SplineInverse(Decomposed, LazyOperator):
         return chosen
 
     def loose(self) -> Array:
-        """Return the prior's deviation along each direction, against the normal's."""
+        """Return the prior's deviation along each direction, over the normal's."""
         deviations = self.prior.deviations(self.sources)
         return deviations / deviations[:, -1:]
 
@@ -294,7 +294,7 @@ class SplineInverse(Decomposed, LazyOperator):
 
 
 def as_operator(inverse_operator: SplineInverse) -> SplineInverse:
-    """Return an ``inverse_operator`` argument, once it is known to be one."""
+    """Return the spline operator behind an ``inverse_operator`` argument."""
     inv = origin_of(inverse_operator)
     check_type(
         inv, SplineInverse, "inverse_operator", "Make one with make_spline_inverse."
@@ -303,7 +303,7 @@ def as_operator(inverse_operator: SplineInverse) -> SplineInverse:
 
 
 def check_lambda2(lambda2: object) -> None:
-    """Refuse what is neither a number from 0 nor a rule's name."""
+    """Refuse a ``lambda2`` that is neither a number from 0 nor a rule's name."""
     number = isinstance(lambda2, Real) and 0 <= float(lambda2) < np.inf
     if not number and not (isinstance(lambda2, str) and lambda2 in RULES):
         raise ValueError(

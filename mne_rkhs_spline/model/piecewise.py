@@ -21,11 +21,11 @@ _EDGE = 0.002
 # The penalty, over what noise alone pulls at one source.
 _PENALTY = 0.6
 # Weights are the fields' sizes to this power. Above 1, fewer blocks run together.
-_DEPTH = 1.25
+_DEPTH_EXPONENT = 1.25
 # The most time courses to fit, and the duality gap at which a fit ends.
-_MOST_COMPONENTS, _GAP = 8, 0.02
+_MOST_COMPONENTS, _MAX_GAP = 8, 0.02
 # No head model fits to better than this share of the power.
-_QUIETEST = 1e-4
+_LEAST_LAMBDA2 = 1e-4
 
 
 class PiecewiseFit:
@@ -46,15 +46,16 @@ class PiecewiseFit:
             norms[rows] = lengths(lead.reshape(len(rows), -1))
             table[rows] = sizes[rows, None, None] * lead
         norms = floored(norms)
-        weights = sizes * norms.mean() * (norms / norms.mean()) ** _DEPTH
+        weights = sizes * norms.mean() * (norms / norms.mean()) ** _DEPTH_EXPONENT
         self._sizes = sizes
         self._problem = TotalVariation(table, *_penalised(sources, weights))
 
     def fit(self, data: Array, lambda2: float | None) -> tuple[Array, Array, float]:
-        """Fit rotated data, with the noise that ``lambda2`` states, or that they show.
+        """Fit rotated data; return currents, their time courses, and ``lambda2``.
 
-        The current is the product of the first two results, of shapes (n_sources, 3,
-        k) and (k, n_times). The third is ``lambda2``.
+        The currents have shape (n_sources, 3, k) and the courses (k, n_times), and the
+        estimate is their product. With None for ``lambda2``, the noise is read from the
+        data.
         """
         inv = self._inv
         if not data.any():
@@ -66,11 +67,11 @@ class PiecewiseFit:
         power = (reduced**2).mean()
         if lambda2 is None:  # the later half of G's eigenvectors holds little but noise
             lambda2 = max(
-                float((reduced[inv.rank // 2 :] ** 2).mean() / power), _QUIETEST
+                float((reduced[inv.rank // 2 :] ** 2).mean() / power), _LEAST_LAMBDA2
             )
         penalty = _PENALTY * np.sqrt(lambda2 * power) * (np.sqrt(len(courses)) + 1)
-        amounts, gap = self._problem.solve(reduced, penalty, _GAP)
-        if gap > _GAP:
+        amounts, gap = self._problem.solve(reduced, penalty, _MAX_GAP)
+        if gap > _MAX_GAP:
             warn(
                 "Total variation did not settle: its cost may be above the least by "
                 f"{gap:.0%} of the penalty. Use a larger lambda2, or a coarser grid."
@@ -104,7 +105,7 @@ def _on_surface(sources: Sources) -> Array:
 
 
 def _frames(inv: SplineInverse) -> Array:
-    """Return the current of each unknown, shape (n_sources, 1 | 3 | 4, 3).
+    """Return the direction of each source's unknowns, shape (n_sources, 1 | 3 | 4, 3).
 
     An even patch of cortex follows the folds. So its first unknown is along the normal,
     and the other three are a vector, of which the part along the surface flows.

@@ -40,7 +40,7 @@ class Readout:
     dtype: np.dtype = _DOUBLE
 
     def in_unit(self, unit: str | None) -> Self:
-        """Return the readout of a density that a ``unit`` argument asks for."""
+        """Return the readout in densities or moments, as a ``unit`` argument asks."""
         check_choice(unit, UNITS, "unit")
         if unit != "Am":
             return self
@@ -62,34 +62,35 @@ class Readout:
         return replace(self, dtype=np.dtype(name))
 
     def dtype_for(self, data: Array) -> np.dtype:
-        """Return the type of some data's components, which are complex if they are."""
+        """Return the type of the components for some data: complex if the data are."""
         return np.result_type(self.dtype, 1j if np.iscomplexobj(data) else 1.0)
 
     @property
     def unit(self) -> str:
-        """The unit in which a density comes out."""
+        """The unit of the current: a density, or with ``sizes`` a moment."""
         return self.sources.unit if self.sizes is None else "A·m"
 
     def shape(self, n_times: int) -> tuple[int, ...]:
-        """Return the shape of the values for this many samples, if it is allowed."""
-        shape = len(self.rows), *[3] * (self.pick_ori == "vector"), n_times
+        """Return the values' shape for this many samples; refuse too large a result."""
+        axes = (3, n_times) if self.pick_ori == "vector" else (n_times,)
+        shape = len(self.rows), *axes
         check_output(np.prod(shape, dtype=float))
         return shape
 
     def empty(self, n_times: int, data: Array) -> Array:
-        """Return room for values. Those of complex data keep their phase if signed."""
+        """Return an empty array for the values. Magnitudes are never complex."""
         dtype = self.dtype_for(data) if self.pick_ori else self.dtype
         return np.empty(self.shape(n_times), dtype)
 
     def empty_arrows(self, data: Array) -> Array | None:
-        """Return room for a few vectors to plot, if these are lengths on a shell."""
+        """Return an empty array for a plot's arrows, for magnitudes on a shell."""
         if not self.sources.is_a_shell or self.pick_ori or np.iscomplexobj(data):
             return None
         count = np.count_nonzero(self._vertices[0] < ARROWS)
         return np.empty((count, 3, data.shape[1]), dtype=np.float32)
 
     def components(self, places: Array, vectors: Array) -> Array:
-        """Return the components that the values need, shape (n, 3 | 1, k)."""
+        """Orient and scale the vectors at some places in ``rows``, (n, 3 | 1, k)."""
         rows, sources = self.rows[places], self.sources
         if self.pick_ori == "normal":
             normals = sources.normals if self.use_cps else sources.vertex_normals
@@ -97,7 +98,7 @@ class Readout:
         return vectors if self.sizes is None else self.sizes[rows, None, None] * vectors
 
     def fill(self, values: Array, pieces: Pieces, arrows: Array | None = None) -> None:
-        """Turn components into values, and store them."""
+        """Write pieces of components into ``values``, as magnitudes if so asked."""
         for places, span, components in pieces:
             values[places, ..., span] = self._combined(components)
             if arrows is not None:

@@ -60,9 +60,10 @@ class RegionalFilter:
         return self.rotated @ self.operator.rotation
 
     def cross_talk(self) -> Array:
-        """Return each row's amplitude for random dipoles in each column's region.
+        """Return how strongly each region's time course picks up each other region.
 
-        It is relative to that for the row's own region.
+        An entry is the amplitude in its row's time course for random dipoles in its
+        column's region, over the amplitude for dipoles in the row's own region.
         """
         inv, shares = self.operator, sparse.csc_array(self.regions.shares)
         rows = np.flatnonzero(shares.sum(axis=0))
@@ -75,7 +76,7 @@ class RegionalFilter:
 
 
 def _reference(offsets: Array) -> Array:
-    """Return outward directions, with a slant that is all that MEG sees of them."""
+    """Return outward directions, slanted up and forwards so that MEG sees them."""
     outward = directions(offsets)
     along = _UP_AND_FORWARD - outward * (outward @ _UP_AND_FORWARD)[:, None]
     return outward + _SLANT * directions(along)

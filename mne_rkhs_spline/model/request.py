@@ -45,7 +45,7 @@ class Request:
     def filter(
         self, inv: SplineInverse, n_times: int, power: Callable[[], Array]
     ) -> Filter:
-        """Return the filter, for ``n_times`` samples at once.
+        """Check the arguments and return the filter, for ``n_times`` samples at once.
 
         Every check comes first, since a rule for λ reads all data for their ``power``.
         """

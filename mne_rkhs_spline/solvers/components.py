@@ -18,14 +18,14 @@ _HALF_SEEN, _HALF_EXCESS = 0.2, 0.3
 
 
 def leading_components(data: Array, eigenvalues: Array, most: int) -> Array:
-    """Return the fields of the time courses that stand out: one at least.
+    """Return the fields of the time courses above the noise, and at least one.
 
     Parameters
     ----------
     data : ndarray, shape (rank, n_times)
         Whitened, along the eigenvectors of the Gram matrix G. Not all zero.
     eigenvalues : ndarray, shape (rank,)
-        Those of G.
+        The eigenvalues of G.
     most : int
         The most components to keep; less than the rank.
 

@@ -24,7 +24,7 @@ _P = np.arange(-4.0, 7.0)
 LONGEST_KERNEL = as_kernel(0.9)
 # A candidate's own series must have converged by this degree. Left alone, the
 # evidence of real data runs on to symbols that are not summable.
-_ROUGHEST = 128
+_MAX_DEGREE = 128
 # Nor may it still rise at this degree. Such a symbol describes noise that the
 # covariance understates, and moves the peak of a real response.
 _LATEST_PEAK = 10
@@ -37,7 +37,7 @@ class SymbolEvidence:
     Attributes
     ----------
     h, p : ndarray, shape (n_h,) and (n_p,)
-        The candidates.
+        The candidates' values of h and of p.
     log_evidence : ndarray, shape (n_h, n_p)
         Per sample, relative to the best; −inf where a symbol falls too slowly.
     symbol : Symbol
@@ -75,7 +75,7 @@ class Tuned:
 
     @cached_property
     def solver(self) -> Tikhonov:
-        """That of its Gram matrix."""
+        """The decomposed Gram matrix under the chosen symbol."""
         return Tikhonov.of(self.space.gram())
 
 
@@ -93,7 +93,7 @@ def weigh_symbols(
     space : SplineSpace
         Whitened functionals on a long basis. Its own weights are not used.
     data : ndarray, shape (n_data,) | (n_data, n_samples)
-        Whitened likewise.
+        Whitened as the functionals are.
     noise : float | None
         The variance of the whitened noise, or None if it is unknown.
     progress : callable
@@ -113,7 +113,7 @@ def tune(
     noise: float | None = None,
     progress: Callable[[list], Iterable] = iter,
 ) -> list[Tuned]:
-    """Do as :func:`weigh_symbols` does, for each set of (n_data, n_sets, n_samples)."""
+    """Compare symbols for each of several data sets, (n_data, n_sets, n_samples)."""
     if not data.any(axis=(0, 2)).all():
         raise ValueError("The data are all zero, so they favour no kernel.")
     (n_data, n_sets, n_samples), degrees = data.shape, space.basis.degrees
@@ -160,7 +160,7 @@ def _candidates() -> list[tuple[int, int, Symbol]]:
     return [
         (i, j, symbol)
         for i, j, symbol in symbols
-        if needed_degree(symbol.weights, TOLERANCE) <= _ROUGHEST
+        if needed_degree(symbol.weights, TOLERANCE) <= _MAX_DEGREE
         and TERMS[symbol.weights.argmax()] <= _LATEST_PEAK
     ]
 

@@ -44,9 +44,10 @@ def loreta(lead: Array, points: Array, data: Array, lambda2: float) -> Array:
 
 
 def floored(norms: Array) -> Array:
-    """Limit weights, so that no current is free where lead fields vanish.
+    """Raise lead fields' norms to at least a tenth of the largest.
 
-    MEG's do so at the centre of a sphere, and every peak would go there.
+    MEG's vanish at the centre of a sphere. A current there would cost nothing, and
+    every peak would go there.
     """
     return np.maximum(norms, norms.max() / _LIMIT)
 

@@ -59,13 +59,13 @@ class LambdaPath:
     def of_power(
         cls, solver: Tikhonov, power: Array, noise: float | None = None
     ) -> "LambdaPath":
-        """Do as :meth:`of` does, from the data's mean square along each eigenvector."""
+        """Return the path of data, given their mean square along each eigenvector."""
         largest = (solver.vectors**2 @ solver.values).max()
         return cls(solver, power, largest * np.logspace(-15, 1, 500), noise)
 
     @property
     def noise_variance(self) -> float | None:
-        """The field ``noise``, by a name that says what it is."""
+        """The variance of each datum's noise, or None if it is unknown."""
         return self.noise
 
     @property
@@ -81,7 +81,7 @@ class LambdaPath:
 
     @cached_property
     def norm(self) -> Array:
-        """The norm that the filter penalises, likewise: the spline's, or that of α."""
+        """The norm of the spline for each λ, or of α if the filter is squared."""
         weights = 1.0 if self.solver.squared else self.solver.values
         return np.sqrt(self._gains**2 @ (weights * self.power))
 

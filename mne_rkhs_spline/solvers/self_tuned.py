@@ -68,11 +68,12 @@ def fit_self_tuned(
         lam = path.lambdas[np.argmax(path.log_evidence)]
         current = tuned.space.spline(tuned.solver.solve(data / spread, lam))
         expected = space.measure(current)
-    return (local and _with_local_terms(tuned, data / spread, lam)) or current
+    adapted = _with_local_terms(tuned, data / spread, lam) if local else None
+    return current if adapted is None else adapted
 
 
 def _with_local_terms(tuned: Tuned, data: Array, lam: float) -> Field | None:
-    """Return the spline after the adaptive spline's search, if that finds a term."""
+    """Return the spline with a local term for each focal source, or None if none."""
     space, basis = tuned.space, tuned.space.basis
     lead = partial(basis.evaluate, space.functionals.T)
     points = lattice(_REACH * basis.radius, basis.radius / 8)

@@ -25,9 +25,9 @@ class LCurveChoice:
     Attributes
     ----------
     index : int | None
-        Its place among the path's values of λ.
+        The point's place among the path's values of λ.
     value : float | None
-        That λ. For an operator's path, pass it on as ``lambda2``.
+        The point's λ. For an operator's path, pass it on as ``lambda2``.
     """
 
     def __init__(self, path: LambdaPath, ax: Axes) -> None:
@@ -55,7 +55,7 @@ class LCurveChoice:
         return value
 
     def mark(self, index: int) -> float:
-        """Do so without drawing the figure."""
+        """Pick a point of the curve, without drawing the figure again."""
         path = self._path
         self.value, self.index = path.choose(index), index
         self._marker.set_data([path.residual[index]], [path.norm[index]])

@@ -39,8 +39,8 @@ def plot_spline_regions(
     atlas : object
         As in :func:`locate_points`.
     **options : object
-        Those of :func:`plot_spline_estimate`, such as ``mode="cortex"``, ``unit`` and
-        ``initial_time``.
+        Passed to :func:`plot_spline_estimate`, such as ``mode="cortex"``, ``unit``
+        and ``initial_time``.
 
     Returns
     -------

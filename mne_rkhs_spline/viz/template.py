@@ -29,9 +29,9 @@ def plot_template_fit(
     Parameters
     ----------
     info : mne.Info
-        As for :func:`make_template_forward`.
+        The sensors and the digitisation, as in :func:`make_template_forward`.
     trans : mne.transforms.Transform | path-like | "fsaverage" | None
-        Likewise. A template forward's ``"mri_head_t"`` shows that forward's head.
+        In place of the fit. A template forward's ``"mri_head_t"`` shows its head.
     axes : sequence of matplotlib.axes.Axes | None
         Three axes.
     show : bool
@@ -49,8 +49,8 @@ def plot_template_fit(
     fit = fit_template(info, trans)
     electrodes = fit.sensors(info)[is_eeg(info) & is_good(info)]
     coils = good_sensors(info)[1]
-    skin = fit.points.skin[: None if fit.points.ideal is None else 0]
-    coils = coils[:0] if info["dev_head_t"] is None else coils
+    skin = fit.points.skin if fit.points.ideal is None else np.empty((0, 3))
+    coils = np.empty((0, 3)) if info["dev_head_t"] is None else coils
     fiducials = fit.points.fiducials[:, 0]
     own = fiducials - fit.misses(fit.points.fiducials)
     middle = apply_trans(fit.to_head, anatomy.MIDDLE)

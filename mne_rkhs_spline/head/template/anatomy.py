@@ -63,7 +63,7 @@ class Surface:
         return np.vecdot(weights, above[..., :-1]) / weights.sum(axis=-1)
 
     def reach(self, rays: Array) -> Array:
-        """Return how far unit vectors go from the brain's middle to the surface."""
+        """Return the distance from the brain's middle to the surface, along rays."""
         corners = self.points[self.triangles] - MIDDLE
         middles = directions(corners.sum(axis=1))
         widest = lengths(directions(corners) - middles[:, None]).max()
@@ -101,7 +101,7 @@ def scalp() -> Surface:
 
 @cache
 def inner_skull() -> Surface:
-    """Return the surface that holds the brain."""
+    """Return the inner surface of the skull."""
     return _surface("inner_skull-bem")
 
 

@@ -33,14 +33,14 @@ def layers() -> tuple[Surface, ...]:
 
 @dataclass(frozen=True, eq=False)
 class Conductor:
-    """Nested surfaces, the outermost first, and the ``solution`` on that one."""
+    """A solved boundary-element model. Its ``layers`` have the outermost first."""
 
     layers: Sequence[Surface]
     solution: Array
 
     @classmethod
     def solved(cls, layers: Sequence[Surface], skull: float) -> Conductor:
-        """Solve for the scalp, or inside a skull that does not conduct."""
+        """Solve three layers for EEG, or if ``skull`` is 0 the innermost for MEG."""
         chosen = layers if skull else layers[-1:]
         sigmas = [SOFT_TISSUE, skull, SOFT_TISSUE][: len(chosen)]
         solution = np.ascontiguousarray(outer_solution(chosen, sigmas), np.float32)
@@ -55,9 +55,10 @@ class Conductor:
     def meg_lead(
         self, points: Array, coils: Array, normals: Array, mixing: sparse.sparray
     ) -> Array:
-        """Return those of coils: the dipole's own field, and the return currents'.
+        """Return the lead fields of coils, shape (n_points, 3, n_channels).
 
-        These act as a dipole at each vertex of the skull, as large as its potential.
+        They are the dipole's own field plus that of the return currents, which act as a
+        dipole at each vertex of the skull, as large as the potential there.
         """
         (skull,) = self.layers
         at_vertices = free_fields(skull.points, coils, normals, mixing)
@@ -71,14 +72,14 @@ class Conductor:
 
 @lru_cache(maxsize=4)  # 5 MB each
 def conductor(skull: float) -> Conductor:
-    """Return the template's, in MNI305. A ``skull`` of 0 gives that for MEG."""
+    """Return the template's solved model, in MNI305. A ``skull`` of 0 is for MEG."""
     (solution,) = from_cache(_solution, float(skull))
     return Conductor(layers() if skull else layers()[-1:], solution)
 
 
 @reusable
 def eeg_lead(points: Array, electrodes: Array, skull: float) -> Array:
-    """Return the template's lead fields."""
+    """Return the template's EEG lead fields, shape (n_points, 3, n_electrodes)."""
     return conductor(skull).eeg_lead(points, electrodes)
 
 

@@ -119,7 +119,10 @@ def _to_vertices(
 
 
 def _complete(angles: Array, layer: Surface) -> None:
-    """Share what a vertex lacks of 2π: half to itself, and half to its neighbours."""
+    """Add what each row of solid angles lacks of 2π, in place.
+
+    Half goes to the row's own vertex, and half to its neighbours.
+    """
     lack = 2 * np.pi - angles.sum(axis=1)
     own = layer.triangles.ravel()
     following = np.roll(layer.triangles, 1, axis=1).ravel()
@@ -128,7 +131,7 @@ def _complete(angles: Array, layer: Surface) -> None:
 
 
 def on_surface(layer: Surface, points: Array) -> sparse.csr_array:
-    """Return each point's weights of the vertices, in its nearest triangle's plane."""
+    """Return the matrix that interpolates from a layer's vertices to nearby points."""
     near = scipy.spatial.KDTree(layer.points[layer.triangles].mean(axis=1))
     triangles = layer.triangles[near.query(points, 32)[1]]
     corners = layer.points[triangles]
@@ -192,9 +195,9 @@ def free_fields(
 
 
 def _inverse_cubes(first: Array, second: Array) -> Array:
-    """Return |x − y|⁻³ for each pair. One product gives all the squares.
+    """Return |x − y|⁻³ for each pair of points, in single precision.
 
-    From there on, single precision is twice as fast, and leaves errors of 1e-6.
+    That is twice as fast, and leaves errors of 1e-6. One product gives all the squares.
     """
     ones = np.ones(max(len(first), len(second)))
     left = np.c_[first, (first**2).sum(axis=1), ones[: len(first)]]

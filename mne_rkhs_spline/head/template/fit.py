@@ -57,11 +57,11 @@ class Digitisation:
     skin : ndarray, shape (n_points, 3)
         The head shape and the electrodes, without the nose and the chin.
     fiducials : ndarray, shape (n_fiducials, 2, 3)
-        Each one that was given, and the template's own.
+        Pairs of a digitised fiducial and the template's own, in MNI305.
     named : ndarray, shape (n_electrodes, 2, 3)
-        Likewise for electrodes whose names, or ideal angles, give their places.
+        Such pairs for electrodes whose names, or ideal angles, give their places.
     exact : ndarray, shape (n_electrodes, 2, 3)
-        Likewise if they are a montage of the template's own, with no head shape.
+        Such pairs for a montage that was defined on the template, with no head shape.
     ideal : ndarray, shape (n_channels, 3) | None
         For a montage on an ideal sphere, where each electrode belongs in MNI305.
     """
@@ -107,7 +107,7 @@ class Digitisation:
 
     @property
     def shows_the_size(self) -> bool:
-        """Whether there are enough points, from enough sides."""
+        """Whether enough points, from enough sides, fix the head's size."""
         middle = apply_trans(anatomy.own_head_frame(), MIDDLE)
         return len(self.skin) >= _FEWEST_POINTS and bool(
             lengths(directions(self.skin - middle).mean(axis=0)) < _ONE_SIDED
@@ -116,7 +116,7 @@ class Digitisation:
 
 @dataclass(frozen=True, eq=False)
 class TemplateFit:
-    """The template on one head. ``to_head`` is the 4×4 matrix from MNI305."""
+    """The template as fitted to one head. ``to_head`` is the 4×4 matrix from MNI305."""
 
     to_head: Array
     points: Digitisation
@@ -161,7 +161,7 @@ class TemplateFit:
 
 
 def fit_template(info: mne.Info, trans: TransLike = None) -> TemplateFit:
-    """Fit the template to a digitisation, or take ``trans``; say what is doubtful."""
+    """Fit the template to a digitisation, or place it by ``trans``; warn of doubts."""
     points = Digitisation.of(info)
     fit = _best_fit(points) if trans is None else TemplateFit(_given(trans), points)
     if not _HUMAN[0] < fit.scale < _HUMAN[1]:
@@ -194,7 +194,7 @@ def fit_template(info: mne.Info, trans: TransLike = None) -> TemplateFit:
 
 
 def _are_made_up(fiducials: Array) -> bool:
-    """Tell whether MNE put them in, on the axes, for a montage that had none."""
+    """Tell whether MNE invented the fiducials, for a montage that had none."""
     axes = np.array([[-1, 0, 0], [0, 1, 0], [1, 0, 0]])
     return len(fiducials) == 3 and np.allclose(
         fiducials, fiducials[1, 1] * axes, rtol=0, atol=1e-7
@@ -219,7 +219,7 @@ def _given(trans: TransLike) -> Array:
 
 @reusable
 def _best_fit(points: Digitisation) -> TemplateFit:
-    """Minimise the misses of skin and landmarks, from fsaverage's own head frame."""
+    """Minimise the distances of skin and landmarks from those of the template."""
     start, sized = anatomy.own_head_frame(), points.shows_the_size
     landmarks, size = points.fiducials, 1.0
     if points.ideal is not None:  # how much of its sphere a cap covers is a convention

@@ -123,7 +123,7 @@ def make_template_forward(
 
 
 def _modelled(info: mne.Info, used: mne.Info, fit: TemplateFit) -> Array:
-    """Return the ``used`` channels and, as MNE does, those bad ones that can be had."""
+    """Return the channels to model: those ``used``, and bad ones in a sound place."""
     names, eeg = np.array(info["ch_names"]), is_eeg(info)
     good = np.isin(names, used["ch_names"])
     sensors = np.isin(info.get_channel_types(), ["eeg", "mag", "grad"])
@@ -171,10 +171,7 @@ def _as_forward(
     """Return lead fields as ``mne.make_forward_solution`` lays them out."""
     chs = deepcopy([info["chs"][pick] for pick in picks])
     names, gain = [ch["ch_name"] for ch in chs], lead.reshape(-1, len(chs)).T
-    mri_head_t, free = (
-        mne.Transform("mri", "head", fit.to_head),
-        FIFF.FIFFV_MNE_FREE_ORI,
-    )
+    mri_head_t = mne.Transform("mri", "head", fit.to_head)
     described = mne.Info(
         chs=chs,
         ch_names=list(names),
@@ -198,8 +195,8 @@ def _as_forward(
         _orig_sol=gain.copy("K"),
         sol_grad=None,
         _orig_sol_grad=None,
-        source_ori=free,
-        _orig_source_ori=free,
+        source_ori=FIFF.FIFFV_MNE_FREE_ORI,
+        _orig_source_ori=FIFF.FIFFV_MNE_FREE_ORI,
         surf_ori=False,
         nchan=len(names),
         nsource=len(lead),

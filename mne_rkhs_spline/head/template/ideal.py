@@ -87,7 +87,10 @@ def _reference() -> tuple[Array, Array]:
 
 
 def _on_the_scalp(flat: Array) -> Array:
-    """Interpolate the reference cap. Directions stay sound beyond its rim."""
+    """Return the template's scalp at angles of a flat map, by the reference cap.
+
+    Directions are interpolated, not places, since they stay sound beyond the cap's rim.
+    """
     known, places = _reference()
     angles = _flat(*_angles(places - anatomy.MIDDLE))
     wanted = scipy.interpolate.RBFInterpolator(known, angles)(flat)

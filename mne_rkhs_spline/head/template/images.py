@@ -27,9 +27,9 @@ def voxel_to_mni(src: mne.SourceSpaces) -> Array:
 def on_lattice(
     src: mne.SourceSpaces, vertices: list[Array], values: Array
 ) -> tuple[mne.SourceSpaces, Array, Array]:
-    """Return a volume, and the numbers and values of its voxels that have any.
+    """Return a volume source space, and the numbers and values of its filled voxels.
 
-    A cortex fills the voxels that its grey matter passes through.
+    Values on a cortex fill the voxels that its grey matter passes through.
     """
     if src.kind == "volume":
         return src, vertices[0], values
@@ -45,7 +45,7 @@ def on_lattice(
 def as_array(
     src: mne.SourceSpaces, vertices: list[Array], values: Array
 ) -> tuple[Array, Array]:
-    """Return one sample as a 3-D array with NaN where it has no value; its affine."""
+    """Return one sample as a 3-D array, NaN where it has no value, and the affine."""
     volume, voxels, values = on_lattice(src, vertices, values)
     array = np.full(volume[0]["np"], np.nan)
     array[voxels] = values

@@ -20,7 +20,7 @@ def halves_of(label: mne.Label | mne.BiHemiLabel) -> tuple[mne.Label, ...]:
 
 
 def on_template(half: mne.Label) -> tuple[Array, Array]:
-    """Return its own positions and the template's, of the vertices that both have."""
+    """Return a label's positions, and the template's for the same vertices."""
     grey = anatomy.hemispheres()[half.hemi == "rh"].grey
     shared = half.vertices < len(grey)
     return half.pos[shared], grey[half.vertices[shared]]

@@ -25,7 +25,7 @@ TEMPLATE = "fsaverage template of mne-rkhs-spline"
 # In m: nearer to the skull lies no brain, and lead fields are 10 to 50 % off there.
 _FROM_THE_SKULL = 0.007
 # In m³: the volume that the sources fill.
-_BRAIN = 1.6e-3
+_BRAIN_VOLUME = 1.6e-3
 _COARSEST_MM, _GRADES = 30, range(2, 6)
 
 
@@ -35,20 +35,22 @@ def is_template(src: mne.SourceSpaces) -> bool:
 
 
 def count_sources(src: str, pos: float, ico: int) -> float:
-    """Check the arguments, and tell about how many sources they ask for."""
+    """Check the arguments of a template's source space, and estimate its size."""
     check_choice(src, ("volume", "cortex"), "With the template, src")
     if not (isinstance(ico, Integral) and ico in _GRADES):
         raise ValueError(f"ico must be 2, 3, 4 or 5 for the template, got {ico!r}.")
     step = checked_spacing(pos)
     if pos > _COARSEST_MM:
         raise ValueError(f"pos is in mm, and at most {_COARSEST_MM}; got {pos!r}.")
-    count = _BRAIN / max(step, 1e-30) ** 3 if src == "volume" else 20 * 4**ico + 4
+    count = (
+        _BRAIN_VOLUME / max(step, 1e-30) ** 3 if src == "volume" else 20 * 4**ico + 4
+    )
     check_points(count)
     return count
 
 
 def template_spaces(src: str, pos: float, ico: int, to_head: Array) -> mne.SourceSpaces:
-    """Return the volume or the cortex, in the coordinates of one head."""
+    """Return the template's volume or cortex, moved from MNI305 by ``to_head``."""
     kept = [_volume(pos / 1e3)] if src == "volume" else _cortex(ico)
     record = dict(working_dir=".", command_line="make_template_forward")
     spaces = mne.SourceSpaces(kept, record).copy()
@@ -83,15 +85,16 @@ def _volume(step: float) -> Space:
 
 
 def _lattice(step: float) -> tuple[Array, Array, Array]:
-    """Lay it along the axes of MNI152, so that images need no resampling."""
+    """Return the volume's affine to MNI305, its shape, and which voxels are used.
+
+    The lattice lies along the axes of MNI152, so that images need no resampling.
+    """
     skull = apply_trans(MNI305_TO_MNI152, anatomy.inner_skull().points)
     low, high = np.floor(skull.min(axis=0) / step), np.ceil(skull.max(axis=0) / step)
     to_mni = np.diag([step, step, step, 1.0])
     to_mni[:3, 3] = step * low
-    affine, shape = (
-        np.linalg.solve(MNI305_TO_MNI152, to_mni),
-        (high - low + 1).astype(int),
-    )
+    affine = np.linalg.solve(MNI305_TO_MNI152, to_mni)
+    shape = (high - low + 1).astype(int)
     points = apply_trans(affine, np.indices(shape).reshape(3, -1, order="F").T)
     return affine, shape, anatomy.inner_skull().heights(points) < -_FROM_THE_SKULL
 

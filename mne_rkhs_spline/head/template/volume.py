@@ -13,15 +13,15 @@ from .spaces import mni_points, template_spaces
 
 @dataclass(frozen=True)
 class Volume:
-    """That with voxels of so many ``millimetres``."""
+    """The template's volume, with voxels that are ``millimetres`` wide."""
 
     millimetres: float
 
     def src(self) -> mne.SourceSpaces:
-        """Return its source space."""
+        """Return the volume as a source space, in MNI305."""
         return template_spaces("volume", self.millimetres, 4, np.eye(4))
 
     def places(self) -> Array:
-        """Return its voxels in MNI152 (m)."""
+        """Return the centres of the voxels in MNI152 (m), shape (n_voxels, 3)."""
         src = self.src()
         return mni_points(src, [src[0]["vertno"]])

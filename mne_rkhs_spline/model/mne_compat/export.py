@@ -28,7 +28,7 @@ KEYS = (
 
 @dataclass(frozen=True, eq=False)
 class Export:
-    """The operator whose "singular value decomposition" is the spline's.
+    """The values of MNE's keys for which MNE's functions give the spline.
 
     With G = U S² Uᵀ, MNE's kernel leads·S/(S² + λ)·Uᵀ is Φᵀ(G + λ)⁻¹ if the leads
     are Φᵀ U / S.
@@ -40,7 +40,7 @@ class Export:
     sizes : ndarray, shape (n_sources,) | None
         The factors from densities to moments. None keeps densities.
     variances : ndarray, shape (n_sources, 3 | 1)
-        Those of ``loose`` and ``depth``. They are in the leads, so MNE only shows them.
+        The priors of ``loose`` and ``depth``. The leads hold them already.
     """
 
     inv: Decomposed
@@ -50,13 +50,13 @@ class Export:
 
     @classmethod
     def in_moments(cls, inv: Decomposed, deviations: Array) -> Export:
-        """Return it as MNE's would be, and in its unit wherever sources have a size."""
+        """Export in MNE's frames, and in A·m wherever the sources have a size."""
         sources = inv.sources
         return cls(inv, sources.directions, sources.moment_per_density, deviations**2)
 
     @classmethod
     def in_densities(cls, inv: Decomposed) -> Export:
-        """Return it as ``to_mne`` gives it."""
+        """Export in the spline's own unit, with the normal as the third direction."""
         normals = inv.sources.normals
         frames = normals[:, None] if inv.sources.fixed else _frames(normals)
         return cls(inv, frames, None, np.ones(frames.shape[:2]))
@@ -70,7 +70,7 @@ class Export:
         )
 
     def entry(self, key: str) -> Any:
-        """Return the value of one of the keys, and compute no other."""
+        """Return the value of one of MNE's keys, and compute no other."""
         inv, variances, fixed = self.inv, self.variances, self.inv.sources.fixed
         names, sources = inv.channels.names, inv.sources
         # MNE keeps a component for each channel; those beyond the rank are zero.

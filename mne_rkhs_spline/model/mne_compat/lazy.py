@@ -77,7 +77,7 @@ class LazyOperator(MutableMapping, InverseOperator):
 
 
 class _Traced(dict):
-    """A value that knows its operator, since MNE keeps only values when it prepares."""
+    """A value that remembers its operator. MNE's prepared copies keep only values."""
 
     def __init__(self, value: dict[str, Any], origin: LazyOperator) -> None:
         super().__init__(value)
@@ -85,7 +85,7 @@ class _Traced(dict):
 
 
 def origin_of(operator: Any) -> Any:
-    """Return our operator that MNE prepared this one from, or else the argument."""
+    """Return the spline operator that MNE prepared a copy of, or else the argument."""
     if type(operator) is InverseOperator:
         return getattr(operator.get("eigen_fields"), "origin", operator)
     return operator

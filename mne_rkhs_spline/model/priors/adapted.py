@@ -22,7 +22,7 @@ from .smooth import SmoothPrior
 
 @dataclass(frozen=True, eq=False)
 class AdaptedPrior:
-    """The :class:`Prior` of a smooth part plus local terms, at sizes that are settled.
+    """A smooth prior plus local terms, each at the size that the data gave it.
 
     Attributes
     ----------
@@ -33,8 +33,8 @@ class AdaptedPrior:
     shapes : Shapes
         The local terms' currents.
     fields : ndarray, shape (n_channels, n_terms)
-        What the channels read from each. They are kept, since between a forward's
-        sources they are a fit, which a later release may do otherwise.
+        What the channels read from each term. They are stored, since between a
+        forward's sources they are a fit, which a later release may do otherwise.
     """
 
     smooth: SmoothPrior
@@ -52,7 +52,7 @@ class AdaptedPrior:
         return replace(self, smooth=self.smooth.with_kernel(kernel))
 
     def deviations(self, sources: Sources) -> Array:
-        """Return those of the smooth part."""
+        """Return the smooth part's shaping along each source's directions."""
         return self.smooth.deviations(sources)
 
     def __str__(self) -> str:
@@ -60,7 +60,7 @@ class AdaptedPrior:
         return f"{self.smooth} + {count} local {'term' if count == 1 else 'terms'}"
 
     def entry(self) -> Entry:
-        """Return what a file keeps."""
+        """Return the prior as an operator file stores it."""
         return dict(
             kind="adapted",
             smooth=self.smooth.entry(),
@@ -139,10 +139,8 @@ class _WithLocalTerms(Representers):
         )
 
     def prior_variance(self, points: Array, parts: Sequence[str]) -> Array:
-        variance, size = (
-            super().prior_variance(points, parts),
-            self._are_included(parts),
-        )
+        variance = super().prior_variance(points, parts)
+        size = self._are_included(parts)
         for block in blocks(len(points), 12 * self.fields.shape[1]):
             values = self.shapes.at(points[block], self.sources)
             variance[block] += size * (values**2).sum(axis=2)
@@ -166,7 +164,7 @@ class _WithLocalTerms(Representers):
             yield places, values
 
     def _are_included(self, parts: Sequence[str]) -> bool:
-        """Tell whether the local terms are in some parts: in all, or in none."""
+        """Tell whether any modality is asked for; refuse one without the other."""
         if 0 < len(parts) < len(self.modalities):
             raise ValueError(
                 "The local terms of an adapted operator are seen by MEG and EEG alike, "

@@ -83,6 +83,6 @@ class ELoretaRepresenters:
             yield np.arange(block.start, block.stop), moments
 
     def sums(self, weights: sparse.sparray) -> Array:
-        """Return their weighted sums over the sources, shape (n_sums, 3, rank)."""
+        """Return the moments' weighted sums over the sources, (n_sums, 3, rank)."""
         total = weights @ self.moments.reshape(len(self.moments), -1)
         return total.reshape(len(total), 3, -1)

@@ -23,7 +23,7 @@ _LEAST_ON_GRID = 0.1
 
 @dataclass(frozen=True, eq=False)
 class Bumps:
-    """Round :class:`Shapes` about ``centres``, where their density is ``heights``.
+    """Round local currents about ``centres``, where their density is ``heights``.
 
     A round current has the field of a dipole at its centre. So the ``radius`` cannot
     be measured, and is only a way to draw it.
@@ -43,11 +43,11 @@ class Bumps:
         return cls(centres, moments / sums[:, None], radius)
 
     def at(self, points: Array, sources: Sources) -> Array:
-        """Return them at any points, shape (n_points, 3, n_terms)."""
+        """Return the densities at any points, shape (n_points, 3, n_terms)."""
         return _profile(points, self.centres, self.radius)[:, None] * self.heights.T
 
     def entry(self) -> Entry:
-        """Return what a file keeps."""
+        """Return the bumps as an operator file stores them."""
         return dict(
             kind="bumps", centres=self.centres, heights=self.heights, radius=self.radius
         )
@@ -60,7 +60,7 @@ class Bumps:
 
 @dataclass(frozen=True, eq=False)
 class Cells:
-    """The :class:`Shapes` of a forward's own patches or voxels, even within each.
+    """Local currents that are even within each of a forward's patches or voxels.
 
     ``densities`` has shape (n_sources, 3 · n_terms).
     """
@@ -75,12 +75,12 @@ class Cells:
         return cls(sparse.csr_array(flat / sources.sizes[:, None]))
 
     def at(self, points: Array, sources: Sources) -> Array:
-        """Return them at points among the sources, shape (n_points, 3, n_terms)."""
+        """Return the densities at points among the sources, (n_points, 3, n_terms)."""
         values = self.densities[sources.rows_at(points)].toarray()
         return values.reshape(len(points), 3, -1)
 
     def entry(self) -> Entry:
-        """Return what a file keeps."""
+        """Return the cells as an operator file stores them."""
         return dict(kind="cells", densities=sparse_entry(self.densities))
 
     @classmethod

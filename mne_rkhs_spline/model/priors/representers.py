@@ -1,4 +1,4 @@
-"""A prior as the sensors meet it: one current for each whitened channel."""
+"""Representers: for each whitened channel, its lead field smoothed by the prior."""
 
 from __future__ import annotations
 
@@ -75,7 +75,7 @@ class Representers:
 
     @property
     def terms(self) -> SplineSpace:
-        """All that splines are sums of: the series, then any terms beyond its basis."""
+        """The functions that splines are sums of: the series, and any local terms."""
         return self.series
 
     def gram(self) -> Array:
@@ -87,7 +87,7 @@ class Representers:
         return self.terms_on_sources(self.terms.coefficients(alpha), rows)
 
     def terms_on_sources(self, coefficients: Array, rows: Array) -> Blocks:
-        """Do as :meth:`on_sources` does, for any coefficients of the terms."""
+        """Yield (places in ``rows``, currents) for any coefficients of the terms."""
         pieces = on_grid(self.series.basis, coefficients, self._centred, rows)
         factors = self._factors(self.sources.points[rows])[:, None, None]
         for places, values in pieces:
@@ -96,7 +96,7 @@ class Representers:
             yield places, self.prior.shaped(values, rows[places])
 
     def sums(self, weights: sparse.sparray) -> Array:
-        """Return their weighted sums over the sources, shape (n_sums, 3, rank).
+        """Return the representers' weighted sums over the sources, (n_sums, 3, rank).
 
         The basis functions are summed first, so no source's current is ever made.
         """
@@ -232,7 +232,7 @@ def _series(
 def _summed_terms(
     basis: Basis, weights: sparse.csr_array, points: Array, shaping: Array | None
 ) -> Array:
-    """Return each term's sums, as ``Basis.weighted_sums`` does, with any shaping."""
+    """Return each basis function's weighted sums over the sources, as shaped."""
 
     def weights_at(rows: Array) -> Array:
         own = weights[rows].toarray()
