@@ -108,6 +108,7 @@ def test_a_forward_gets_the_least_ball_about_its_sources(evoked, corners, rng):
     assert centre == pytest.approx(SPHERE[:3] + hull.mean(axis=0), abs=1e-7)
 
 
+@pytest.mark.slow
 def test_a_surface_current_does_not_depend_on_the_spacing(evoked, cov, subjects_dir):
     evoked.pick("mag")
     sphere, currents = mne.make_sphere_model((0, 0, 0.04), None), []

@@ -79,6 +79,8 @@ def test_mne_honours_the_users_coil_definitions(evoked, rng, tmp_path):
 def test_the_joint_current_rebuilt_from_mnes_forward(evoked, cov, inv, rng):
     """For the symbol hⁿ, a representer is a lead field at h times the point."""
     h, centre, radius = 0.6, inv.sphere["r0"], inv.sphere["layers"][0]["rad"]
+    evoked.pick(evoked.ch_names[::4]).info.normalize_proj()
+    inv = make_spline_inverse(evoked.info, None, cov, sphere=SPHERE, kernel=h)
     whitener = mne.cov.compute_whitener(cov, evoked.info, pca=True)[0]
 
     def representers(points, h):
@@ -91,7 +93,7 @@ def test_the_joint_current_rebuilt_from_mnes_forward(evoked, cov, inv, rng):
     lam = np.trace(gram) / len(gram) / 9
     alpha = np.linalg.solve(gram + lam * np.eye(len(gram)), whitener @ evoked.data)
     points = ball_points(rng, 60, 0.01, 0.99 * radius)
-    found = fit_spline(evoked, inv.with_kernel(h))(centre + points)
+    found = fit_spline(evoked, inv)(centre + points)
     assert error(found, representers(points, h) @ alpha) < 0.01
 
 

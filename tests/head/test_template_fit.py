@@ -91,6 +91,7 @@ def test_edited_positions_count_and_not_their_old_digitisation(rng):
     assert worst_miss(fit_template(info), matrix) < 3  # the fiducials stayed
 
 
+@pytest.mark.slow
 def test_every_standard_cap_fits_without_a_word():
     names = [n for n in mne.channels.get_builtin_montages() if "artinis" not in n]
     assert len(names) > 20

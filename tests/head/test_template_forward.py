@@ -11,6 +11,7 @@ from support import error, mne_lead, read_recording, read_sample, said_by, sampl
 
 import mne_rkhs_spline as ours
 from mne_rkhs_spline import make_spline_inverse, make_template_forward
+from mne_rkhs_spline.head.kind import HeadKind
 from mne_rkhs_spline.head.template.fit import fit_template
 
 
@@ -202,6 +203,7 @@ def test_it_is_a_plain_forward_that_survives_a_file(evoked, cov, src, tmp_path):
     assert peak[0] < 0 and peak[1] < -0.03  # the left visual cortex
 
 
+@pytest.mark.slow
 def test_moments_come_out_right_on_a_small_head(rng):
     info = heads.moved_template(rng, 0.86)[0]
     inv = make_spline_inverse(info, make_template_forward(info, pos=10))
@@ -214,6 +216,20 @@ def test_moments_come_out_right_on_a_small_head(rng):
     adapted = ours.adapt_spline_inverse(evoked, inv)
     current = ours.apply_spline_inverse(evoked, adapted, pick_ori="vector").data[..., 1]
     assert np.linalg.norm(current.sum(0)) * 0.0086**3 == pytest.approx(4e-8, rel=0.05)
+
+
+@pytest.mark.parametrize("name", ["a-fwd.fif", "a-fwd.h5"])
+def test_the_kind_of_head_survives_mnes_files_and_hashes(name, tmp_path):
+    info = heads.cap("biosemi16")
+    forward = make_template_forward(info, "cortex", ico=2)
+    assert repr(forward["src"]) and mne.utils.object_hash(list(forward["src"]))
+    forward.save(tmp_path / name)
+    inv = make_spline_inverse(info, mne.read_forward_solution(tmp_path / name))
+    assert HeadKind.of(inv.src).name == "template"
+    in_sphere = make_spline_inverse(
+        info, src=inv.src, sphere=(0, 0, 0.04, 0.15), verbose="error"
+    )
+    assert HeadKind.of(in_sphere.src).name == "other"
 
 
 def test_the_short_way_is_the_long_way(template_inv):

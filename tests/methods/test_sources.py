@@ -158,13 +158,19 @@ def test_no_covariance_is_needed(evoked):
     assert sources.share[1:].sum() < 0.02
 
 
+@pytest.mark.slow
 def test_max_sources_caps_the_count(meg, rng):
     evoked = simulate(meg, 3, rng)[0]
     assert len(find_exactly(evoked, meg, max_sources=2)) == 2
     assert len(find_exactly(evoked, meg, max_sources=99)) == 3
-    for wrong in 0, -1, 1.5, "2":
-        with pytest.raises(ValueError, match="max_sources must be"):
-            find_exactly(evoked, meg, max_sources=wrong)
+
+
+@pytest.mark.parametrize("wrong", [0, -1, 1.5, "2"])
+def test_max_sources_must_be_a_count(meg, rng, wrong):
+    with pytest.raises(ValueError, match="max_sources must be"):
+        find_exactly(
+            evoked_of(meg, 1e-13 * rng.normal(size=(306, 4))), meg, max_sources=wrong
+        )
 
 
 def test_zero_data_have_no_source_and_still_have_every_output(meg):

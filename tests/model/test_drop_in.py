@@ -209,7 +209,14 @@ def test_the_sweep_knows_every_public_function():
     assert set(mn.__all__) == set(CHECKS) | TAKE_NO_OPERATOR
 
 
-@pytest.fixture(scope="module", params=spaces.KINDS)
+# One operator with a forward and one without are enough for a quick run.
+CASES = [
+    kind if kind in ("loose", "shell") else pytest.param(kind, marks=pytest.mark.slow)
+    for kind in spaces.KINDS
+]
+
+
+@pytest.fixture(scope="module", params=CASES)
 def case(request, tmp_path_factory):
     return Case(request.param, tmp_path_factory.mktemp("operators"))
 

@@ -66,8 +66,12 @@ def _case(kind, get, evoked, cov):
 
 
 @pytest.mark.slow
-def test_operators_survive_files_pickles_and_copies(case, tmp_path):
-    evoked, inv = case
+def test_operators_survive_files_pickles_copies_and_export(case, tmp_path):
+    check_files_pickles_and_copies(*case, tmp_path)
+    check_that_mne_applies_the_export_as_we_do(*case, tmp_path)
+
+
+def check_files_pickles_and_copies(evoked, inv, tmp_path):
     inv.save(tmp_path / "a-spline.h5")
     read = read_spline_inverse(tmp_path / "a-spline.h5")
     for method in "spline", "sLORETA":
@@ -79,9 +83,7 @@ def test_operators_survive_files_pickles_and_copies(case, tmp_path):
             assert repr(other) == repr(inv)
 
 
-@pytest.mark.slow
-def test_mne_applies_the_exported_operator_as_we_do(case, tmp_path):
-    evoked, inv = case
+def check_that_mne_applies_the_export_as_we_do(evoked, inv, tmp_path):
     minimum_norm.write_inverse_operator(tmp_path / "a-inv.fif", inv.to_mne())
     read = minimum_norm.read_inverse_operator(tmp_path / "a-inv.fif")
     orientations = [None]
@@ -101,6 +103,7 @@ def test_mne_applies_the_exported_operator_as_we_do(case, tmp_path):
 
 def test_mnes_spectra_and_resolution_run_on_the_export(simulation, cortex_forward):
     evoked, cov = simulation
+    evoked = evoked.copy().pick("mag")
     inv = make_spline_inverse(evoked.info, cortex_forward, cov, fixed=True)
     epochs, operator = mne.EpochsArray([evoked.data], evoked.info), inv.to_mne()
     stc = apply_spline_inverse(evoked, inv)
@@ -114,6 +117,7 @@ def test_mnes_spectra_and_resolution_run_on_the_export(simulation, cortex_forwar
     (psd,) = minimum_norm.compute_source_psd_epochs(epochs, operator, method="MNE")
     assert np.isfinite(psd.data).all()
     forward = mne.convert_forward_solution(cortex_forward, force_fixed=True)
+    forward = mne.pick_channels_forward(forward, inv.ch_names)
     matrix = minimum_norm.make_inverse_resolution_matrix(forward, operator, "MNE")
     point = mne.EvokedArray(forward["sol"]["data"][:, [7]], inv.info)
     assert error(matrix[:, [7]], apply_spline_inverse(point, inv).data) < 1e-4

@@ -1,5 +1,7 @@
 """What makes large problems quick changes no result beyond its stated accuracy."""
 
+from functools import cache
+
 import heads
 import mne
 import numpy as np
@@ -16,6 +18,7 @@ from mne_rkhs_spline.model import filter as filters
 from mne_rkhs_spline.studies.layouts import SPHERE
 
 METHODS = ["spline", "dSPM", "sLORETA"]
+operator = cache(spaces.operator)  # no test here changes one
 
 
 @pytest.mark.parametrize("kernel", [0.85, np.ones(30)], ids=["usual", "flat"])
@@ -86,7 +89,7 @@ def test_a_forward_takes_series_up_to_the_limits(options):
 @pytest.mark.parametrize("method", [*METHODS, "eLORETA"])
 @pytest.mark.parametrize("held", [0, 1e9])
 def test_epochs_in_batches_are_each_their_own(rng, monkeypatch, method, held):
-    inv = spaces.operator("loose")
+    inv = operator("loose")
     data = inv.channels.colourer @ rng.normal(size=(7, inv.rank, 30))
     expected = [apply_spline_inverse(evoked_of(inv, d), inv, 1, method) for d in data]
     monkeypatch.setattr(filters, "HELD", held)
@@ -101,7 +104,7 @@ def test_epochs_in_batches_are_each_their_own(rng, monkeypatch, method, held):
 @pytest.mark.parametrize("n_times", [3, 300])  # many samples take a stored matrix
 @pytest.mark.parametrize("phase", [1, 1j])
 def test_single_precision_keeps_six_digits(rng, pick_ori, n_times, phase):
-    inv = spaces.operator("surface")
+    inv = operator("surface")
     data = phase * inv.channels.colourer @ rng.normal(size=(inv.rank, n_times))
     data[mne.pick_types(inv.info, eeg=True)] += 0.1  # an offset, for the reference
     options = dict(lambda2=1e-3, pick_ori=pick_ori, unit="Am")
@@ -126,7 +129,7 @@ def test_other_precisions_are_refused(evoked, inv, dtype):
 @pytest.mark.parametrize("case", ["surface", "loose", "adapted", "eLORETA"])
 def test_regional_sums_are_those_of_the_sources(case):
     evoked, method = spaces.recording()[0], "eLORETA" if case == "eLORETA" else "spline"
-    inv = spaces.operator("loose" if case == "loose" else "surface")
+    inv = operator("loose" if case == "loose" else "surface")
     if case == "adapted":
         inv = ours.adapt_spline_inverse(evoked, inv)
         assert "local term" in repr(inv)
