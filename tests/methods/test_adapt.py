@@ -66,6 +66,7 @@ def test_the_current_sums_to_the_moment(response, simulation, inv, grid):
     assert np.linalg.norm(total, axis=0).max() == pytest.approx(25e-9, rel=0.05)
 
 
+@pytest.mark.slow
 def test_the_continuous_current_integrates_to_the_moment(response, inv, adapted):
     sources, current = find_spline_sources(response, inv), fit_spline(response, adapted)
     points = DIPOLE + 0.002 * (np.indices((17, 17, 17)).reshape(3, -1).T - 8)

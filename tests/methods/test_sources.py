@@ -285,6 +285,7 @@ def test_both_auditory_cortices_are_among_the_first_three(data, condition):
 
 
 @pytest.mark.filterwarnings("ignore:There is no head shape")
+@pytest.mark.slow
 def test_the_hand_area_comes_first(recording):
     evoked, cov = recording("ctf151_somato")
     inv = make_spline_inverse(evoked.info, None, cov)

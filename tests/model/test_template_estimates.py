@@ -37,6 +37,7 @@ def test_an_image_is_in_mni152(inv, stc, tmp_path):
     assert values.max() == pytest.approx(stc.data.max())
 
 
+@pytest.mark.slow
 def test_the_default_estimate_peaks_near_a_real_heads_dipoles(sample, bem, rng):
     evoked, cov = sample
     info = evoked.pick("eeg", exclude="bads").info
