@@ -92,6 +92,13 @@ def spacing_of(points: Array) -> float:
     return float(np.median(gaps)) if len(gaps) else 0.0
 
 
+def nearest_rows(points: Array, places: Array, reach: float) -> Array:
+    """Return the row of the point nearest to each place, or -1 beyond ``reach``."""
+    tree = scipy.spatial.KDTree(points)
+    distance, rows = tree.query(places, distance_upper_bound=1.01 * reach)
+    return np.where(distance <= reach, rows, -1)
+
+
 def blocks(count: int, width: int) -> Iterator[slice]:
     """Split ``count`` items of ``width`` numbers each into even blocks."""
     pieces = -(-count // max(1, BLOCK // max(1, width)))
@@ -100,14 +107,14 @@ def blocks(count: int, width: int) -> Iterator[slice]:
 
 
 def batches(arrays: Iterable[Array]) -> Iterator[list[Array]]:
-    """Group arrays of one size into lists of about two blocks."""
+    """Group arrays of one size into lists that hold about 2·BLOCK numbers."""
     remaining = iter(arrays)
     for first in remaining:
         yield [first, *islice(remaining, 2 * BLOCK // first.size)]
 
 
 def gathered(pieces: Blocks, shape: tuple[int, ...], dtype: DTypeLike = float) -> Array:
-    """Return the array that blocks fill."""
+    """Return the whole array that some blocks of (indices, values) make up."""
     whole = np.empty(shape, dtype)
     for indices, values in pieces:
         whole[indices] = values

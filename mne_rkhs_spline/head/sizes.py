@@ -9,7 +9,7 @@ import scipy
 from ..ball.arrays import Array, lengths, spacing_of
 from ..base.log import log
 from .grid import Space
-from .template.spaces import TEMPLATE
+from .template.spaces import is_template
 
 # Gives a cortex a volume where it shares a source space with volumes, in m.
 _CORTICAL_THICKNESS = 2.5e-3
@@ -18,7 +18,10 @@ _REACH = 1.5
 
 
 def source_sizes(src: mne.SourceSpaces, as_volumes: bool = False) -> Array:
-    """Return volumes in m³; or unless ``as_volumes``, areas if all are surfaces."""
+    """Return each source's volume (m³), or area (m²) if all lie on surfaces.
+
+    With ``as_volumes``, surfaces always count as a cortex 2.5 mm thick.
+    """
     flat = not as_volumes and all(space["ntri"] for space in src)
     thickness = 1 if flat else _CORTICAL_THICKNESS
     sizes: list[Array] = []
@@ -28,7 +31,7 @@ def source_sizes(src: mne.SourceSpaces, as_volumes: bool = False) -> Array:
             continue
         if space["ntri"]:
             sizes.append(thickness * _patch_areas(space))
-        elif "src_mri_t" in space and TEMPLATE not in space:
+        elif "src_mri_t" in space and not is_template([space]):
             sizes.append(
                 np.full(count, abs(np.linalg.det(space["src_mri_t"]["trans"])))
             )
@@ -43,7 +46,7 @@ def _spacing(space: Space) -> float:
 
 
 def _patch_areas(space: Space) -> Array:
-    """Give each piece of a surface to the nearest node of its decimation."""
+    """Return the area of the part of a surface that is nearest to each source."""
     corners = space["rr"][space["tris"]]
     areas = lengths(np.cross(*(corners[:, 1:] - corners[:, :1]).swapaxes(0, 1))) / 2
     at_vertex = np.bincount(space["tris"].ravel(), np.repeat(areas / 3, 3), space["np"])

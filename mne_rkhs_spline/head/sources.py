@@ -21,11 +21,11 @@ from ..base.log import calling_mne, warn
 from ..base.messages import check_type
 from ..base.mne_private import TransLike, mri_to_head, source_normals
 from .grid import NO_MRI, Space, point_space, setup_sphere_grid
+from .kind import HeadKind
 from .sizes import source_sizes
 from .sphere import Head
-from .subject import OWN_MRI, OwnMRI
 from .template.labels import check_on_fsaverage
-from .template.spaces import TEMPLATE, is_template
+from .template.spaces import is_template
 
 SourcesLike: TypeAlias = mne.SourceSpaces | Array | str | PathLike | None
 LabelLike: TypeAlias = mne.Label | mne.BiHemiLabel | Sequence[int] | Array | str | None
@@ -71,7 +71,7 @@ class Sources:
 
     @cached_property
     def vertex_normals(self) -> Array:
-        """Likewise with no patch statistics, unless the frames were made with them."""
+        """Unit normals at the vertices, unless the frames hold patches' means."""
         return self._normals(False)
 
     def _normals(self, use_cps: bool) -> Array:
@@ -83,19 +83,19 @@ class Sources:
 
     @cached_property
     def moment_per_density(self) -> Array | None:
-        """Each point's area or volume, in the current's unit. Loose ones have none."""
+        """Each point's area or volume, by which a density gives a moment, or None."""
         if self.sizes is not None or self.src.kind == "discrete":
             return self.sizes
         return source_sizes(self.src, as_volumes=True)
 
     @property
     def is_a_shell(self) -> bool:
-        """Whether they are a shell in the sphere."""
+        """Whether the points are a spherical shell, as in the default grid."""
         return self.src.kind == "discrete" and bool(self.src[0]["ntri"])
 
     @property
     def has_trans(self) -> bool:
-        """Whether a transform from an MRI put them in the head."""
+        """Whether the points came to head coordinates by a transform from an MRI."""
         return not np.allclose(self.mri_head_t["trans"], np.eye(4))
 
     @property
@@ -112,7 +112,7 @@ class Sources:
 
     @property
     def directions(self) -> Array:
-        """The frames, or the axes where there are none."""
+        """Each point's dipole directions: its frame, or else the head's axes."""
         axes = np.broadcast_to(np.eye(3), (len(self), 3, 3))
         return axes if self.frames is None else self.frames
 
@@ -129,7 +129,7 @@ class Sources:
         return None if subject == NO_MRI else subject
 
     def fill(self, head: Head, share: float = 1 / 3) -> bool:
-        """Tell whether they are a volume with this share of a ball. A brain has ½."""
+        """Tell whether the points fill a ``share`` of the ball. A brain fills half."""
         radius = head.shells.ball
         if any(space["ntri"] for space in self.src):
             return False
@@ -139,7 +139,7 @@ class Sources:
         )
 
     def rows_at(self, points: Array) -> Array:
-        """Return the source whose patch or voxel holds each point; refuse others."""
+        """Return the source whose patch or voxel holds each point; refuse far ones."""
         assert self.sizes is not None
         distance, rows = self._tree.query(points)
         dimension = 2 if self.unit == "A/m" else 3
@@ -158,9 +158,10 @@ class Sources:
         return scipy.spatial.KDTree(self.points)
 
     def entry(self) -> Entry:
-        """Return what a file keeps."""
+        """Return the sources as an operator file stores them."""
         # Its own record of how it was made would name the user's folders.
         src = mne.SourceSpaces(list(self.src), dict(working_dir=".", command_line="."))
+        kind = HeadKind.of(src)
         return dict(
             src=to_fif(src.save),
             subjects=json.dumps([space.get("subject_his_id") for space in src]),
@@ -170,8 +171,8 @@ class Sources:
             mri_head_t=self.mri_head_t["trans"],
             sizes=self.sizes,
             frames=self.frames,
-            is_template=is_template(self.src),
-            own_mri=list(src[0].get(OWN_MRI, ())),
+            is_template=kind.name == "template",
+            own_mri=[kind.folder, kind.to_mni] if kind.is_own_mri else [],
         )
 
     @classmethod
@@ -183,10 +184,10 @@ class Sources:
             space["nn"][space["vertno"]] = entry["normals"][k]
             if entry["subjects"] is not None:
                 space["subject_his_id"] = json.loads(entry["subjects"])[k]
-            if entry.get("is_template"):  # formats 1 to 3 had no template
-                space[TEMPLATE] = True
-        if entry.get("own_mri"):  # from format 6 on
-            src[0][OWN_MRI] = OwnMRI(*entry["own_mri"])
+        if entry.get("is_template"):  # from format 4 on
+            HeadKind("template").mark(src)
+        elif entry.get("own_mri"):  # from format 6 on
+            HeadKind("own forward", *entry["own_mri"]).mark(src)
         mri_head_t = mne.Transform("mri", "head", entry["mri_head_t"])
         return cls(src, mri_head_t, entry["sizes"], entry["frames"])
 
@@ -199,7 +200,7 @@ class Sources:
         return [each[mask] for each, mask in zip(numbers, masks, strict=True)]
 
     def rows(self, label: LabelLike) -> Array:
-        """Return the indices of the points in a label; None means all."""
+        """Return the indices of a label's points, or of all; refuse an empty label."""
         if label is None:
             return np.arange(len(self))
         rows = self.rows_in(label)
@@ -212,19 +213,18 @@ class Sources:
 
     def rows_in(self, label: LabelLike) -> Array:
         """Return the indices of the points in a label, of which there may be none."""
-        wanted = self._wanted(label)
+        wanted = self._label_vertices(label)
         masks = [
             np.isin(s["vertno"], wanted.get(k, [])) for k, s in enumerate(self.src)
         ]
         return np.flatnonzero(np.concatenate(masks))
 
-    def _wanted(self, label: LabelLike) -> dict[int, Any]:
+    def _label_vertices(self, label: LabelLike) -> dict[int, Any]:
         """Return the label's vertex numbers by the index of their space."""
         cortex = self.src[0]["type"] == "surf"
         if isinstance(label, mne.Label | mne.BiHemiLabel):
-            if label.subject and label.subject != (
-                self.subject or (cortex and label.subject)
-            ):
+            may_be_anyones = cortex and not self.subject
+            if label.subject and label.subject != self.subject and not may_be_anyones:
                 raise ValueError(
                     f"The label is from the cortex of {label.subject!r}, which the "
                     "operator is not on. Make it with that subject's src and trans."
@@ -264,9 +264,8 @@ def make_sources(src: SourcesLike, trans: TransLike, head: Head) -> Sources:
             "trans='fsaverage' for that template."
         )
     spaces = spaces.copy()
+    HeadKind("other").mark(spaces)  # in a sphere, any anatomy's points are alike
     for space in spaces:
-        space.pop(TEMPLATE, None)  # in a sphere, its points are like any others
-        space.pop(OWN_MRI, None)
         mne.transform_surface_to(space, "head", mri_head_t)
         points = as_points(space["rr"][space["vertno"]], "The points of src")
         _keep(space, lengths(points - head.centre) <= head.shells.ball * (1 + 1e-10))

@@ -5,7 +5,7 @@ from __future__ import annotations
 from functools import lru_cache
 from os import PathLike
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import mne
 import numpy as np
@@ -13,52 +13,42 @@ import numpy as np
 from ..ball.arrays import Array
 from ..base.log import calling_mne
 from ..base.messages import listed
+from .kind import OWN_MRI as OWN_MRI
+from .kind import HeadKind
 from .template.anatomy import MNI305_TO_MNI152
 
-#: The key under which a source space has its :class:`OwnMRI`.
-OWN_MRI = "own MRI, for mne-rkhs-spline"
 _T1, TALAIRACH = "mri/T1.mgz", "mri/transforms/talairach.xfm"
 
 
-class OwnMRI(NamedTuple):
-    """A subject's folder, and its matrix of :func:`mri_to_mni`.
-
-    The matrix is kept, so that places hold on a machine that lacks the folder.
-    """
-
-    folder: str
-    to_mni: Array
-
-
 def subjects_folder(subjects_dir: str | PathLike | None) -> Path:
-    """Return the folder that holds all subjects."""
+    """Return FreeSurfer's folder of subjects: the argument, or else SUBJECTS_DIR."""
     given = subjects_dir or mne.get_config("SUBJECTS_DIR")
     if not (given and (parent := Path(given).expanduser()).is_dir()):
         cause = f"There is no folder {given}" if given else "SUBJECTS_DIR is not set"
-        raise ValueError(f"{cause}. Give FreeSurfer's subjects as --subjects-dir.")
+        raise ValueError(f"{cause}. Give FreeSurfer's subjects as subjects_dir.")
     return parent
 
 
 def checked_folder(subjects_dir: str | PathLike | None, subject: str | None) -> Path:
-    """Return a subject's folder, which has a T1 and a Talairach transform."""
+    """Return a subject's folder, once its T1 and Talairach transform can be read."""
     parent = subjects_folder(subjects_dir)
     if not subject or not (folder := parent / subject).is_dir():
         known = sorted(each.parent.name for each in parent.glob("*/mri"))
-        cause = f"{parent} has no subject {subject!r}. " * bool(subject)
-        raise ValueError(f"{cause}Give --subject one of: {listed(known) or 'none'}.")
+        cause = f"{parent} has no subject {subject!r}. " if subject else ""
+        raise ValueError(f"{cause}Give as subject one of: {listed(known) or 'none'}.")
     for name in _T1, TALAIRACH:
         if not (folder / name).is_file():
             raise ValueError(
                 f"There is no {folder / name}. FreeSurfer makes it: recon-all -all -s "
                 f"{subject} -i T1.nii.gz"
             )
-    t1(folder)  # a damaged file is told before the work
+    t1(folder)  # so that a damaged file is refused before the work
     mri_to_mni(folder)
     return folder.absolute()
 
 
 def on_mri(forward: mne.Forward, folder: Path) -> mne.Forward:
-    """Return a forward whose places go to MNI, and are drawn, by this subject's MRI."""
+    """Return a copy of a forward that is marked as being on this subject's MRI."""
     own = forward["src"][0].get("subject_his_id")
     if own not in (None, folder.name):
         raise ValueError(
@@ -66,14 +56,16 @@ def on_mri(forward: mne.Forward, folder: Path) -> mne.Forward:
             "subject that it was made for."
         )
     src = forward["src"].copy()
-    src[0][OWN_MRI] = OwnMRI(str(folder), mri_to_mni(folder))
+    HeadKind("own forward", str(folder), mri_to_mni(folder)).mark(src)
     return mne.Forward(forward, src=src)
 
 
 def own_folder(src: mne.SourceSpaces) -> Path | None:
-    """Return the folder that :func:`on_mri` gave a source space, if it is there."""
-    folder = Path(src[0][OWN_MRI].folder) if OWN_MRI in src[0] else None
-    return folder if folder and (folder / _T1).is_file() else None
+    """Return the folder of a source space's own MRI, if this machine has its T1."""
+    kind = HeadKind.of(src)
+    if kind.is_own_mri and Path(kind.folder, _T1).is_file():
+        return Path(kind.folder)
+    return None
 
 
 def mri_to_mni(folder: Path) -> Array:
@@ -90,7 +82,7 @@ def mri_to_mni(folder: Path) -> Array:
 
 
 def scanner_to_mni(folder: Path) -> Array:
-    """Return the same from the scanner's RAS, which holds on any grid of voxels."""
+    """Return the 4×4 matrix from a subject's scanner RAS to MNI152, in m."""
     import nibabel
 
     to_mni, original = mri_to_mni(folder), folder / "mri/orig.mgz"

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import Protocol, Self
 
 import numpy as np
 from scipy import sparse
@@ -14,52 +13,29 @@ from ..head.physics import Physics
 from ..head.sources import Sources
 from ..recording.channels import Channels
 from ..solvers.tikhonov import Tikhonov
-
-
-class OnSources(Protocol):
-    """Representers, as far as they are known at the sources."""
-
-    def gram(self) -> Array:
-        """Return the inner products G, shape (rank, rank)."""
-
-    def scaled(self, factor: float) -> Self:
-        """Return the representers of a prior that is this many times larger."""
-
-    def on_sources(self, alpha: Array, rows: Array) -> Blocks:
-        """Yield (places in ``rows``, splines of shape (n_block, 3, n_splines))."""
-
-    def sums(self, weights: sparse.sparray) -> Array:
-        """Return their weighted sums over the sources, shape (n_sums, 3, rank)."""
-
-
-class SourcePrior(Protocol):
-    """The part of a prior that needs no kernel between the sources."""
-
-    def representers(
-        self, physics: Physics, sources: Sources, whitener: Array
-    ) -> OnSources:
-        """Return the whitened channels' representers, which give the Gram matrix."""
-
-    def scale(self, gram: Array) -> float:
-        """Return the factor for its Gram matrix at which λ is ``lambda2``."""
+from .priors.eloreta import ELoretaRepresenters
+from .priors.representers import Representers
 
 
 class Decomposed:
-    """Channels, physics and sources, under one prior."""
+    """The representers of some channels, with the eigenvectors of their Gram matrix G.
+
+    Data that are whitened, and then taken along those eigenvectors, are called
+    *rotated*.
+    """
 
     _last_sums: tuple[sparse.sparray, Array] | None = None
 
     def __init__(
-        self, channels: Channels, physics: Physics, sources: Sources, prior: SourcePrior
+        self,
+        channels: Channels,
+        physics: Physics,
+        sources: Sources,
+        representers: Representers | ELoretaRepresenters,
     ) -> None:
         self.channels, self.physics, self.sources = channels, physics, sources
-        representers = prior.representers(physics, sources, channels.whitener)
-        gram = representers.gram()
-        scale = prior.scale(gram)
-        self.representers = representers.scaled(scale)
-        gram *= scale
-        self.solver = Tikhonov.of(gram)
-        del gram
+        self.representers = representers
+        self.solver = Tikhonov.of(representers.gram())
         #: Takes channels to their whitened parts along the eigenvectors of G.
         self.rotation = self.solver.vectors.T @ channels.whitener
         self._fields: dict[str, Array] = {}
@@ -71,7 +47,7 @@ class Decomposed:
 
     @property
     def to_channels(self) -> Array:
-        """The way back from rotated data, shape (n_channels, rank)."""
+        """The map from rotated data back to channels, shape (n_channels, rank)."""
         return self.channels.colourer @ self.solver.vectors
 
     def rotated(self, covariance: Array) -> Array:
@@ -91,9 +67,9 @@ class Decomposed:
         return total / count
 
     def sums(self, weights: sparse.sparray) -> Array:
-        """Return the representers' sums over the sources, along the eigenvectors of G.
+        """Return weighted sums of the rotated representers, shape (n_sums, 3, rank).
 
-        The last are kept, since a script takes the same regions from many data.
+        The last result is kept, since a script takes the same regions from many data.
         """
         last = self._last_sums
         if last is None or last[0].shape != weights.shape or (last[0] != weights).nnz:

@@ -54,20 +54,16 @@ class Surface:
         )
         return normals / 6
 
-    def heights(self, points: Array, like: Array | None = None) -> Array:
-        """Return how far points lie outside the surface; inside, it is negative.
-
-        Stacks of points that are all but equal to those of ``like`` share one search.
-        """
-        rows = self._tree.query(points if like is None else like, _NEIGHBOURS + 1)[1]
-        offsets = points[..., None, :] - self.points[rows]
-        distance, above = lengths(offsets), np.vecdot(offsets, self.normals[rows])
+    def heights(self, points: Array) -> Array:
+        """Return how far points lie outside the surface; inside, it is negative."""
+        distance, rows = self._tree.query(points, _NEIGHBOURS + 1)
+        above = np.vecdot(points[..., None, :] - self.points[rows], self.normals[rows])
         # Weights that fall to zero at the next vertex keep the result continuous.
         weights = distance[..., -1:] - distance[..., :-1] + 1e-12
         return np.vecdot(weights, above[..., :-1]) / weights.sum(axis=-1)
 
     def reach(self, rays: Array) -> Array:
-        """Return how far unit vectors go from the brain's middle to the surface."""
+        """Return the distance from the brain's middle to the surface, along rays."""
         corners = self.points[self.triangles] - MIDDLE
         middles = directions(corners.sum(axis=1))
         widest = lengths(directions(corners) - middles[:, None]).max()
@@ -105,7 +101,7 @@ def scalp() -> Surface:
 
 @cache
 def inner_skull() -> Surface:
-    """Return the surface that holds the brain."""
+    """Return the inner surface of the skull."""
     return _surface("inner_skull-bem")
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import scipy
 from mne.transforms import apply_trans
 
-from ...ball.arrays import Array
+from ...ball.arrays import Array, nearest_rows
 from ...base.limits import check_output
 from . import anatomy
 from .anatomy import MNI305_TO_MNI152
@@ -27,18 +27,16 @@ def voxel_to_mni(src: mne.SourceSpaces) -> Array:
 def on_lattice(
     src: mne.SourceSpaces, vertices: list[Array], values: Array
 ) -> tuple[mne.SourceSpaces, Array, Array]:
-    """Return a volume, and the numbers and values of its voxels that have any.
+    """Return a volume source space, and the numbers and values of its filled voxels.
 
-    A cortex fills the voxels that its grey matter passes through.
+    Values on a cortex fill the voxels that its grey matter passes through.
     """
     if src.kind == "volume":
         return src, vertices[0], values
     volume = template_spaces("volume", _VOXEL_MM, 4, np.eye(4))
     grey = np.concatenate([half.grey for half in anatomy.hemispheres()])
-    distance, nearest = scipy.spatial.KDTree(grey).query(
-        volume[0]["rr"], distance_upper_bound=_RIBBON
-    )
-    voxels = np.flatnonzero(np.isfinite(distance))
+    nearest = nearest_rows(grey, volume[0]["rr"], _RIBBON)
+    voxels = np.flatnonzero(nearest >= 0)
     rows = _owners(src, vertices)[nearest[voxels]]
     check_output(float(volume[0]["np"]) * values[0].size)
     return volume, voxels[rows >= 0], values[rows[rows >= 0]]
@@ -47,7 +45,7 @@ def on_lattice(
 def as_array(
     src: mne.SourceSpaces, vertices: list[Array], values: Array
 ) -> tuple[Array, Array]:
-    """Return one sample as a 3-D array with NaN where it has no value; its affine."""
+    """Return one sample as a 3-D array, NaN where it has no value, and the affine."""
     volume, voxels, values = on_lattice(src, vertices, values)
     array = np.full(volume[0]["np"], np.nan)
     array[voxels] = values

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from functools import lru_cache
 from numbers import Integral
-from typing import NamedTuple
 
 import mne
 import numpy as np
@@ -17,44 +16,47 @@ from ...base.limits import check_points
 from ...base.log import calling_mne
 from ...base.messages import check_choice
 from ..grid import Space, checked_spacing, lattice_space, outward_faces, point_space
+from ..kind import HeadKind
 from . import anatomy
 from .anatomy import MNI305_TO_MNI152
 
-#: The key that marks a space as the template's, and what a forward has as its MRI.
+#: What the template's forward names as its MRI, by which a file of it is known.
 TEMPLATE = "fsaverage template of mne-rkhs-spline"
 # In m: nearer to the skull lies no brain, and lead fields are 10 to 50 % off there.
 _FROM_THE_SKULL = 0.007
 # In m³: the volume that the sources fill.
-_BRAIN = 1.6e-3
+_BRAIN_VOLUME = 1.6e-3
 _COARSEST_MM, _GRADES = 30, range(2, 6)
 
 
 def is_template(src: mne.SourceSpaces) -> bool:
     """Tell whether a source space is the template's, and not any other fsaverage."""
-    return bool(src[0].get(TEMPLATE))
+    return HeadKind.of(src).name == "template"
 
 
 def count_sources(src: str, pos: float, ico: int) -> float:
-    """Check the arguments, and tell about how many sources they ask for."""
+    """Check the arguments of a template's source space, and estimate its size."""
     check_choice(src, ("volume", "cortex"), "With the template, src")
     if not (isinstance(ico, Integral) and ico in _GRADES):
         raise ValueError(f"ico must be 2, 3, 4 or 5 for the template, got {ico!r}.")
     step = checked_spacing(pos)
     if pos > _COARSEST_MM:
         raise ValueError(f"pos is in mm, and at most {_COARSEST_MM}; got {pos!r}.")
-    count = _BRAIN / max(step, 1e-30) ** 3 if src == "volume" else 20 * 4**ico + 4
+    count = (
+        _BRAIN_VOLUME / max(step, 1e-30) ** 3 if src == "volume" else 20 * 4**ico + 4
+    )
     check_points(count)
     return count
 
 
 def template_spaces(src: str, pos: float, ico: int, to_head: Array) -> mne.SourceSpaces:
-    """Return the volume or the cortex, in the coordinates of one head."""
+    """Return the template's volume or cortex, moved from MNI305 by ``to_head``."""
     kept = [_volume(pos / 1e3)] if src == "volume" else _cortex(ico)
     record = dict(working_dir=".", command_line="make_template_forward")
     spaces = mne.SourceSpaces(kept, record).copy()
+    HeadKind("template").mark(spaces)
     for space in spaces:
         space.update(
-            {TEMPLATE: True},
             subject_his_id=anatomy.SUBJECT,
             coord_frame=FIFF.FIFFV_COORD_HEAD,
             rr=apply_trans(to_head, space["rr"]),
@@ -74,34 +76,6 @@ def mni_points(src: mne.SourceSpaces, vertices: list[Array]) -> Array:
     return apply_trans(MNI305_TO_MNI152, points)
 
 
-class Lattice(NamedTuple):
-    """A volume's matrix from MNI152 (m) to voxels, and each voxel's source, or -1."""
-
-    to_voxel: Array
-    rows: Array
-
-
-def lattice_of(src: mne.SourceSpaces) -> Lattice | None:
-    """Return that of the template's volume. Other source spaces have none."""
-    if not (is_template(src) and src.kind == "volume"):
-        return None
-    (space,) = src
-    rows = np.full(space["np"], -1)
-    rows[space["vertno"]] = np.arange(len(space["vertno"]))
-    to_voxel = np.linalg.inv(MNI305_TO_MNI152 @ space["src_mri_t"]["trans"])
-    return Lattice(to_voxel, rows.reshape(space["shape"], order="F"))
-
-
-def voxel_rows(lattice: Lattice | None, points: Array) -> Array:
-    """Return the source whose voxel holds each place of MNI152, or -1."""
-    if lattice is None:
-        return np.full(len(points), -1)
-    to_voxel, rows = lattice
-    voxels = np.rint(to_voxel[:3, :3] @ points.T + to_voxel[:3, 3:]).astype(int)
-    # The lattice's edge lies outside the skull, so it can stand for all beyond it.
-    return rows.ravel("F")[np.ravel_multi_index(voxels, rows.shape, "clip", "F")]
-
-
 @lru_cache(maxsize=2)
 def _volume(step: float) -> Space:
     affine, shape, inside = from_cache(_lattice, float(step))
@@ -111,15 +85,16 @@ def _volume(step: float) -> Space:
 
 
 def _lattice(step: float) -> tuple[Array, Array, Array]:
-    """Lay it along the axes of MNI152, so that images need no resampling."""
+    """Return the volume's affine to MNI305, its shape, and which voxels are used.
+
+    The lattice lies along the axes of MNI152, so that images need no resampling.
+    """
     skull = apply_trans(MNI305_TO_MNI152, anatomy.inner_skull().points)
     low, high = np.floor(skull.min(axis=0) / step), np.ceil(skull.max(axis=0) / step)
     to_mni = np.diag([step, step, step, 1.0])
     to_mni[:3, 3] = step * low
-    affine, shape = (
-        np.linalg.solve(MNI305_TO_MNI152, to_mni),
-        (high - low + 1).astype(int),
-    )
+    affine = np.linalg.solve(MNI305_TO_MNI152, to_mni)
+    shape = (high - low + 1).astype(int)
     points = apply_trans(affine, np.indices(shape).reshape(3, -1, order="F").T)
     return affine, shape, anatomy.inner_skull().heights(points) < -_FROM_THE_SKULL
 

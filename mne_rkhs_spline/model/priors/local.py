@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import ClassVar, Protocol, Self
+from typing import Self, TypeAlias
 
 import numpy as np
 from scipy import sparse
@@ -21,32 +21,14 @@ _INTEGRAL = 4 * np.pi * 128 / 3465
 _LEAST_ON_GRID = 0.1
 
 
-class Shapes(Protocol):
-    """The current densities b_k(x) of some terms; their kernel is Σ b_k(x) b_k(y)ᵀ."""
-
-    #: What a file calls these shapes.
-    name: ClassVar[str]
-
-    def at(self, points: Array, sources: Sources) -> Array:
-        """Return them at points in head coordinates, shape (n_points, 3, n_terms)."""
-
-    def entry(self) -> Entry:
-        """Return what a file keeps."""
-
-    @classmethod
-    def from_entry(cls, entry: Entry) -> Self:
-        """Return the shapes that :meth:`entry` describes."""
-
-
 @dataclass(frozen=True, eq=False)
 class Bumps:
-    """Round :class:`Shapes` about ``centres``, where their density is ``heights``.
+    """Round local currents about ``centres``, where their density is ``heights``.
 
     A round current has the field of a dipole at its centre. So the ``radius`` cannot
     be measured, and is only a way to draw it.
     """
 
-    name: ClassVar[str] = "bumps"
     centres: Array
     heights: Array
     radius: float
@@ -61,12 +43,14 @@ class Bumps:
         return cls(centres, moments / sums[:, None], radius)
 
     def at(self, points: Array, sources: Sources) -> Array:
-        """Return them at any points, shape (n_points, 3, n_terms)."""
+        """Return the densities at any points, shape (n_points, 3, n_terms)."""
         return _profile(points, self.centres, self.radius)[:, None] * self.heights.T
 
     def entry(self) -> Entry:
-        """Return what a file keeps."""
-        return dict(centres=self.centres, heights=self.heights, radius=self.radius)
+        """Return the bumps as an operator file stores them."""
+        return dict(
+            kind="bumps", centres=self.centres, heights=self.heights, radius=self.radius
+        )
 
     @classmethod
     def from_entry(cls, entry: Entry) -> Self:
@@ -76,12 +60,11 @@ class Bumps:
 
 @dataclass(frozen=True, eq=False)
 class Cells:
-    """The :class:`Shapes` of a forward's own patches or voxels, even within each.
+    """Local currents that are even within each of a forward's patches or voxels.
 
     ``densities`` has shape (n_sources, 3 · n_terms).
     """
 
-    name: ClassVar[str] = "cells"
     densities: sparse.csr_array
 
     @classmethod
@@ -92,18 +75,22 @@ class Cells:
         return cls(sparse.csr_array(flat / sources.sizes[:, None]))
 
     def at(self, points: Array, sources: Sources) -> Array:
-        """Return them at points among the sources, shape (n_points, 3, n_terms)."""
+        """Return the densities at points among the sources, (n_points, 3, n_terms)."""
         values = self.densities[sources.rows_at(points)].toarray()
         return values.reshape(len(points), 3, -1)
 
     def entry(self) -> Entry:
-        """Return what a file keeps."""
-        return dict(densities=sparse_entry(self.densities))
+        """Return the cells as an operator file stores them."""
+        return dict(kind="cells", densities=sparse_entry(self.densities))
 
     @classmethod
     def from_entry(cls, entry: Entry) -> Self:
         """Return the shapes that :meth:`entry` describes."""
         return cls(sparse_of_entry(entry["densities"]))
+
+
+#: The current densities b_k(x) of local terms, whose kernel is Σ b_k(x) b_k(y)ᵀ.
+Shapes: TypeAlias = Bumps | Cells
 
 
 def _profile(points: Array, centres: Array, radius: float) -> Array:
