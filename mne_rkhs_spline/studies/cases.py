@@ -67,14 +67,14 @@ class Case:
 
     @property
     def noise_percent(self) -> int:
-        """The field ``noise``, by a name that says what it is."""
+        """The noise in percent of each channel's value, the same as ``noise``."""
         return self.noise
 
     def splines(self) -> SplineSpace:
         """Return the splines that the paper inverts this case with."""
         if self.name in ("meg", "eeg"):
             return SplineSpace.of(self.sensors, Symbol.paper(self.name), TOL)
-        h = 0.99 if self.noise_percent == 2 else 0.85
+        h = 0.99 if self.noise == 2 else 0.85
         return scalar_splines(self.sensors, Symbol.power(h, -1), TOL)
 
     def values(self, field: Field, points: Array | None = None) -> Array:
@@ -202,13 +202,14 @@ def spline_truth(space: SplineSpace, alpha: dict[int, float]) -> Field:
 
 
 def _truths(meg: Sensors, eeg: Sensors) -> dict[str, tuple[SplineSpace, Field]]:
+    """Return the paper's three true currents, each with the space that measures it."""
     magnetic = scalar_splines(meg, Symbol.paper("scalar-data"), TOL)
     electric = SplineSpace.of(eeg, Symbol.paper("eeg-data"), TOL)
-    xyz = np.zeros(len(magnetic.basis))
-    xyz[3 * 4 - 2 - 1] = 0.1  # degree 3, order −2; the functions start at degree 1
+    series = np.zeros(len(magnetic.basis))
+    series[3 * 4 - 2 - 1] = 0.1  # degree 3, order −2; the functions start at degree 1
     return dict(
         splines=(magnetic, spline_truth(magnetic, {10: -7.5e5, 80: -5e5})),
-        basis=(magnetic, current_of_potential(magnetic.basis, xyz)),
+        basis=(magnetic, current_of_potential(magnetic.basis, series)),
         eeg=(electric, spline_truth(electric, {10: -0.075, 70: -0.05})),
     )
 

@@ -1,7 +1,5 @@
 """A fair comparison of the spline with other inverses, on simulated sources."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator
 from itertools import product
 from typing import Any
@@ -15,11 +13,11 @@ from ..base.mne_private import TransLike
 from ..head.sphere import SphereLike
 from ..methods.make import make_spline_inverse
 from ..recording.info import is_eeg
-from .courses import RESPONSES
 from .finders import Finder, make_finders, on_template
 from .methods import METHODS, Methods
-from .responses import SNR, ResponseStudy
-from .samples import RESOLUTION, SampleStudy
+from .response_truths import RESPONSES, SNR, draw_responses
+from .responses import response_row
+from .samples import SampleStudy
 from .visual import simulate_visual_response
 from .world import World
 
@@ -29,17 +27,14 @@ _QUICK, _IN_A_REAL_HEAD = ["3-sources"], ["1-source", "3-sources", "cortical-pat
 # Steps of the grid in the ball's radius: about 7 mm, and 10 mm. MNE's sparse methods
 # would take hours on the first.
 _FINE, _COARSE = 10.8, 7.6
-_AVERAGED = (
-    *("peak_error_mm", "spatial_deviation_mm", "current_error", "visible_error"),
-    *("emd_mm", "sources_found", "count_right"),
-)
+_PEAKS = ["peak_error_mm", "spatial_deviation_mm"]
+_MEANS = [*_PEAKS, "current_error", "visible_error", "emd_mm"]
+_MEANS += ["sources_found", "count_right"]
 # Every row has all of these keys.
 _EMPTY: Row = dict.fromkeys(
-    [
-        *("method", "scenario"),
-        *(key + end for key in _AVERAGED for end in ("", "_interval")),
-        *(*RESOLUTION, "residual", "seconds"),
-    ]
+    ["method", "scenario"]
+    + [key + end for key in _MEANS for end in ("", "_interval")]
+    + [start + key for start in ("psf_", "ctf_") for key in _PEAKS]
 )
 
 
@@ -98,18 +93,18 @@ def compare_inverses(
         info, noise_cov = evoked.info, noise_cov or builtin_cov
     with log_level(verbose):
         comparison = Comparison(info, noise_cov, full, sphere, bem, trans, seed)
-        rows = [
-            row for s in comparison.for_samples for row in comparison.on_samples(*s)
-        ]
+        rows: list[Row] = []
+        for setting in comparison.for_samples:
+            rows += comparison.on_samples(*setting)
         for setting in comparison.for_responses:
             rows += comparison.on_responses(*setting)
         return rows
 
 
 class Comparison:
-    """A run's settings, which can be worked through apart.
+    """A comparison in parts, each of which can be run alone.
 
-    ``for_samples`` and ``for_responses`` list them as the names of sensors and head.
+    ``for_samples`` and ``for_responses`` list the parts, by their sensors and head.
     """
 
     def __init__(
@@ -129,22 +124,28 @@ class Comparison:
         self._full, self._trans, self._seed = full, trans, seed
         self._radius = whole.physics.head.shells.ball
         self._heads = {"sphere": whole.sphere} | ({} if bem is None else {"bem": bem})
-        self._sets = dict(_sensor_sets(info, whole.info, full))
+        self._sets = {"meg+eeg": info}
+        if (eeg := is_eeg(whole.info)).all() or not eeg.any():
+            self._sets = {"eeg" if eeg.any() else "meg": info}
+        elif full:
+            meg_info = mne.pick_info(info, np.flatnonzero(~is_eeg(info)))
+            eeg_info = mne.pick_info(info, np.flatnonzero(is_eeg(info)))
+            self._sets = {"meg": meg_info, "eeg": eeg_info, "meg+eeg": info}
         self.for_samples = list(product(self._sets, self._heads))
         self.for_responses = list(product(list(self._sets)[:2], self._heads))
 
     def on_samples(self, sensors: str, head: str) -> Iterator[Row]:
         """Yield the results on single samples."""
-        step = self._radius / (_FINE if self._full else _COARSE)
-        with log_level("error"):  # they would only repeat the warnings, in other words
-            world = self._world(sensors, head, step)
-            study = SampleStudy(world, step, 60 if self._full else 30, self._seed)
+        with log_level("error"):  # the steps would only repeat the first warnings
+            world = self._world(sensors, head, _FINE if self._full else _COARSE)
+            study = SampleStudy(world, 60 if self._full else 30, self._seed)
         for snr, method in product((1, 3, 10) if self._full else (3,), METHODS):
             log(f"{sensors}, {head} data, SNR {snr}: {method}")
             with log_level("error"):
-                rows = list(study.rows(method, snr))
+                rows = study.rows(method, snr)
             for row in rows:
-                yield _EMPTY | row | dict(sensors=sensors, head=head, snr=snr)
+                row.update(method=method, sensors=sensors, head=head, snr=snr)
+                yield _EMPTY | row
 
     def on_responses(
         self,
@@ -154,54 +155,32 @@ class Comparison:
     ) -> Iterator[Row]:
         """Yield the results on responses, with the methods that ``others`` gives."""
         with log_level("error"):
-            world = self._world(sensors, head, self._radius / _COARSE)
+            world = self._world(sensors, head, _COARSE)
             finders = make_finders(world.methods, SNR**-2, head == "sphere")
             finders |= others(world.methods)
         if head == "bem":  # a sphere's sources need not lie in any brain
             try:
-                with log_level("error"):
-                    finders = {
-                        "adaptive-template": on_template(world.methods)
-                    } | finders
+                finders = {"adaptive-template": on_template(world.methods)} | finders
             except ValueError as error:
                 warn(f"The template is left out, since it cannot be fitted: {error}")
-        # With both a helmet and a cap, the rivals take half a minute for each trial.
-        quick = 4 if world.methods.spline.rank < 200 else 2
-        for name in self._scenarios(sensors, head):
+        if self._full:
+            names, count = _IN_A_REAL_HEAD if head == "bem" else list(RESPONSES), 15
+        else:  # with a helmet and a cap, the rivals take half a minute for each trial
+            names, count = _QUICK, 4 if world.methods.spline.rank < 200 else 2
+        for name in names:
+            if sensors == "meg" and RESPONSES[name].skull != 1:
+                continue  # MEG does not feel the skull
             with log_level("error"):
-                study = ResponseStudy(
-                    world, name, 15 if self._full else quick, self._seed
-                )
-            for method, finder in finders.items() if study.trials else ():
+                trials = draw_responses(world, name, count, self._seed)
+            for method, finder in finders.items() if trials else ():
                 log(f"{sensors}, {head} data, {name}: {method}")
                 with log_level("error"):
-                    row = dict(method=method, scenario=name, **study.row(finder))
-                yield _EMPTY | row | dict(sensors=sensors, head=head, snr=SNR)
+                    row = response_row(finder, trials, world.centre, self._seed)
+                row.update(method=method, scenario=name)
+                yield dict(_EMPTY | row, sensors=sensors, head=head, snr=SNR)
 
-    def _world(self, sensors: str, head: str, step: float) -> World:
-        sphere = self._heads["sphere"]
+    def _world(self, sensors: str, head: str, n_steps: float) -> World:
+        sphere, step = self._heads["sphere"], self._radius / n_steps
         points = sphere["r0"] + lattice(0.99 * self._radius, step)
         methods = Methods(self._sets[sensors], self._cov, sphere, points, step)
         return World(methods, self._heads[head], self._trans)
-
-    def _scenarios(self, sensors: str, head: str) -> list[str]:
-        """Return the scenarios of responses. MEG does not feel the skull."""
-        names = _IN_A_REAL_HEAD if head == "bem" else RESPONSES
-        return [
-            name
-            for name in (names if self._full else _QUICK)
-            if sensors != "meg" or RESPONSES[name].skull == 1
-        ]
-
-
-def _sensor_sets(
-    info: mne.Info, used: mne.Info, full: bool
-) -> Iterator[tuple[str, mne.Info]]:
-    eeg = is_eeg(used)
-    if eeg.all() or not eeg.any():
-        yield "eeg" if eeg.any() else "meg", info
-        return
-    if full:
-        yield "meg", mne.pick_info(info, np.flatnonzero(~is_eeg(info)))
-        yield "eeg", mne.pick_info(info, np.flatnonzero(is_eeg(info)))
-    yield "meg+eeg", info

@@ -1,20 +1,17 @@
 """The inverses that are compared on responses: each says where the moment is."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import partial
 from time import perf_counter
 from typing import Any, NamedTuple
 
 import mne
 import numpy as np
-from mne.beamformer import apply_lcmv, make_lcmv, trap_music
+from mne.beamformer import apply_lcmv, make_lcmv
 from mne.inverse_sparse import gamma_map, mixed_norm
 
 from ..ball.arrays import Array, lengths
-from ..base.log import calling_mne
+from ..base.log import calling_mne, log_level
 from ..methods.make import make_spline_inverse
 from ..methods.variation import apply_spline_tv
 from ..model.operator import SplineInverse
@@ -25,8 +22,9 @@ from .methods import Methods
 _MAPS = "spline", "spline-sLORETA", "MNE", "eLORETA", "LORETA"
 # MNE's own grid has 15 values from 100 to 10, and takes six times as long.
 _SURE_GRID = [60, 40, 27, 18]
-# The average's own samples are too few for a covariance, so LCMV gets so many epochs'.
+# An average has too few samples for a covariance, so LCMV's is from this many epochs.
 _EPOCHS = 30
+_AS_DIPOLES = dict(return_as_dipoles=True, return_residual=True)
 
 
 class Found(NamedTuple):
@@ -40,8 +38,7 @@ class Found(NamedTuple):
     residual: float | None = None
 
 
-@dataclass(frozen=True)
-class Finder:
+class Finder(NamedTuple):
     """A method that is ready to ``run``, after ``seconds`` from the Info on.
 
     It gets an evoked, and the true number of sources only if it ``is_told`` that.
@@ -53,22 +50,23 @@ class Finder:
 
 
 def make_finders(methods: Methods, lambda2: float, exact: bool) -> dict[str, Finder]:
-    """Return those that invert with the sphere, which may be the ``exact`` head."""
-    inv, ours, theirs = methods.spline, methods.series_seconds, methods.forward[1]
+    """Return the methods that assume the sphere, which may be the ``exact`` head."""
+    inv, ours, theirs = methods.spline, methods.series_seconds, methods.forward_seconds
     finders = {
         "adaptive": Finder(partial(_adaptive, inv, exact=exact), ours),
         "spline-TV": Finder(partial(_variation, inv), ours),
-        "irMxNE": Finder(partial(irmxne, methods), theirs),
-        "gamma-MAP": Finder(partial(_gamma_map, methods), theirs),
-        "TRAP-MUSIC": Finder(partial(_trap_music, methods), theirs, is_told=True),
+        "irMxNE": dipole_finder(methods, irmxne),
+        "gamma-MAP": dipole_finder(methods, _gamma_map),
+        "TRAP-MUSIC": dipole_finder(methods, trap_music)._replace(is_told=True),
         "LCMV": Finder(partial(_lcmv, methods), theirs),
     }
     for name in _MAPS:
-        *matrices, seconds = methods.run(name, np.eye(len(inv.ch_names)), lambda2)
+        *matrices, seconds = methods.matrices(name, lambda2)
         finders[name] = Finder(partial(_linear, inv, *matrices), seconds)
     return finders
 
 
+@log_level("error")
 def on_template(methods: Methods) -> Finder:
     """Return the adaptive spline in the template head, which knows no MRI either."""
     start = perf_counter()
@@ -90,49 +88,51 @@ def _variation(inv: SplineInverse, evoked: mne.Evoked) -> Found:
 def _linear(
     inv: SplineInverse, matrix: Array, rest: Array, evoked: mne.Evoked
 ) -> Found:
-    points = inv.sources.points
-    values = matrix.reshape(3 * len(points), -1) @ evoked.data
-    sizes = lengths(values.reshape(len(points), -1))
-    return Found(points, sizes, _share(inv, rest @ evoked.data, evoked))
+    sizes = np.linalg.norm(np.tensordot(matrix, evoked.data, 1), axis=(1, 2))
+    return Found(inv.sources.points, sizes, _share(inv, rest @ evoked.data, evoked))
 
 
-def irmxne(methods: Methods, evoked: mne.Evoked, alpha: float | str = "sure") -> Found:
-    """Run irMxNE as MNE's example of it does."""
-    options = dict(loose=1.0, depth=0.9, n_mxne_iter=10, return_as_dipoles=True)
-    choice = dict(alpha=alpha, sure_alpha_grid=_SURE_GRID, random_state=0)
-    return _dipoles(mixed_norm, methods, evoked, **options, **choice)
+def dipole_finder(methods: Methods, solve: Callable) -> Finder:
+    """Return a finder for one of the functions below, which give MNE's dipoles."""
+
+    def run(evoked: mne.Evoked, *count: int) -> Found:
+        with calling_mne():
+            dipoles, rest = solve(evoked, methods.forward, methods.cov, *count)
+        places = np.reshape([dipole.pos[0] for dipole in dipoles], (-1, 3))
+        sizes = np.array([np.linalg.norm(dipole.amplitude) for dipole in dipoles])
+        return Found(places, sizes, _share(methods.spline, rest.data, evoked))
+
+    return Finder(run, methods.forward_seconds)
 
 
-def _gamma_map(methods: Methods, evoked: mne.Evoked) -> Found:
+def irmxne(*problem: Any, alpha: float | str = "sure") -> tuple[list, mne.Evoked]:
+    """Run irMxNE on an evoked, a forward and a covariance, as MNE's example does."""
+    options = dict(loose=1.0, depth=0.9, n_mxne_iter=10, sure_alpha_grid=_SURE_GRID)
+    return mixed_norm(*problem, alpha, random_state=0, **options, **_AS_DIPOLES)
+
+
+def _gamma_map(*problem: Any) -> tuple[list, mne.Evoked]:
     # The alpha of MNE's example. Its default tol takes five times as long, to no gain.
-    options = dict(alpha=0.5, loose=1.0, tol=1e-3, return_as_dipoles=True)
-    return _dipoles(gamma_map, methods, evoked, **options)
+    return gamma_map(*problem, alpha=0.5, loose=1.0, tol=1e-3, **_AS_DIPOLES)
 
 
-def _trap_music(methods: Methods, evoked: mne.Evoked, count: int) -> Found:
+def trap_music(
+    evoked: mne.Evoked, forward: mne.Forward, cov: mne.Covariance, count: int
+) -> tuple[list, mne.Evoked]:
+    """Run TRAP-MUSIC for ``count`` dipoles, or for as many as MNE can find."""
     try:
-        return _dipoles(trap_music, methods, evoked, n_dipoles=count)
+        return mne.beamformer.trap_music(
+            evoked, forward, cov, count, return_residual=True
+        )
     except ValueError:  # MNE fails when it takes one point twice
         if count == 1:
             raise
-        return _trap_music(methods, evoked, count - 1)
-
-
-def _dipoles(
-    solve: Callable, methods: Methods, evoked: mne.Evoked, **options: Any
-) -> Found:
-    with calling_mne():
-        dipoles, rest = solve(
-            evoked, methods.forward[0], methods.cov, return_residual=True, **options
-        )
-    places = np.reshape([dipole.pos[0] for dipole in dipoles], (-1, 3))
-    sizes = np.array([np.linalg.norm(dipole.amplitude) for dipole in dipoles])
-    return Found(places, sizes, _share(methods.spline, rest.data, evoked))
+        return trap_music(evoked, forward, cov, count - 1)
 
 
 def _lcmv(methods: Methods, evoked: mne.Evoked) -> Found:
     """Beamform with the covariance that single epochs behind the average would give."""
-    inv, forward = methods.spline, methods.forward[0]
+    inv, forward = methods.spline, methods.forward
     samples = inv.channels.whitener @ evoked.data
     white = samples @ samples.T / samples.shape[1] + (_EPOCHS - 1) * np.eye(inv.rank)
     matrix = inv.channels.colourer @ white @ inv.channels.colourer.T
@@ -149,7 +149,6 @@ def _lcmv(methods: Methods, evoked: mne.Evoked) -> Found:
 
 
 def _share(inv: SplineInverse, part: Array, evoked: mne.Evoked) -> float:
-    whitener = inv.channels.whitener
-    return float(
-        np.linalg.norm(whitener @ part) / np.linalg.norm(whitener @ evoked.data)
-    )
+    """Return the whitened norm of a part of the data, over that of all the data."""
+    norms = [np.linalg.norm(inv.channels.whitener @ x) for x in (part, evoked.data)]
+    return float(norms[0] / norms[1])

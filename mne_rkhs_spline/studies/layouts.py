@@ -1,7 +1,5 @@
 """Sensors that need no file, and MNE's forward for them."""
 
-from __future__ import annotations
-
 import mne
 import numpy as np
 from mne.transforms import apply_trans
@@ -36,9 +34,8 @@ def point_sensors() -> tuple[Sensors, Sensors]:
     """Return the built-in magnetometers and electrodes around the paper's head."""
     info, shells = builtin_info(), Shells.paper()
     centre = make_head(SPHERE, None).centre
-    loc = np.array(
-        [info["chs"][pick]["loc"] for pick in mne.pick_types(info, meg="mag")]
-    )
+    picks = mne.pick_types(info, meg="mag")
+    loc = np.array([info["chs"][pick]["loc"] for pick in picks])
     coils = apply_trans(info["dev_head_t"], loc[:, :3]) - centre
     electrodes = shells.scalp * directions(positions(info)[is_eeg(info)] - centre)
     return Sensors(shells, coils, loc[:, 9:12]), Sensors(shells, electrodes=electrodes)
@@ -65,10 +62,9 @@ def mne_forward(
     trans: object = None,
 ) -> mne.Forward:
     """Return MNE's own forward solution for points in head coordinates."""
+    normals = np.tile([0.0, 0.0, 1.0], (len(points), 1))
     with calling_mne():
-        src = mne.setup_volume_source_space(
-            pos=dict(rr=points, nn=np.tile([0.0, 0.0, 1.0], (len(points), 1))),
-        )
+        src = mne.setup_volume_source_space(pos=dict(rr=points, nn=normals))
     src[0]["coord_frame"] = mne.io.constants.FIFF.FIFFV_COORD_HEAD
     if conductor["is_sphere"]:
         info = on_scalp(info, conductor)

@@ -36,60 +36,44 @@ def resolution_metrics(
     """
     distance, power = lengths(points[:, None, None] - centres), maps**2
     nearest = distance.min(axis=2)
-    peaks = np.where(distance == nearest[..., None], power[..., None], -1).argmax(
-        axis=0
-    )
+    is_own = distance == nearest[..., None]
+    peaks = np.where(is_own, power[..., None], -1).argmax(axis=0)
     peak_error = np.take_along_axis(distance, peaks[None], axis=0)[0].mean(axis=1)
     return peak_error, np.sqrt((power * nearest**2).sum(axis=0) / power.sum(axis=0))
 
 
 def earth_movers_distance(
-    points: Array, sizes: Array, true_points: Array, true_sizes: Array
+    points: Array, sizes: Array, true_points: Array, true_sizes: Array | None = None
 ) -> float:
-    """Return how far moments must be moved, on average, to become the true ones."""
+    """Return how far moments must be moved, on average, to become the true ones.
+
+    Without ``true_sizes``, the true sources count alike.
+    """
     import ot  # which is slow to import
 
-    costs = scipy.spatial.distance.cdist(points[sizes > 0], true_points)
-    masses = (each / each.sum() for each in (sizes[sizes > 0], true_sizes))
+    if true_sizes is None:
+        true_sizes = np.ones(len(true_points))
+    kept, true_kept = sizes > 0, true_sizes > 0
+    costs = scipy.spatial.distance.cdist(points[kept], true_points[true_kept])
+    masses = (each / each.sum() for each in (sizes[kept], true_sizes[true_kept]))
     return float(ot.emd2(*masses, costs, numItermax=10**8))
 
 
 def count_peaks(points: Array, sizes: Array) -> int:
     """Count the sources that a map or a list of dipoles shows, by one rule for both."""
     strong = sizes > _STRONG * sizes.max(initial=0)
-    pairs = scipy.spatial.KDTree(points[strong]).query_pairs(
-        _ALONE, output_type="ndarray"
-    )
+    tree = scipy.spatial.KDTree(points[strong])
+    pairs = tree.query_pairs(_ALONE, output_type="ndarray")
     weaker = np.take_along_axis(pairs, sizes[strong][pairs].argmin(axis=1)[:, None], 1)
     return int(strong.sum()) - len(np.unique(weaker))
 
 
-def summarised(samples: dict[str, Array | None], seed: int) -> dict[str, Any]:
+def summarised(measures: dict[str, Any], seed: int) -> dict[str, Any]:
     """Return each measure's mean over the trials, and its bootstrap 95 % interval."""
     row: dict[str, Any] = {}
     rng = np.random.default_rng(seed)
-    for key, values in samples.items():
-        row[key] = row[f"{key}_interval"] = None
-        if values is not None:
-            means = rng.choice(values, (2000, len(values))).mean(axis=1)
-            row[key] = float(values.mean())
-            row[f"{key}_interval"] = np.percentile(means, [2.5, 97.5]).tolist()
+    for key, values in measures.items():
+        means = rng.choice(values, (2000, len(values))).mean(axis=1)
+        row[key] = float(np.mean(values))
+        row[f"{key}_interval"] = np.percentile(means, [2.5, 97.5]).tolist()
     return row
-
-
-def block_norms(left: Array, right: Array) -> Array:
-    """Return the norms of the 3×3 blocks of a resolution matrix, (n_left, n_right).
-
-    Both arguments have shape (n_points, 3, n_channels): a method's matrix, and a lead
-    field.
-    """
-    product = np.tensordot(left, right, axes=(2, 2))
-    return np.sqrt(np.einsum("aibj,aibj->ab", product, product))
-
-
-def relative_error(estimate: Array, truth: Array) -> Array:
-    """Return ‖estimate − truth‖ / ‖truth‖ for each entry of the last axis."""
-    error, size = (
-        each.reshape(-1, truth.shape[-1]).T for each in (estimate - truth, truth)
-    )
-    return lengths(error) / lengths(size)

@@ -1,14 +1,11 @@
 """The inverses under comparison, behind one call."""
 
-from __future__ import annotations
-
-from functools import cached_property
 from time import perf_counter
 from typing import Any
 
 import mne
 import numpy as np
-from mne.minimum_norm import InverseOperator, apply_inverse, make_inverse_operator
+from mne.minimum_norm import apply_inverse, make_inverse_operator
 
 from ..ball.arrays import Array, gathered
 from ..base.log import calling_mne
@@ -20,8 +17,9 @@ from ..recording.noise import whitener_as_covariance
 from ..recording.projectors import projected
 from ..solvers.evidence import tune
 from .layouts import mne_forward
+from .signals import evoked_of
 
-#: Those that use the spline's series, and those that use MNE's forward.
+#: The methods that use the spline's series, and the methods that use MNE's forward.
 ON_SERIES = ("spline", "spline-sLORETA", "spline-tuned", "spline-L1", "ROFMP")
 ON_FORWARD = ("MNE", "dSPM", "sLORETA", "eLORETA", "LORETA")
 METHODS = ON_SERIES + ON_FORWARD
@@ -32,7 +30,8 @@ UNITLESS = ("spline-sLORETA", "dSPM", "sLORETA")
 class Methods:
     """Every inverse, for the same sensors, electrode positions, noise and grid.
 
-    ``points`` are a lattice with this ``step``, in head coordinates.
+    ``points`` are a lattice with this ``step``, in head coordinates. ``forward`` is
+    MNE's for them. The ``…_seconds`` are the times that the preparations took.
     """
 
     def __init__(
@@ -47,8 +46,7 @@ class Methods:
         self.spline = make_spline_inverse(
             info, None, noise_cov, sphere=sphere, src=points
         )
-        self.series_seconds = perf_counter() - start
-        self._volume = step**3
+        self.series_seconds, self.step = perf_counter() - start, step
         names = self.spline.ch_names
         # Reference channels stay, for MNE's forward to compensate with.
         refs = mne.pick_types(
@@ -59,67 +57,48 @@ class Methods:
         # The covariance that gives MNE the spline's very whitener and rank.
         matrix = whitener_as_covariance(self.spline.channels.whitener, names).data
         self.cov = mne.Covariance(matrix, names, [], [], 10**6)
-
-    @property
-    def forward(self) -> tuple[mne.Forward, float]:
-        """MNE's forward for the same sphere and points, and the seconds it took."""
-        return self._mne[0], self._mne[2]
-
-    @cached_property
-    def _mne(self) -> tuple[mne.Forward, InverseOperator, float, float]:
-        """MNE's forward and operator, and the seconds that each took."""
-        conductor, start = self.spline.sphere, perf_counter()
-        forward = mne_forward(self.info, self.spline.sources.points, conductor)
-        middle = perf_counter()
+        start = perf_counter()
+        self.forward = mne_forward(self.info, points, self.spline.sphere)
+        self.forward_seconds = perf_counter() - start
         with calling_mne():
-            operator = make_inverse_operator(
-                self.spline.info, forward, self.cov, loose=1.0
+            self._operator = make_inverse_operator(
+                self.spline.info, self.forward, self.cov, loose=1.0
             )
-        return forward, operator, middle - start, perf_counter() - middle
+        self.operator_seconds = perf_counter() - start
 
-    def matrix(self, method: str, lambda2: float) -> Array:
-        """Return a linear method's map, shape (n_points, 3, n_channels)."""
-        inv = self.spline
-        if method in ON_FORWARD:  # they show their matrices in no other way
-            return self.run(method, np.eye(len(inv.ch_names)), lambda2)[0]
-        readout, name = inv.readout("vector", None), method.removeprefix("spline-")
-        return inv.filter(readout, name, lambda2, nave=1).matrix()
+    def matrices(self, method: str, lambda2: float) -> tuple[Array, Array, float]:
+        """Run a linear method on unit data, which gives the matrices that it uses."""
+        return self.run(method, np.eye(len(self.spline.ch_names)), lambda2)
 
     def run(
         self, method: str, data: Array, lambda2: float
     ) -> tuple[Array, Array, float]:
-        """Return vectors on the grid, the residual, and the seconds from Info on.
+        """Return vectors on the grid, the residual, and the seconds from the Info on.
 
         Vectors are in A/m² for every method that has a unit.
         """
-        evoked = mne.EvokedArray(np.zeros_like(data), self.spline.info)
-        evoked.data = data
+        inv, evoked = self.spline, evoked_of(self.spline, data)
         options: dict[str, Any] = dict(pick_ori="vector", return_residual=True)
-        before, scale = self.series_seconds, 1.0
-        if method in ON_FORWARD:
-            forward, operator, before, making = self._mne
-            scale = 1 / self._volume
-        start = perf_counter()
+        before, start = self.series_seconds, perf_counter()
+        if method == "spline-tuned":
+            return *self._tuned(data, lambda2), before + perf_counter() - start
         if method == "LORETA":
-            stc, residual = apply_loreta(evoked, forward, self.cov, lambda2, **options)
+            before = self.forward_seconds
+            stc, rest = apply_loreta(evoked, self.forward, self.cov, lambda2, **options)
         elif method in ON_FORWARD:
-            before += making
+            before = self.operator_seconds
             with calling_mne():
-                stc, residual = apply_inverse(
-                    evoked, operator, lambda2, method, **options
+                stc, rest = apply_inverse(
+                    evoked, self._operator, lambda2, method, **options
                 )
-        elif method == "spline-tuned":
-            vectors, rest = self._tuned(data, lambda2)
-            return vectors, rest, before + perf_counter() - start
         elif method in NONLINEAR:
             apply = apply_rofmp if method == "ROFMP" else apply_spline_l1
-            stc, residual = apply(evoked, self.spline, lambda2, **options)
+            stc, rest = apply(evoked, inv, lambda2, **options)
         else:
             name = method.removeprefix("spline-")
-            stc, residual = apply_spline_inverse(
-                evoked, self.spline, lambda2, name, **options
-            )
-        return scale * stc.data, residual.data, before + perf_counter() - start
+            stc, rest = apply_spline_inverse(evoked, inv, lambda2, name, **options)
+        volume = self.step**3 if method in ON_FORWARD else 1.0
+        return stc.data / volume, rest.data, before + perf_counter() - start
 
     def _tuned(self, data: Array, lambda2: float) -> tuple[Array, Array]:
         """Tune the kernel to each sample alone, since no rival sees the other trials.

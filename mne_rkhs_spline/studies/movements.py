@@ -1,7 +1,5 @@
 """Continuous EEG that needs no file: rhythms, blinks and ongoing activity."""
 
-from __future__ import annotations
-
 import mne
 import numpy as np
 import scipy
@@ -11,6 +9,7 @@ from ..base.log import calling_mne
 from ..head.sphere import make_head
 from ..recording.info import positions
 from .layouts import SPHERE, mne_forward
+from .signals import bump
 
 _SFREQ, _CUES, _BETWEEN, _MOVING = 100.0, 60, 4.0, 2.0
 #: In head coordinates: the left and the right hand area, and the visual cortex.
@@ -65,7 +64,7 @@ def simulate_hand_movements(seed: int = 0) -> mne.io.RawArray:
 
 
 def _rhythm(times: Array, hertz: float, rng: np.random.Generator) -> Array:
-    """Return one that waxes and wanes, with a root mean square of 1."""
+    """Return an oscillation that waxes and wanes, with a root mean square of 1."""
     slow = scipy.ndimage.gaussian_filter1d(rng.normal(size=len(times)), 0.4 * _SFREQ)
     drift = rng.normal(0, 0.15, len(times)).cumsum()
     course = np.exp(0.5 * slow / slow.std()) * np.sin(2 * np.pi * hertz * times + drift)
@@ -73,9 +72,9 @@ def _rhythm(times: Array, hertz: float, rng: np.random.Generator) -> Array:
 
 
 def _blinks(info: mne.Info, times: Array, rng: np.random.Generator) -> Array:
-    """Return those of 150 µV. No skull lies between the eyes and the skin."""
+    """Return the EEG of blinks of 150 µV. No skull lies between eyes and skin."""
     away = positions(info) - _EYES[:, None]
     field = (away @ [0, 0.5, 1] / lengths(away) ** 3).sum(axis=0)
     starts = rng.uniform(0, times[-1], (_CUES // 2, 1))
-    course = np.exp(-(((times - starts) / 0.1) ** 2)).sum(axis=0)
+    course = bump(times, starts, 0.1).sum(axis=0)
     return 150e-6 * np.outer(field / field.max(), course)

@@ -26,11 +26,17 @@ from .cases import PRINTED, TOL, Case, nrmse
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_RULES = ("lcurve", "discrepancy", "quasi-optimality", "gcv")
+_RULES = {
+    "lcurve": "L-curve",
+    "discrepancy": "Discrepancy",
+    "quasi-optimality": "Quasi-opt.",
+    "gcv": "GCV",
+}
 #: The fits that never see the truth, with their options for ``fit_self_tuned``.
 BLIND: dict[str, dict[str, bool]] = dict(
     blind_unweighted=dict(weighted=False), blind={}, blind_local=dict(local=True)
 )
+BLIND_TITLES = dict(zip(BLIND, ("Unweighted", "Weighted", "+ local"), strict=True))
 
 
 def paper_tables(cases: list[Case]) -> list[dict[str, Any]]:
@@ -54,70 +60,54 @@ def paper_tables(cases: list[Case]) -> list[dict[str, Any]]:
     """
     rows, blind = [], {}
     for case in progress(cases, len(cases), "Cases"):
-        space = case.splines()
-        path = _path(case, space.gram())
+        path = _path(case)
         printed = Tikhonov(path.solver.values, path.solver.vectors)
-        truth, representers = (
-            case.values(case.truth),
-            case.values(space.spline(np.eye(len(case.data)))),
-        )
-        errors, plain = (
-            nrmse(
-                np.tensordot(representers, solver.solve(case.data, path.lambdas), 1),
-                truth,
-            )
-            for solver in (path.solver, printed)
-        )
+        alphas = [
+            each.solve(case.data, path.lambdas) for each in (path.solver, printed)
+        ]
+        errors, printed_errors = _errors(case, alphas)
         if id(case.data) not in blind:
             blind[id(case.data)] = {
                 key: fit_self_tuned(case.sensors, case.data, **options)
                 for key, options in BLIND.items()
             }
-        rows.append(
-            dict(
-                case=case.name,
-                noise=case.noise_percent,
-                paper=PRINTED[case.name][case.noise_percent],
-                best=float(errors.min()),
-                best_chosen_with="the truth",
-                best_printed_filter=float(plain.min()),
-                rules={
-                    rule: float(errors[np.argmin(path.score(rule))]) for rule in _RULES
-                },
-                **{
-                    key: float(case.error(fit))
-                    for key, fit in blind[id(case.data)].items()
-                },
-            )
+        row = dict(
+            case=case.name,
+            noise=case.noise,
+            paper=PRINTED[case.name][case.noise],
+            best=float(errors.min()),
+            best_chosen_with="the truth",
+            best_printed_filter=float(printed_errors.min()),
+            rules={rule: float(errors[path.score(rule).argmin()]) for rule in _RULES},
         )
+        fits = blind[id(case.data)]
+        rows.append(row | {key: float(case.error(fits[key])) for key in BLIND})
     return rows
+
+
+def table_cells(row: dict[str, Any]) -> dict[str, str]:
+    """Return a row of :func:`paper_tables` as text, by the titles of the columns."""
+    errors = {"Paper": row["paper"], "Best": row["best"]}
+    errors |= {title: row[key] for key, title in BLIND_TITLES.items()}
+    errors |= {title: row["rules"][rule] for rule, title in _RULES.items()}
+    cells = {title: f"{error:.3g}" for title, error in errors.items()}
+    return {"Case": row["case"], "Noise (%)": str(row["noise"])} | cells
 
 
 def format_tables(rows: list[dict[str, Any]]) -> str:
     """Lay out the rows of :func:`paper_tables` as text."""
-    names = "paper best* unweighted weighted +local L-curve discrep. quasi-opt. GCV"
-    lines = [f"{'case':<15}{'noise':>6}" + "".join(f"{n:>11}" for n in names.split())]
-    for row in rows:
-        errors = (
-            *(row[key] for key in ("paper", "best", *BLIND)),
-            *row["rules"].values(),
-        )
-        cells = "".join(f"{error:>11.3g}" for error in errors)
-        lines.append(f"{row['case']:<15}{row['noise']:>4} %{cells}")
-    best, *blind = (
-        np.array([r[key] / r["paper"] for r in rows]) for key in ("best", *BLIND)
-    )
-    lines += [
-        f"* λ chosen with the truth, as in the paper: at most {best.max():.3f} times "
-        "the printed error.",
+    import pandas as pd
+
+    table = pd.DataFrame(rows)
+    lines = [
+        pd.DataFrame(map(table_cells, rows)).to_string(index=False),
+        "Best has λ chosen with the truth, as in the paper: at most "
+        f"{(table['best'] / table['paper']).max():.3f} times the printed error.",
         f"Self-tuned, with no use of the truth, on {len(rows)} cases that share data:",
     ]
-    kinds = (
-        "unweighted",
-        "weighted by the simulation's noise law",
-        "with local terms too",
-    )
-    for kind, ratios in zip(kinds, blind, strict=True):
+    kinds = "unweighted", "weighted by the noise's law", "with local terms too"
+    for key, kind in zip(BLIND, kinds, strict=True):
+        ratios = table[key] / table["paper"]
         lines.append(
             f"  {kind}: below the printed error in {(ratios < 1).sum()}, and at most "
             f"{ratios.max():.2f} times it"
@@ -142,18 +132,15 @@ def check_gram(sensors: Sensors) -> str:
 
 def write_figures(cases: list[Case], folder: Path) -> None:
     """Write the paper's figures as PNG files."""
-    meg, eeg, scalar = (
-        next(case for case in cases if (case.name, case.noise_percent) == (name, 5))
-        for name in ("meg", "eeg", "scalar")
-    )
+    noisy = {case.name: case for case in cases if case.noise == 5}
+    meg, eeg, scalar = noisy["meg"], noisy["eeg"], noisy["scalar"]
     coils = meg.sensors.coils, meg.sensors.normals
     both = Sensors(meg.sensors.shells, *coils, eeg.sensors.electrodes)
     gram = scalar_splines(meg.sensors, Symbol.paper("scalar-data"), TOL).gram()
-    path = _path(scalar, scalar.splines().gram())
     save(plot_sphere_sensors(both, show=False), folder / "sensors.png")
     save(plot_kernel_shape(show=False), folder / "kernel.png")
     save(plot_gram(gram, show=False), folder / "gram.png")
-    save(plot_l_curve(path, show=False), folder / "l_curve.png")
+    save(plot_l_curve(_path(scalar), show=False), folder / "l_curve.png")
     for case in meg, eeg, scalar:
         save(plot_case(case, show=False), folder / f"{case.name}.png")
 
@@ -184,8 +171,7 @@ def plot_case(
         A row for each, seen from four sides.
     """
     if estimate is None:
-        space = case.splines()
-        path = _path(case, space.gram())
+        space, path = case.splines(), _path(case)
         alpha = path.solver.solve(case.data, path.lambdas[::5])
         estimate = space.spline(alpha[:, np.argmin(case.error(space.spline(alpha)))])
     grid = setup_sphere_grid((0.0, 0.0, 0.0, case.sensors.shells.scalp))
@@ -202,15 +188,22 @@ def plot_case(
     for row, (title, values) in zip(rows, maps.items(), strict=True):
         data, unit = (values, "A¹ (A/m)") if scalar else (values[..., None], "A/m²")
         stc = make_estimate(sources, data, sources.vertices(), (0.0, 1.0), unit, None)
-        clim = "auto" if title == "Deviation" else (-top * scalar, top)
+        clim = "auto" if title == "Deviation" else (-top if scalar else 0, top)
         fig = plot_spline_estimate(stc, clim=clim, title=title, axes=row, show=False)
-    fig.suptitle(
-        f"Case {case.name!r}, {case.noise_percent} % noise: "
-        f"error {case.error(estimate):.3g}"
-    )
+    error = case.error(estimate)
+    fig.suptitle(f"Case {case.name!r}, {case.noise} % noise: error {error:.3g}")
     return finish(fig, show)
 
 
-def _path(case: Case, gram: Array) -> LambdaPath:
-    variance = float(np.mean((case.noise_percent / 100 * case.data) ** 2))
-    return LambdaPath.of(Tikhonov.of(gram, squared=True), case.data, variance)
+def _path(case: Case) -> LambdaPath:
+    """Return the values of λ to try, for the equation that the paper's tables solve."""
+    solver = Tikhonov.of(case.splines().gram(), squared=True)
+    variance = float(np.mean((case.noise / 100 * case.data) ** 2))
+    return LambdaPath.of(solver, case.data, variance)
+
+
+def _errors(case: Case, alphas: list[Array]) -> list[Array]:
+    """Return the errors of splines, whose coefficients are the columns of matrices."""
+    representers = case.values(case.splines().spline(np.eye(len(case.data))))
+    truth = case.values(case.truth)
+    return [nrmse(np.tensordot(representers, each, 1), truth) for each in alphas]

@@ -1,9 +1,5 @@
 """An experiment that needs no file, in a head that is not the template's."""
 
-from __future__ import annotations
-
-from dataclasses import dataclass
-
 import mne
 import numpy as np
 import scipy
@@ -20,6 +16,7 @@ from ..head.template.conductor import Conductor, layers
 from ..recording.info import positions
 from ..recording.montage import standard_montage
 from .layouts import builtin_info
+from .signals import bump, fixed_dipoles
 
 #: In MNI152 (m): the left visual cortex, and the left and the right auditory cortex.
 PLACES = np.array([[-0.022, -0.088, 0.01], [-0.05, -0.02, 0.008], [0.05, -0.02, 0.008]])
@@ -51,7 +48,7 @@ def simulate_participant(seed: int = 0, *, picks: str = "eeg") -> mne.EpochsArra
     """
     check_choice(picks, ("eeg", "meg"), "picks")
     rng = np.random.default_rng(seed)
-    head = _Head.drawn(rng)
+    head = _Head(rng)
     places = apply_trans(np.linalg.inv(MNI305_TO_MNI152), PLACES)
     grey = np.concatenate([half.white.points for half in anatomy.hemispheres()])
     ongoing = rng.choice(grey[anatomy.inner_skull().heights(grey) < -0.008], _N_ONGOING)
@@ -66,8 +63,9 @@ def simulate_participant(seed: int = 0, *, picks: str = "eeg") -> mne.EpochsArra
     sizes[codes == _CONDITIONS["flash"], 1:] = 0
     data = fields[:, :3] @ (sizes * _moments())
     data += fields[:, 3:] @ _ongoing(ongoing, len(codes), rng)
-    own = dict(eeg=1.5e-6, mag=5e-14, grad=1.5e-12)
-    data += rng.normal(size=data.shape) * [[own[k]] for k in info.get_channel_types()]
+    sensor_noise = dict(eeg=1.5e-6, mag=5e-14, grad=1.5e-12)
+    deviations = [[sensor_noise[kind]] for kind in info.get_channel_types()]
+    data += rng.normal(size=data.shape) * deviations
     events = np.c_[np.arange(len(codes)) * 2 * len(_TIMES), 0 * codes, codes]
     with calling_mne():
         return mne.EpochsArray(
@@ -76,30 +74,21 @@ def simulate_participant(seed: int = 0, *, picks: str = "eeg") -> mne.EpochsArra
 
 
 def true_dipoles(to_mni: Array) -> list[mne.Dipole]:
-    """Return the sources as they are on average, in the frame that a matrix is from."""
-    places, each = apply_trans(np.linalg.inv(to_mni), PLACES), np.ones((len(_TIMES), 1))
-    return [
-        mne.Dipole(_TIMES, each * pos, moment, each * ori, 100 * each[:, 0])
-        for pos, moment, ori in zip(
-            places, _moments(), directions(_DIRECTIONS), strict=True
-        )
-    ]
+    """Return the mean person's sources, in the frame that ``to_mni`` starts from."""
+    places = apply_trans(np.linalg.inv(to_mni), PLACES)
+    return fixed_dipoles(_TIMES, places, _DIRECTIONS, _moments())
 
 
-@dataclass(frozen=True, eq=False)
 class _Head:
-    """The template, ``stretched`` along each axis, and with lumps of these sizes."""
+    """The template with a random stretch along each axis, lumps and skull."""
 
-    stretched: Array
-    lumps: Array
-    skull: float
-
-    @classmethod
-    def drawn(cls, rng: np.random.Generator) -> _Head:
-        sizes = rng.normal(1, 0.04, 3), rng.normal(0, 0.05, (3, 3))
-        return cls(*sizes, rng.uniform(0.007, 0.018))
+    def __init__(self, rng: np.random.Generator) -> None:
+        self.stretched = rng.normal(1, 0.04, 3)
+        self.lumps = rng.normal(0, 0.05, (3, 3))
+        self.skull = rng.uniform(0.007, 0.018)
 
     def warped(self, points: Array) -> Array:
+        """Move points of the template to their places in this head."""
         about = points - anatomy.MIDDLE
         rays = directions(about)
         bulge = (rays @ self.lumps * rays).sum(axis=1, keepdims=True) * rays[:, 1:2]
@@ -113,6 +102,7 @@ class _Head:
 def _eeg(
     head: _Head, points: Array, rng: np.random.Generator
 ) -> tuple[mne.Info, Array]:
+    """Return a standard cap's Info, and the lead fields of the cap as it is worn."""
     names = mne.channels.make_standard_montage("biosemi64").ch_names
     info = mne.create_info(names, _SFREQ, "eeg")
     info.set_montage(standard_montage("fsaverage_1005"))
@@ -127,6 +117,7 @@ def _eeg(
 def _meg(
     head: _Head, points: Array, rng: np.random.Generator
 ) -> tuple[mne.Info, Array]:
+    """Return a helmet's Info with a digitised head shape, and its lead fields."""
     to_head, info = anatomy.own_head_frame(), builtin_info()
     scalp = layers()[0].points
     shape = rng.choice(scalp[scalp[:, 2] > 0], 100)
@@ -141,19 +132,16 @@ def _meg(
     helmet = mne.Transform("meg", "head", mne.transforms.translation(0, 0.008, 0.05))
     set_info(info, sfreq=_SFREQ, lowpass=_SFREQ / 2, dev_head_t=helmet)
     coils, normals, mixing, _ = coil_integration(info)
-    coils, normals = (
-        apply_trans(np.linalg.inv(to_head), coils),
-        normals @ to_head[:3, :3],
-    )
+    coils = apply_trans(np.linalg.inv(to_head), coils)
+    normals = normals @ to_head[:3, :3]
     return info, head.conductor(False).meg_lead(points, coils, normals, mixing)
 
 
 def _moments() -> Array:
-    def wave(nam: float, time: float, width: float) -> Array:
-        return 1e-9 * nam * np.exp(-(((_TIMES - time) / width) ** 2))
-
-    visual = wave(40, 0.1, 0.025) - wave(20, 0.17, 0.03)
-    return np.array([visual, wave(45, 0.225, 0.03), wave(35, 0.215, 0.03)])
+    """Return the time courses of the three sources, in A·m."""
+    visual = 40 * bump(_TIMES, 0.1, 0.025) - 20 * bump(_TIMES, 0.17, 0.03)
+    left, right = 45 * bump(_TIMES, 0.225, 0.03), 35 * bump(_TIMES, 0.215, 0.03)
+    return 1e-9 * np.array([visual, left, right])
 
 
 def _ongoing(places: Array, count: int, rng: np.random.Generator) -> Array:

@@ -1,8 +1,5 @@
 """The comparison on single samples, in which each method gives a map."""
 
-from __future__ import annotations
-
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -12,16 +9,10 @@ from ..ball.arrays import Array, gathered, lengths, summed_products
 from ..head.sources import make_sources
 from ..recording.info import is_eeg
 from ..recording.projectors import projected
-from .measures import (
-    block_norms,
-    count_peaks,
-    earth_movers_distance,
-    relative_error,
-    resolution_metrics,
-    summarised,
-)
+from .measures import count_peaks, earth_movers_distance, resolution_metrics, summarised
 from .methods import NONLINEAR, ON_SERIES, UNITLESS
-from .scenarios import SCENARIOS, Trials, draw_trials
+from .sample_truths import SCENARIOS, draw_currents
+from .signals import whitened_snr
 from .world import World
 
 # The edges between deep, middle and shallow, as shares of the ball's radius.
@@ -30,114 +21,75 @@ _DEPTHS = (0.55, 0.75)
 _VISIBLE_DEGREE = 10
 # Points whose point-spread and cross-talk functions are measured.
 _PROBES = 100
-RESOLUTION = (
-    "psf_peak_error_mm",
-    "psf_spatial_deviation_mm",
-    "ctf_peak_error_mm",
-    "ctf_spatial_deviation_mm",
-)
 
 
 class SampleStudy:
     """The truths and data of one head, which every method is run on."""
 
-    def __init__(self, world: World, step: float, count: int, seed: int) -> None:
+    def __init__(self, world: World, count: int, seed: int) -> None:
         inv, rng = world.methods.spline, np.random.default_rng(seed)
-        head = inv.physics.head
-        self._methods, self._step, self._seed = world.methods, step, seed
-        self._grid, radius = inv.sources.points - head.centre, head.shells.ball
-        self._cloud = world.cloud
+        self._world, self._seed = world, seed
         # No method meets data from its own code: in a sphere, those on the series get
         # MNE's lead fields, and those on MNE's forward get the series'.
-        theirs = ours = world.lead
+        self._series_lead = world.lead
         if world.conductor["is_sphere"]:
-            sources = make_sources(head.centre + self._cloud, None, head)
+            sources = make_sources(world.centre + world.cloud, None, inv.physics.head)
             channels, rows = np.eye(len(inv.ch_names)), sources.rows(None)
             pieces = inv.physics.lead_fields(channels, sources, rows)
-            ours = gathered(pieces, theirs.shape)
-        self._leads = {True: theirs, False: ours}
-        self._trials = {
-            name: draw_trials(name, count, self._cloud, self._grid, step, radius, rng)
-            for name in SCENARIOS
-        }
-        self._probes = [rng.choice(len(p), _PROBES) for p in (self._cloud, self._grid)]
-        self._noise = inv.channels.colourer @ rng.normal(
-            size=(len(SCENARIOS), inv.rank, count)
-        )
-        eeg = is_eeg(inv.info)
-        self._visible = Basis(
-            radius, *(_VISIBLE_DEGREE * bool(k.any()) for k in (~eeg, eeg))
-        )
+            self._series_lead = gathered(pieces, world.lead.shape)
+        self._truths = {k: draw_currents(world, k, count, rng) for k in SCENARIOS}
+        self._probes = [rng.choice(len(p), _PROBES) for p in (world.cloud, world.grid)]
+        white = rng.normal(size=(len(SCENARIOS), inv.rank, count))
+        self._noise = inv.channels.colourer @ white
+        has_meg, has_eeg = not is_eeg(inv.info).all(), bool(is_eeg(inv.info).any())
+        degrees = _VISIBLE_DEGREE * has_meg, _VISIBLE_DEGREE * has_eeg
+        self._visible = Basis(world.radius, *degrees)
 
-    def rows(self, method: str, snr: float) -> Iterator[dict[str, Any]]:
-        """Yield a method's results for each scenario."""
-        channels, lead = self._methods.spline.channels, self._leads[method in ON_SERIES]
-        scales, batches = [], []
-        for trials, noise in zip(self._trials.values(), self._noise, strict=True):
-            clean = projected(summed_products(lead, trials.moments), channels.info)
-            scales.append(
-                snr / np.sqrt(((channels.whitener @ clean) ** 2).mean(axis=0))
-            )
-            batches.append(scales[-1] * clean + noise)
-        shared: dict[str, Any] = {}
-        if method in NONLINEAR:
-            results = [self._methods.run(method, data, snr**-2) for data in batches]
-        else:  # one run serves all scenarios
-            data = np.hstack(batches)
-            vectors, residual, seconds = self._methods.run(method, data, snr**-2)
-            edges = np.cumsum([len(scale) for scale in scales])[:-1]
-            parts = np.split(vectors, edges, axis=2)
-            rests = np.split(residual, edges, axis=1)
-            results = [(*pair, seconds) for pair in zip(parts, rests, strict=True)]
-            shared = self._resolution(self._methods.matrix(method, snr**-2), lead)
-        for (name, trials), scale, data, (vectors, residual, seconds) in zip(
-            self._trials.items(), scales, batches, results, strict=True
-        ):
-            left = lengths((channels.whitener @ residual).T) / lengths(
-                (channels.whitener @ data).T
-            )
-            row = dict(
-                method=method,
-                scenario=name,
-                **self._accuracy(method, name, trials, vectors / scale),
-            )
-            yield dict(row, **shared, residual=float(left.mean()), seconds=seconds)
+    def rows(self, method: str, snr: float) -> list[dict[str, Any]]:
+        """Return a method's results for each scenario."""
+        methods, rows, resolution = self._world.methods, [], {}
+        whitener, info = methods.spline.channels.whitener, methods.spline.info
+        lead = self._world.lead if method in ON_SERIES else self._series_lead
+        if method not in NONLINEAR:
+            matrix, to_residual, seconds = methods.matrices(method, snr**-2)
+            resolution = self._resolution(matrix, lead)
+        for name, noise in zip(SCENARIOS, self._noise, strict=True):
+            clean = projected(summed_products(lead, self._truths[name].moments), info)
+            scale = snr / whitened_snr(whitener, clean, axis=0)
+            data = scale * clean + noise
+            if method in NONLINEAR:
+                vectors, residual, seconds = methods.run(method, data, snr**-2)
+            else:
+                vectors, residual = np.tensordot(matrix, data, 1), to_residual @ data
+            left = lengths((whitener @ residual).T) / lengths((whitener @ data).T)
+            row = dict(scenario=name, residual=float(left.mean()), seconds=seconds)
+            rows.append(row | resolution | self._errors(method, name, vectors / scale))
+        return rows
 
-    def _accuracy(
-        self, method: str, name: str, trials: Trials, vectors: Array
-    ) -> dict[str, Any]:
+    def _errors(self, method: str, name: str, vectors: Array) -> dict[str, Any]:
+        """Hold estimates (n_grid, 3, n_trials) against one scenario's truths."""
+        world, truth = self._world, self._truths[name]
         maps = np.linalg.norm(vectors, axis=1)
-        error, spread = resolution_metrics(maps, self._grid, trials.centres)
-        samples: dict[str, Array | None] = dict(
-            peak_error_mm=1e3 * error,
-            spatial_deviation_mm=1e3 * spread,
-        )
+        error, spread = resolution_metrics(maps, world.grid, truth.centres)
+        errors = dict(peak_error_mm=1e3 * error, spatial_deviation_mm=1e3 * spread)
         if method not in UNITLESS:
-            samples["current_error"] = relative_error(vectors, trials.density)
-            samples["visible_error"] = relative_error(
-                self._visible.project(self._step**3 * vectors, self._grid),
-                self._visible.project(trials.moments, self._cloud),
+            errors["current_error"] = _relative_error(vectors, truth.density)
+            errors["visible_error"] = _relative_error(
+                self._visible.project(world.methods.step**3 * vectors, world.grid),
+                self._visible.project(truth.moments, world.cloud),
             )
         if name in ("dipole", "two-dipoles"):
-            each, true = (
-                list(zip(maps.T, trials.centres, strict=True)),
-                trials.centres.shape[1],
-            )
-            counts = np.array([count_peaks(self._grid, sizes) for sizes in maps.T])
             distances = [
-                earth_movers_distance(self._grid, sizes, places, np.ones(true))
-                for sizes, places in each
+                earth_movers_distance(world.grid, sizes, places)
+                for sizes, places in zip(maps.T, truth.centres, strict=True)
             ]
-            samples.update(
-                emd_mm=1e3 * np.array(distances),
-                sources_found=counts,
-                count_right=counts == true,
-            )
-        row = summarised(samples, self._seed)
+            counts = np.array([count_peaks(world.grid, sizes) for sizes in maps.T])
+            errors["emd_mm"] = 1e3 * np.array(distances)
+            errors["sources_found"] = counts
+            errors["count_right"] = counts == truth.centres.shape[1]
+        row = summarised(errors, self._seed)
         if name == "dipole":
-            depth = np.digitize(
-                lengths(trials.centres[:, 0]) / self._visible.radius, _DEPTHS
-            )
+            depth = np.digitize(lengths(truth.centres[:, 0]) / world.radius, _DEPTHS)
             row["peak_error_mm_by_depth"] = {
                 word: 1e3 * float(error[depth == k].mean())
                 for k, word in enumerate(("deep", "middle", "shallow"))
@@ -146,14 +98,26 @@ class SampleStudy:
         return row
 
     def _resolution(self, matrix: Array, lead: Array) -> dict[str, float]:
-        sources, places = self._probes
-        psf = resolution_metrics(
-            block_norms(matrix, lead[sources]), self._grid, self._cloud[sources, None]
+        """Measure a linear method's point-spread and cross-talk functions."""
+        cloud, grid, (sources, places) = (
+            self._world.cloud,
+            self._world.grid,
+            self._probes,
         )
-        ctf = resolution_metrics(
-            block_norms(lead, matrix[places]), self._cloud, self._grid[places, None]
-        )
-        return {
-            key: 1e3 * float(each.mean())
-            for key, each in zip(RESOLUTION, psf + ctf, strict=True)
-        }
+        row = {}
+        for name, left, right, points, centres in (
+            ("psf", matrix, lead[sources], grid, cloud[sources]),
+            ("ctf", lead, matrix[places], cloud, grid[places]),
+        ):
+            blocks = np.tensordot(left, right, axes=(2, 2))  # of the resolution matrix
+            maps = np.sqrt(np.einsum("aibj,aibj->ab", blocks, blocks))
+            error, spread = resolution_metrics(maps, points, centres[:, None])
+            row[f"{name}_peak_error_mm"] = 1e3 * float(error.mean())
+            row[f"{name}_spatial_deviation_mm"] = 1e3 * float(spread.mean())
+        return row
+
+
+def _relative_error(estimate: Array, truth: Array) -> Array:
+    """Return ‖estimate − truth‖ / ‖truth‖ for each entry of the last axis."""
+    axes = tuple(range(truth.ndim - 1))
+    return np.sqrt(((estimate - truth) ** 2).sum(axes) / (truth**2).sum(axes))

@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ..drawing.canvas import AxesLike, finish, row_of_axes
-from .courses import RESPONSES
 from .methods import METHODS
-from .scenarios import SCENARIOS
+from .response_truths import RESPONSES
+from .sample_truths import SCENARIOS
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -34,15 +34,13 @@ _COLUMNS = {
 _FAR = 60
 
 
-def settings(rows: Rows) -> Iterator[tuple[str, Rows]]:
-    """Yield a name and the rows for each set of sensors, head, and SNR or responses."""
-    names = [
-        f"{row['sensors']}_{row['head']}_"
-        + ("responses" if row["scenario"] in RESPONSES else f"snr{row['snr']}")
-        for row in rows
-    ]
-    for name in dict.fromkeys(names):
-        yield name, [row for row, its in zip(rows, names, strict=True) if its == name]
+def settings(rows: Rows) -> Iterable[tuple[str, Rows]]:
+    """Group rows by sensors, head, and SNR or responses; give each group a name."""
+    groups: dict[str, Rows] = {}
+    for row in rows:
+        kind = "responses" if row["scenario"] in RESPONSES else f"snr{row['snr']}"
+        groups.setdefault(f"{row['sensors']}_{row['head']}_{kind}", []).append(row)
+    return groups.items()
 
 
 def format_comparison(rows: Rows) -> str:
@@ -53,13 +51,10 @@ def format_comparison(rows: Rows) -> str:
         heads = "".join(f"{_COLUMNS[key][0]:>10}" for key in keys)
         lines += ["", name, f"{'scenario':<17}{'method':<17}{heads}"]
         for row in sorted(group, key=lambda row: order.index(row["scenario"])):
-            cells = (
-                "-" if row[k] is None else f"{row[k]:{_COLUMNS[k][1]}}" for k in keys
-            )
-            lines.append(
-                f"{row['scenario']:<17}{row['method']:<17}"
-                + "".join(f"{c:>10}" for c in cells)
-            )
+            lines.append(f"{row['scenario']:<17}{row['method']:<17}")
+            for key in keys:
+                cell = "-" if row[key] is None else format(row[key], _COLUMNS[key][1])
+                lines[-1] += cell.rjust(10)
     return "\n".join(lines)
 
 
@@ -69,7 +64,7 @@ def plot_comparison(rows: Rows, *, axes: AxesLike = None, show: bool = True) -> 
     Parameters
     ----------
     rows : list of dict
-        From :func:`compare_inverses`, for one set of sensors, head and SNR. Those of
+        From :func:`compare_inverses`, for one set of sensors, head and SNR. The rows of
         responses are drawn only if there are no others.
     axes : sequence of matplotlib.axes.Axes | None
         Three axes; one for responses.
@@ -101,16 +96,14 @@ def plot_comparison(rows: Rows, *, axes: AxesLike = None, show: bool = True) -> 
         visible_error="Relative error of the visible current",
     )
     for ax, (key, label) in zip(axes, labels.items(), strict=True):
+        known = [row for row in rows if row[key] is not None]
         for k, scenario in enumerate(SCENARIOS):
-            shown = [
-                r for r in rows if r["scenario"] == scenario and r[key] is not None
-            ]
-            level = [METHODS.index(r["method"]) + 0.18 * (k - 1.5) for r in shown]
-            bounds = np.reshape([r[f"{key}_interval"] for r in shown], (-1, 2))
+            shown = [row for row in known if row["scenario"] == scenario]
+            level = [METHODS.index(row["method"]) + 0.18 * (k - 1.5) for row in shown]
+            bounds = np.reshape([row[f"{key}_interval"] for row in shown], (-1, 2))
+            means = [row[key] for row in shown]
             ax.hlines(level, bounds[:, 0], bounds[:, 1], f"C{k}")
-            ax.plot(
-                [r[key] for r in shown], level, f"C{k}{'osD^'[k]}", ms=4, label=scenario
-            )
+            ax.plot(means, level, "osD^"[k], color=f"C{k}", ms=4, label=scenario)
         for band in range(0, len(METHODS), 2):
             ax.axhspan(band - 0.5, band + 0.5, color="0.94", zorder=0)
         ax.set_yticks(range(len(METHODS)), METHODS if ax is axes[0] else [])
@@ -125,23 +118,16 @@ def plot_comparison(rows: Rows, *, axes: AxesLike = None, show: bool = True) -> 
 def draw_distances(ax: Axes, rows: Rows, methods: list[str]) -> None:
     """Draw earth mover's distances as a table; each scenario's least is bold."""
     scenarios = list(dict.fromkeys(row["scenario"] for row in rows))
-    table = np.full((len(methods), len(scenarios)), np.nan)
-    for row in rows:
-        if row["method"] in methods:
-            table[methods.index(row["method"]), scenarios.index(row["scenario"])] = row[
-                "emd_mm"
-            ]
+    distances = {(row["method"], row["scenario"]): row["emd_mm"] for row in rows}
+    table = np.array(
+        [[distances.get((m, s)) for s in scenarios] for m in methods], float
+    )
     ax.imshow(table, "Blues", vmin=0, vmax=_FAR, aspect="auto")
     for (i, j), value in np.ndenumerate(table):
-        ax.text(
-            j,
-            i,
-            "-" if np.isnan(value) else f"{value:.0f}",
-            ha="center",
-            va="center",
-            color="white" if value > 0.6 * _FAR else "black",
-            weight="bold" if value == np.nanmin(table[:, j]) else "normal",
-        )
+        text = "-" if np.isnan(value) else f"{value:.0f}"
+        colour = "white" if value > 0.6 * _FAR else "black"
+        weight = "bold" if value == np.nanmin(table[:, j]) else "normal"
+        ax.text(j, i, text, ha="center", va="center", color=colour, weight=weight)
     names = [name.replace("-", " ") for name in scenarios]
     ax.set_xticks(
         range(len(names)), names, rotation=45, ha="right", rotation_mode="anchor"

@@ -1,17 +1,18 @@
 """A recording that needs no file: responses simulated on the built-in sensors."""
 
-from __future__ import annotations
-
 import mne
 import numpy as np
 
-from ..ball.arrays import Array, directions
 from ..base.log import calling_mne
 from ..head.sphere import make_head
 from .layouts import SFREQ, SPHERE, builtin_info, mne_forward
+from .signals import bump, fixed_dipoles
 
 _TIMES = np.arange(-50, 151) / SFREQ
 _TRIALS = 60
+# In head coordinates: the left visual cortex, and the left and the right auditory.
+_PLACES = np.array([[-20, -60, 50], [-47, -2, 43], [47, -2, 44]]) / 1e3
+_ORIENTATIONS = np.array([[1.0, -0.6, 0.3], [0.1, -0.5, -1.0], [-0.1, -0.5, -1.0]])
 
 
 def simulate_visual_response(
@@ -42,7 +43,7 @@ def simulate_visual_response(
     cov = mne.make_ad_hoc_cov(info, dict(grad=4e-12, mag=1.5e-13, eeg=3e-6))
     noise = np.random.default_rng(seed).normal(size=data.shape)
     data += np.sqrt(cov.data / _TRIALS)[:, None] * noise
-    name = f"Right visual field{', then a tone' * tone} (simulated)"
+    name = f"Right visual field{', then a tone' if tone else ''} (simulated)"
     with calling_mne():
         evoked = mne.EvokedArray(data, info, _TIMES[0], name, _TRIALS)
         return evoked.set_eeg_reference(projection=True), cov
@@ -50,24 +51,7 @@ def simulate_visual_response(
 
 def true_dipoles(tone: bool) -> list[mne.Dipole]:
     """Return the simulation's sources, in head coordinates."""
-    visual = _wave(25, 0.09, 0.02) - _wave(12, 0.16, 0.03)
-    sources = [
-        ((-0.02, -0.06, 0.05), (1.0, -0.6, 0.3), visual),
-        ((-0.047, -0.002, 0.043), (0.1, -0.5, -1.0), _wave(20, 0.22, 0.025)),
-        ((0.047, -0.002, 0.044), (-0.1, -0.5, -1.0), _wave(15, 0.21, 0.025)),
-    ]
-    each = np.ones((len(_TIMES), 1))
-    return [
-        mne.Dipole(
-            _TIMES,
-            each * pos,
-            course,
-            each * directions(np.array(ori)),
-            100 * each[:, 0],
-        )
-        for pos, ori, course in sources[: 3 if tone else 1]
-    ]
-
-
-def _wave(nam: float, time: float, width: float) -> Array:
-    return 1e-9 * nam * np.exp(-(((_TIMES - time) / width) ** 2))
+    visual = 25 * bump(_TIMES, 0.09, 0.02) - 12 * bump(_TIMES, 0.16, 0.03)
+    left, right = 20 * bump(_TIMES, 0.22, 0.025), 15 * bump(_TIMES, 0.21, 0.025)
+    moments = 1e-9 * np.array([visual, left, right])
+    return fixed_dipoles(_TIMES, _PLACES, _ORIENTATIONS, moments)[: 3 if tone else 1]
