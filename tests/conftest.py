@@ -1,12 +1,12 @@
 import os
 
-import heads
 import matplotlib
 import mne
 import numpy as np
-import people
 import pytest
-import support
+import real_data
+from simulators import heads, people
+from simulators.geometry import ball_points
 
 from mne_rkhs_spline import (
     make_spline_inverse,
@@ -46,11 +46,9 @@ def rng():
 @pytest.fixture
 def sensors(rng):
     """20 magnetometers and 15 electrodes, at random."""
-    coils = support.ball_points(rng, 20, 0.1, 0.12)
-    electrodes = support.ball_points(rng, 15, 0.08, 0.085)
-    return Sensors(
-        Shells.paper(), coils, support.ball_points(rng, 20, 1, 1), electrodes
-    )
+    coils = ball_points(rng, 20, 0.1, 0.12)
+    electrodes = ball_points(rng, 15, 0.08, 0.085)
+    return Sensors(Shells.paper(), coils, ball_points(rng, 20, 1, 1), electrodes)
 
 
 @pytest.fixture(scope="session")
@@ -93,20 +91,20 @@ def volume_inv(simulation):
 @pytest.fixture(scope="session")
 def data():
     """The folder of real recordings, which only CI must have."""
-    if not support.DATA.is_dir():
+    if not real_data.DATA.is_dir():
         stop = pytest.fail if os.environ.get("CI") else pytest.skip
-        stop(f"The test data are not in {support.DATA}")
-    return support.DATA
+        stop(f"The test data are not in {real_data.DATA}")
+    return real_data.DATA
 
 
 @pytest.fixture
 def sample(data):
-    return support.read_sample()
+    return real_data.read_sample()
 
 
 @pytest.fixture
 def recording(data):
-    return support.read_recording
+    return real_data.read_recording
 
 
 @pytest.fixture(scope="session")
@@ -117,13 +115,13 @@ def person(data):
 
 @pytest.fixture(scope="session")
 def bem(data):
-    return support.sample_bem()
+    return real_data.sample_bem()
 
 
 @pytest.fixture(scope="session")
 def subjects_dir(tmp_path_factory):
     folder = tmp_path_factory.mktemp("subjects")
-    support.write_cortex(folder)
+    heads.write_cortex(folder)
     return folder
 
 

@@ -5,7 +5,8 @@ import mne
 import numpy as np
 import pytest
 from mne import minimum_norm
-from support import SAMPLE, TRANS, error
+from real_data import SUBJECTS_DIR, TRANS
+from support import error
 
 import mne_rkhs_spline as ours
 from mne_rkhs_spline.studies import simulate_visual_response
@@ -32,7 +33,7 @@ both = pytest.mark.parametrize(
 @both
 def test_evoked_to_peak_and_plot(make, apply, apply_epochs, sample, bem):
     evoked, noise_cov = sample
-    mri = dict(subject="sample", subjects_dir=SAMPLE / "subjects")
+    mri = dict(subject="sample", subjects_dir=SUBJECTS_DIR)
     src = mne.setup_volume_source_space(pos=12.0, mri="T1.mgz", bem=bem, **mri)
     forward = mne.make_forward_solution(evoked.info, TRANS, src, bem, eeg=False)
     inv = make(evoked.info, forward, noise_cov, loose=1.0, depth=0.8)

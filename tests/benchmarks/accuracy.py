@@ -1,39 +1,43 @@
 """Figures of accuracy: python tests/benchmarks/accuracy.py [case ...]."""
 
-import sys
-from pathlib import Path
 from time import perf_counter
 
+import common
 import mne
 import numba  # noqa: F401  (MNE is at its fastest with it)
 import numpy as np
-import worlds
+import real_data
+import support
+from simulators import exact_trials, sample_head
+from simulators.fields import mne_lead
+from simulators.geometry import upper_dipoles
+from simulators.preprocessing import random_chain
+from simulators.signals import at_snr
+from support import error, points_of
 from tables import write_table
 
 import mne_rkhs_spline as ours
 from mne_rkhs_spline import ball
-
-sys.path.insert(0, str(Path(__file__).parents[1]))
-import support
-from preprocessing import random_chain
+from mne_rkhs_spline.studies.signals import whitened_snr
 
 
 def millimetres(found, truth):
     return 1e3 * np.linalg.norm(found - truth, axis=-1)
 
 
-def peaks(rng):
+def peaks():
     """Dipoles on the sample's MEG, in its noise at SNR 3, beside mne.fit_dipole."""
-    evoked, cov = support.read_sample()
+    rng = np.random.default_rng(0)
+    evoked, cov = real_data.read_sample()
     inv = ours.make_spline_inverse(evoked.pick("meg").info, None, cov)
 
     def fields(points, moments):
-        lead = support.mne_lead(inv.info, points, inv.sphere, inv.ch_names)
+        lead = mne_lead(inv.info, points, inv.sphere, inv.ch_names)
         return np.einsum("pik,pi->kp", lead, moments)
 
-    points, moments = support.upper_dipoles(rng, 200, 0.035, 0.072)
+    points, moments = upper_dipoles(rng, 200, 0.035, 0.072)
     points += inv.sphere["r0"]
-    noisy = support.at_snr(inv, cov, fields(points, moments), 3, rng)
+    noisy = at_snr(inv, cov, fields(points, moments), 3, rng)
     mne.fit_dipole(noisy.copy().crop(0, 0), cov, inv.sphere)  # compiles MNE's code
     for name, fit in {
         "find_spline_peaks, with making its operator": lambda: ours.find_spline_peaks(
@@ -45,23 +49,22 @@ def peaks(rng):
         error = millimetres(fit().pos, points).mean()
         print(f"{name}: {error:.2f} mm, {perf_counter() - start:.2f} s")
 
-    points, moments = support.upper_dipoles(rng, 2000, 0.045, 0.07)
+    points, moments = upper_dipoles(rng, 2000, 0.045, 0.07)
     sides = [np.flatnonzero(sign * points[:, 0] > 0.03)[:100] for sign in (-1, 1)]
     points += inv.sphere["r0"]
     clean = sum(fields(points[side], moments[side]) for side in sides)
-    found = ours.find_spline_peaks(
-        support.at_snr(inv, cov, clean, 3, rng), inv, n_peaks=2
-    )
+    found = ours.find_spline_peaks(at_snr(inv, cov, clean, 3, rng), inv, n_peaks=2)
     errors = millimetres([dipole.pos for dipole in found], points[sides])
     within = (errors.max(axis=0) < 5).sum()
     print(f"Two sources: {errors.mean():.2f} mm; both within 5 mm in {within} of 100")
 
 
-def coverage(rng):
+def coverage():
     """How often 95 % intervals hold the visible current, on the sample's sensors."""
-    evoked, cov = support.read_sample()
+    rng = np.random.default_rng(0)
+    evoked, cov = real_data.read_sample()
     inv = ours.make_spline_inverse(evoked.info, None, cov)
-    points = support.points_of(inv.src)[:642]
+    points = points_of(inv.src)[:642]
     rows = [
         {"Truth": name, "Covered": f"{support.coverage(inv, h, points, rng):.0%}"}
         for h, name in {
@@ -74,16 +77,14 @@ def coverage(rng):
     for depth in 0.5, 0.8:
         held = []
         for x, q in zip(
-            *support.upper_dipoles(rng, 20, *[depth * basis.radius] * 2), strict=True
+            *upper_dipoles(rng, 20, *[depth * basis.radius] * 2), strict=True
         ):
-            lead = support.mne_lead(
+            lead = mne_lead(
                 inv.info, x[None] + inv.physics.head.centre, inv.sphere, inv.ch_names
             )
             clean = (q @ lead[0])[:, None]
-            scale = 3 / np.sqrt(((inv.channels.whitener @ clean) ** 2).mean())
-            current = ours.fit_spline(
-                support.at_snr(inv, cov, clean, 3, rng), inv, "auto"
-            )
+            scale = 3 / whitened_snr(inv.channels.whitener, clean)
+            current = ours.fit_spline(at_snr(inv, cov, clean, 3, rng), inv, "auto")
             visible = ball.Field(basis, basis.project(scale * q[None, :, None], x))
             truth = visible(points - inv.physics.head.centre)[..., 0]
             inside = abs(current(points)[..., 0] - truth) < 1.96 * current.std(points)
@@ -95,21 +96,24 @@ def coverage(rng):
     write_table("coverage", rows)
 
 
-def bem(rng):
+def bem():
     """Peak errors with the sample's three-layer BEM."""
-    model, seed = support.sample_bem(4), rng.integers(2**32)
+    rng = np.random.default_rng(0)
+    model, seed = real_data.sample_bem(4), rng.integers(2**32)
     for lambda2 in 1 / 9, 1, 10, 100:
-        errors = support.bem_peak_errors(model, np.random.default_rng(seed), [lambda2])
+        errors = sample_head.bem_peak_errors(
+            model, np.random.default_rng(seed), [lambda2]
+        )
         print(f"{lambda2:.3g}:", *(f"{k} {mm:.2f} mm" for k, mm in errors.items()))
 
 
-def series(rng):
+def series():
     """What the default tol leaves out, for each lambda2."""
-    (evoked, cov), rows = support.read_sample(), []
+    (evoked, cov), rows = real_data.read_sample(), []
     cortex = ours.make_template_forward(evoked.info, "cortex")
     for name, forward, options in [
         ("Sphere, 7 mm", None, dict(src=ours.setup_sphere_grid(evoked.info, pos=7.0))),
-        ("BEM, 7 mm", worlds.bem_grid("both"), {}),
+        ("BEM, 7 mm", exact_trials.bem_grid("both"), {}),
         ("Template's cortex", cortex, {}),
     ]:
         invs = [
@@ -123,11 +127,11 @@ def series(rng):
                 data = [
                     ours.apply_spline_inverse(evoked, i, *arguments).data for i in invs
                 ]
-                rows[-1][f"lambda2 = {words}"] = f"{support.error(*data):.0e}"
+                rows[-1][f"lambda2 = {words}"] = f"{error(*data):.0e}"
     write_table("series", rows)
 
 
-def preprocessing(rng):
+def preprocessing():
     """Five EEG dipoles after each of 200 random chains of preprocessing, in mm."""
     groups = {"With ICA": [], "Without ICA": []}
     for seed in range(2000, 2200):  # the rank's constants were chosen on other seeds
@@ -144,8 +148,4 @@ def preprocessing(rng):
 
 
 if __name__ == "__main__":
-    mne.set_log_level("error")
-    for case in peaks, coverage, bem, series, preprocessing:
-        if case.__name__ in sys.argv[1:] or len(sys.argv) == 1:
-            print(case.__doc__)
-            case(np.random.default_rng(0))
+    common.run_cases("accuracy", "peaks coverage bem series preprocessing")

@@ -6,26 +6,29 @@ than the default ones, which the manual reports.
 
 import csv
 import os
-import sys
 from functools import cache, partial
 from itertools import product
-from pathlib import Path
 
-import joblib
+import common
 import mne
 import numba  # noqa: F401  (MNE is at its fastest with it)
 import numpy as np
-import ot
 import scipy
-import worlds
-from worlds import focal, support
+from simulators import exact_trials
+from simulators.cache import kept
+from simulators.geometry import generator
+from simulators.signals import COURSES, noisy_evoked, time_courses
+from support import ellipsoid_holds, error
+from tables import TABLES
 
 import mne_rkhs_spline as ours
 from mne_rkhs_spline import ball
+from mne_rkhs_spline.studies.finders import irmxne, trap_music
+from mne_rkhs_spline.studies.measures import earth_movers_distance
+from mne_rkhs_spline.studies.signals import evoked_of
 
 FIRST = int(os.environ.get("SEED", 1000))
 SEEDS = range(FIRST, FIRST + int(os.environ.get("TRIALS", 18)))
-TABLES = Path(__file__).parents[2] / "doc" / "tables"
 KINDS = "MEG", "EEG"
 SOURCES = {
     (1, False): "1",
@@ -40,8 +43,7 @@ adapt = partial(ours.adapt_spline_inverse, exact_head=True)
 
 
 def run(trial, *case, seeds=SEEDS):
-    jobs = (joblib.delayed(trial)(*case, seed) for seed in seeds)
-    return np.array(joblib.Parallel(int(os.environ.get("JOBS", 2)))(jobs), dtype=float)
+    return np.array(common.in_parallel(trial, [(*case, k) for k in seeds]), dtype=float)
 
 
 def table(name, header, rows):
@@ -59,13 +61,10 @@ def table(name, header, rows):
 def distance(points, weights, truth, true_weights=None):
     """The earth mover's distance in mm. Finding nothing counts as the head's centre."""
     if not np.any(weights):
-        points, weights = worlds.sensors("MEG")[0].sphere["r0"][None], np.ones(1)
-    if true_weights is None:
-        true_weights = np.ones(len(truth))
-    kept = true_weights > 0
-    costs = scipy.spatial.distance.cdist(points, truth[kept])
-    masses = (each / each.sum() for each in (np.array(weights), true_weights[kept]))
-    return 1e3 * ot.emd2(*masses, costs, numItermax=10**8)
+        points, weights = exact_trials.sensors("MEG")[0].sphere["r0"][None], np.ones(1)
+    return 1e3 * earth_movers_distance(
+        np.array(points), np.array(weights), truth, true_weights
+    )
 
 
 def of_sources(sources):
@@ -82,26 +81,17 @@ def of_current(evoked, inv, *lambda2):
     return inv.sources.points, sizes * np.linalg.norm(stc.data, axis=1)
 
 
-def trap_music(evoked, forward, cov, count):
-    try:
-        return mne.beamformer.trap_music(evoked, forward, cov, count)
-    except ValueError:  # MNE fails when it takes one point twice
-        return mne.beamformer.trap_music(evoked, forward, cov, count - 1)
-
-
-@worlds.kept
+@kept
 def rivals_trial(kind, head, count, shared, seed):
-    evoked, truth = worlds.dipole_trial(kind, head, count, shared, seed)
-    given = evoked, worlds.sphere_grid(kind), worlds.sensors(kind)[1]
-    options = dict(loose=1.0, depth=0.9, n_mxne_iter=10, return_as_dipoles=True)
-    found = [trap_music(*given, count)]
-    found += [mne.inverse_sparse.mixed_norm(*given, a, **options) for a in (30, 50)]
-    return [distance(*of_dipoles(each), truth) for each in found]
+    evoked, truth = exact_trials.dipole_trial(kind, head, count, shared, seed)
+    given = evoked, exact_trials.sphere_grid(kind), exact_trials.sensors(kind)[1]
+    found = [trap_music(*given, count), *(irmxne(*given, alpha=a) for a in (30, 50))]
+    return [distance(*of_dipoles(dipoles), truth) for dipoles, _ in found]
 
 
 def dipoles_trial(kind, head, count, shared, seed):
-    evoked, truth = worlds.dipole_trial(kind, head, count, shared, seed)
-    sources = find(evoked, worlds.sensors(kind)[0], exact_head=head == "sphere")
+    evoked, truth = exact_trials.dipole_trial(kind, head, count, shared, seed)
+    sources = find(evoked, exact_trials.sensors(kind)[0], exact_head=head == "sphere")
     return distance(*of_sources(sources), truth), len(sources) == count
 
 
@@ -131,7 +121,7 @@ def dipoles():
 
 @cache
 def on_cortex(kind, orientation):
-    (inv, cov), forward = worlds.sensors(kind), worlds.cortex(kind, "ico4")
+    (inv, cov), forward = exact_trials.sensors(kind), exact_trials.cortex(kind, "ico4")
     options = dict(fixed=True) if orientation == "fixed" else dict(loose=0.2)
     theirs = mne.minimum_norm.make_inverse_operator(inv.info, forward, cov, **options)
     theirs = mne.minimum_norm.prepare_inverse_operator(theirs, 1, 1.0, "eLORETA")
@@ -139,7 +129,7 @@ def on_cortex(kind, orientation):
 
 
 def patches_trial(kind, orientation, mesh, count, seed):
-    evoked, truth, (centres, radii) = worlds.patch_trial(kind, mesh, count, seed)
+    evoked, truth, (centres, radii) = exact_trials.patch_trial(kind, mesh, count, seed)
     inv, theirs = on_cortex(kind, orientation)
     stc = mne.minimum_norm.apply_inverse(evoked, theirs, 1.0, "eLORETA", prepared=True)
     distances = (
@@ -151,7 +141,7 @@ def patches_trial(kind, orientation, mesh, count, seed):
     sources = find(evoked, inv)
     nearest = scipy.spatial.distance.cdist(sources.pos, centres).argmin(axis=1)
     radius_errors = 1e3 * np.abs(sources.extent - radii[nearest])
-    held = focal.ellipsoid_holds(sources, centres)
+    held = ellipsoid_holds(sources, centres)
     return *distances, radius_errors.sum(), held.sum(), len(sources)
 
 
@@ -180,22 +170,22 @@ def patches():
 
 @cache
 def on_grid(kind, model):
-    inv, cov = worlds.sensors(kind)
+    inv, cov = exact_trials.sensors(kind)
     if model == "BEM":
-        return ours.make_spline_inverse(inv.info, worlds.bem_grid(kind), cov)
+        return ours.make_spline_inverse(inv.info, exact_trials.bem_grid(kind), cov)
     src = ours.setup_sphere_grid(inv.sphere, pos=7.0)
     return ours.make_spline_inverse(inv.info, None, cov, src=src)
 
 
 def coverage_trial(kind, head, model, count, seed):
-    evoked, truth = worlds.dipole_trial(kind, head, count, False, seed)
+    evoked, truth = exact_trials.dipole_trial(kind, head, count, False, seed)
     sources = find(evoked, on_grid(kind, model), exact_head=head == model)
     errors = scipy.spatial.distance.cdist(sources.pos, truth).min(axis=1, initial=1)
-    return focal.ellipsoid_holds(sources, truth).sum(), 1e3 * errors.sum(), len(sources)
+    return ellipsoid_holds(sources, truth).sum(), 1e3 * errors.sum(), len(sources)
 
 
 def peak_trial(kind, head, model, seed):
-    evoked, truth = worlds.dipole_trial(kind, head, 1, False, seed)
+    evoked, truth = exact_trials.dipole_trial(kind, head, 1, False, seed)
     adapted = adapt(evoked, on_grid(kind, model), exact_head=head == model)
     points, weights = of_current(evoked, adapted)
     return 1e3 * np.linalg.norm(points[weights.argmax()] - truth)
@@ -221,10 +211,10 @@ def coverage():
 
 
 def noise_trial(kind, step, n_times, noise, seed):
-    evoked = worlds.dipole_trial(kind, "sphere", 0, False, seed, n_times, noise=noise)[
-        0
-    ]
-    inv, cov = worlds.sensors(kind)
+    evoked = exact_trials.dipole_trial(
+        kind, "sphere", 0, False, seed, n_times, noise=noise
+    )[0]
+    inv, cov = exact_trials.sensors(kind)
     if step > 1:
         inv = ours.make_spline_inverse(
             evoked.pick(evoked.ch_names[::step]).info, None, cov
@@ -240,7 +230,7 @@ def noise():
         found = [
             run(noise_trial, kind, step, *each, seeds=seeds).sum() for each in times
         ]
-        count = len(worlds.sensors(kind)[0].ch_names[::step])
+        count = len(exact_trials.sensors(kind)[0].ch_names[::step])
         print(
             f"{count} {kind}: {np.array(found, int)} of {len(seeds)} for {times}",
             flush=True,
@@ -249,23 +239,23 @@ def noise():
 
 def smooth_errors(inv, field, truth, rng, seed):
     """The relative errors of the adapted and the tuned spline."""
-    course = focal.time_courses(rng, 1, kind=focal.COURSES[seed % 3])[0]
-    evoked, scale = focal.noisy_evoked(inv, np.outer(field, course), rng)
+    course = time_courses(rng, 1, kind=COURSES[seed % 3])[0]
+    evoked, scale = noisy_evoked(inv, np.outer(field, course), rng)
     adapted, errors = adapt(evoked, inv), []
     for args in (adapted,), (ours.tune_spline_inverse(evoked, inv), "auto"):
         stc = ours.apply_spline_inverse(evoked, *args, pick_ori="vector")
-        errors.append(support.error(stc.data, scale * truth[..., None] * course))
+        errors.append(error(stc.data, scale * truth[..., None] * course))
     return *errors, "+ 0 local" not in repr(adapted)
 
 
 def smooth_trial(kind, seed):
-    inv, rng = on_grid(kind, "sphere"), worlds.generator(kind, "smooth", seed)
+    inv, rng = on_grid(kind, "sphere"), generator(kind, "smooth", seed)
     head, points = inv.physics.head, inv.sources.points
     basis = ball.Basis(head.shells.ball, 12 * (kind == "MEG"), 12 * (kind == "EEG"))
     series = 0.6**basis.degrees * rng.normal(size=len(basis))
     truth = basis.evaluate(series, points - head.centre)
     # MNE's forward sums the current over the grid.
-    field = worlds.sphere_grid(kind)["sol"]["data"] @ truth.ravel() * 0.007**3
+    field = exact_trials.sphere_grid(kind)["sol"]["data"] @ truth.ravel() * 0.007**3
     return smooth_errors(inv, field, truth, rng, seed)
 
 
@@ -277,7 +267,7 @@ def smooth():
 
 
 def kernels_trial(kind, seed):
-    inv, rng = on_grid(kind, "sphere"), worlds.generator(kind, "kernels", seed)
+    inv, rng = on_grid(kind, "sphere"), generator(kind, "kernels", seed)
     kernel = ours.Kernel(meg=lambda n: 0.64**n / n, eeg=lambda n: n * 0.64**n)
     space, alpha = (
         ball.SplineSpace.of(inv.physics.sensors, kernel),
@@ -290,14 +280,12 @@ def kernels_trial(kind, seed):
         space.measure(current),
         current(inv.sources.points - inv.sphere["r0"]),
     )
-    pair = ours.find_spline_peaks(
-        support.evoked_of(inv, field[:, None]), inv, n_peaks=2
-    )
+    pair = ours.find_spline_peaks(evoked_of(inv, field[:, None]), inv, n_peaks=2)
     return *smooth_errors(inv, field, truth, rng, seed), pair[0].gof[0]
 
 
 def kernels():
-    """Likewise on splines of two sensors, like the paper's own test currents."""
+    """Relative error on splines of two sensors, like the paper's own test currents."""
     for kind in KINDS:
         own, tuned, local, fit = run(kernels_trial, kind, seeds=SEEDS[:6]).mean(axis=0)
         print(
@@ -307,9 +295,4 @@ def kernels():
 
 
 if __name__ == "__main__":
-    import adaptive  # by its name, so that workers can import the trials
-
-    every = "dipoles patches coverage noise smooth kernels"
-    for case in (getattr(adaptive, name) for name in sys.argv[1:] or every.split()):
-        print(case.__doc__)
-        case()
+    common.run_cases("adaptive", "dipoles patches coverage noise smooth kernels")

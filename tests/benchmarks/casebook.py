@@ -9,22 +9,23 @@ import sys
 import warnings
 from time import perf_counter
 
+import common  # noqa: F401
 import joblib
 import mne
 import numpy as np
+import real_data
 import scipy
 from real_heads import HEADS, distance, person
+from simulators import real_trials
+from simulators.geometry import generator
+from simulators.signals import alpha_waves, changed, short_wave
+from support import gaps, in_brain, on_template, xyz_of
 from tables import place, write_table
 
 import mne_rkhs_spline as ours
 
-import people  # isort: skip  (real_heads puts it on the path)
-import support  # isort: skip
-import volunteers  # isort: skip
-from volunteers import gaps, in_brain, on_template, places  # isort: skip
-
 CHOOSING = "HEADS" in os.environ
-PEOPLE = volunteers.CHOOSING if CHOOSING else volunteers.REPORTING
+PEOPLE = real_data.CHOOSING if CHOOSING else real_data.REPORTING
 CUE = dict(tmin=0.05, tmax=0.35)
 STRETCHES = "ctf275_grade3", "vectorview_sss", "kit157", "bti248", "neuromag122"
 STRETCHES += ("triux_sss_emptyroom",)
@@ -52,15 +53,22 @@ def timed(function, *args, **options):
     return function(*args, **options), perf_counter() - start
 
 
+def largest_t_p(epochs, tmin, tmax):
+    """MNE's test of the largest t over the average-referenced sensors and times."""
+    data = epochs.get_data(tmin=tmin, tmax=tmax)
+    flat = (data - data.mean(axis=1, keepdims=True)).reshape(len(data), -1)
+    return mne.stats.permutation_t_test(flat, 1000, seed=0, verbose="error")[1].min()
+
+
 def cue():
-    plain, found, seconds, inv = [], {}, [], volunteers.operator()
+    plain, found, seconds, inv = [], {}, [], real_data.session_operator()
     for number in PEOPLE:
-        for kind in volunteers.SESSIONS:
-            epochs = volunteers.cues(number, kind)
+        for kind in real_data.SESSIONS:
+            epochs = real_data.cues(number, kind)
             sources, time = timed(ours.find_spline_sources, epochs, inv, **CUE)
-            found[number, kind] = places(in_brain(sources)) / 1e3
+            found[number, kind] = xyz_of(in_brain(sources)) / 1e3
             seconds.append(time)
-            if volunteers.largest_t_p(epochs, **CUE) <= 0.002:
+            if largest_t_p(epochs, **CUE) <= 0.002:
                 plain.append(sources.verdict == "nothing")
     yield "A cue, where the sensors have p ≤ 0.002", "Never nothing", count(plain)
     apart = np.array(
@@ -86,10 +94,10 @@ def _apart(first, second):
 def fists():
     distances, counts, seconds = [], [], []
     for number in PEOPLE:
-        given = volunteers.fists(number), volunteers.operator(), (8, 30)
+        given = real_data.fists(number), real_data.session_operator(), (8, 30)
         sources, time = timed(ours.find_spline_rhythms, *given, tmin=0.5)
         table = in_brain(sources)
-        distances += [*gaps(table.query("change_dB < 0"), volunteers.HAND_AREAS)]
+        distances += [*gaps(table.query("change_dB < 0"), real_data.HAND_AREAS)]
         counts.append(str(len(table)))
         seconds.append(time)
     result = f"{np.median(distances):.0f} mm, among {', '.join(counts)} brain sources"
@@ -102,14 +110,14 @@ def fists():
 
 
 def nerve():
-    caps = [volunteers.median_nerve(size) for size in (256, 128, 64, 32)]
+    caps = [real_data.median_nerve(size) for size in (256, 128, 64, 32)]
     operators = list(map(on_template, caps))
     for name, tmin, tmax in ("P30", 0.025, 0.035), ("N20", 0.018, 0.022):
         distances = []
         for evoked, inv in zip(caps, operators, strict=True):
             sources = ours.find_spline_sources(evoked, inv, tmin=tmin, tmax=tmax)
             distances.append(
-                f"{gaps(in_brain(sources), volunteers.HAND_AREAS[:1])[0]:.0f}"
+                f"{gaps(in_brain(sources), real_data.HAND_AREAS[:1])[0]:.0f}"
             )
             if len(distances) == 1:
                 yield f"Median nerve, {name}", "The left hand area", in_words(sources)
@@ -119,7 +127,7 @@ def nerve():
 
 def spikes():
     for size in 72, 25, 19:
-        evoked = volunteers.spikes(size)
+        evoked = real_data.spikes(size)
         inv = on_template(evoked)
         sources = ours.find_spline_sources(evoked, inv, tmin=-0.01, tmax=0.01)
         yield (
@@ -130,7 +138,7 @@ def spikes():
 
 
 def meg():
-    evoked, cov = support.read_recording("ctf151_somato")
+    evoked, cov = real_data.read_recording("ctf151_somato")
     inv = on_template(evoked, cov)
     sources = ours.find_spline_sources(evoked, inv, tmin=0.045, tmax=0.065)
     yield "Touch in MEG, 45 to 65 ms", "The left alone", in_words(sources)
@@ -138,7 +146,7 @@ def meg():
     yield "Before the touch", "Nothing", in_words(sources)
     counts = []
     for name in STRETCHES:
-        evoked, cov = support.read_recording(name)
+        evoked, cov = real_data.read_recording(name)
         evoked.pick(["meg", "ref_meg"])
         if evoked.info["dev_head_t"] is None:
             usual = mne.transforms.translation(z=0.05)
@@ -149,9 +157,9 @@ def meg():
 
 
 def visual():
-    evoked, cov = support.read_sample("Left visual")
-    mri = dict(subject="sample", subjects_dir=support.SAMPLE / "subjects")
-    analysis = ours.run_spline_analysis(evoked, cov=cov, trans=support.TRANS, **mri)
+    evoked, cov = real_data.read_sample("Left visual")
+    mri = dict(subject="sample", subjects_dir=real_data.SAMPLE / "subjects")
+    analysis = ours.run_spline_analysis(evoked, cov=cov, trans=real_data.TRANS, **mri)
     case = "The sample's left visual response, with its MRI"
     yield case, "Occipital alone", in_words(analysis.sources)
 
@@ -164,13 +172,13 @@ def _agreement(results):
         for each in others
     )
     moved = max(
-        distance(*(places(t) / 1e3 for t in (tables[0], k))) for k in tables[1:]
+        distance(*(xyz_of(t) / 1e3 for t in (tables[0], k))) for k in tables[1:]
     )
     return f"The same verdict and kinds in {same}; moved by {moved:.0f} mm at most"
 
 
 def p3():
-    raw = volunteers.eeglab()
+    raw = real_data.eeglab()
     epochs = mne.Epochs(raw, event_id=["square"], tmin=-0.2, tmax=0.6, preload=True)
     inv = on_template(epochs)
     results = [
@@ -192,8 +200,8 @@ def p3():
 
 def groups():
     for name, group, tmin, tmax, answer in (
-        ("ERP CORE's averages", volunteers.erp_core(), 0.08, 0.2, "Occipital"),
-        ("Pictures", volunteers.pictures(), 0.08, 0.22, "Both occipito-temporal"),
+        ("ERP CORE's averages", real_data.erp_core(), 0.08, 0.2, "Occipital"),
+        ("Pictures", real_data.pictures(), 0.08, 0.22, "Both occipito-temporal"),
     ):
         invs = list(map(on_template, group))
         sources = ours.find_spline_group_sources(group, invs, tmin=tmin, tmax=tmax)
@@ -201,7 +209,7 @@ def groups():
 
 
 def slow_waves():
-    averages = [*volunteers.erp_core(), support.read_recording("erpcore_p3")[0]]
+    averages = [*real_data.erp_core(), real_data.read_recording("erpcore_p3")[0]]
     for tmin, tmax in (0, 0.79), (0.3, 0.6):
         verdicts = [
             ours.find_spline_sources(e, on_template(e), tmin=tmin, tmax=tmax).verdict
@@ -213,25 +221,24 @@ def slow_waves():
 
 def _noise(seed, trials=80, **span):
     """Someone's EEG at random times, and the draws for what is added to it."""
-    rng = people.generator("casebook", CHOOSING, seed, trials)
-    raw = volunteers.session(PEOPLE[seed % 4], [*volunteers.SESSIONS][seed // 4 % 2])
-    return volunteers.cut(raw, rng, trials, **span), rng
+    rng = generator("casebook", CHOOSING, seed, trials)
+    raw = real_data.session(PEOPLE[seed % 4], [*real_data.SESSIONS][seed // 4 % 2])
+    return real_data.random_epochs(raw, rng, trials, **span), rng
 
 
 def _with_source(seed, rhythm=False):
     epochs, rng = _noise(seed, **(dict(tmin=-1, tmax=1) if rhythm else {}))
-    (field,), truth = people.scalp_fields(person(HEADS[seed % 5]), 64, 1, 20, rng)
-    course = people.wave(epochs.times, rng)
+    (field,), truth = real_trials.scalp_fields(person(HEADS[seed % 5]), 64, 1, 20, rng)
+    course = short_wave(epochs.times, rng)
     if rhythm:
-        phases = 10 * epochs.times + rng.random((len(epochs), 1, 1))
-        course = np.sin(2 * np.pi * phases) * (epochs.times > 0)
-    return volunteers.changed(epochs, lambda x: x + field[:, None] * course), truth, rng
+        course = alpha_waves(epochs.times, len(epochs), rng) * (epochs.times > 0)
+    return changed(epochs, lambda x: x + field[:, None] * course), truth, rng
 
 
 def _search(epochs, **options):
     """The sources, and all that was said with them."""
     with warnings.catch_warnings(record=True, action="always") as caught:
-        inv = volunteers.operator()
+        inv = real_data.session_operator()
         sources = ours.find_spline_sources(
             epochs, inv, tmin=0, verbose="warning", **options
         )
@@ -244,7 +251,7 @@ def _has(sources, truth):
 
 def _unequal(seed, factor):
     epochs = _noise(seed, 150)[0].apply_baseline()
-    return volunteers.changed(epochs[:30], lambda x: factor * x), epochs[30:]
+    return changed(epochs[:30], lambda x: factor * x), epochs[30:]
 
 
 def noise():
@@ -264,9 +271,17 @@ def unequal():
     found = []
     for first in range(0, 160, 8):
         rare, usual = zip(*(_unequal(first + k, 1.2) for k in range(8)), strict=True)
-        given = rare, volunteers.operator()
+        given = rare, real_data.session_operator()
         found.append(len(ours.find_spline_group_sources(*given, versus=usual, tmin=0)))
     yield "Groups of eight, 1.2 times as noisy", "Likewise", count(np.sign(found))
+
+
+def without_eyes(epochs):
+    """After an ICA, less its two components that are most like the forehead."""
+    with mne.use_log_level("error"):
+        ica = mne.preprocessing.ICA(20, random_state=0, max_iter=60).fit(epochs)
+        scores = ica.score_sources(epochs, target="Fpz")
+        return ica.apply(epochs.copy(), exclude=list(np.argsort(-np.abs(scores))[:2]))
 
 
 def cleaned():
@@ -274,10 +289,10 @@ def cleaned():
         alone = []
         for seed in range(8):
             epochs, truth, _ = _with_source(seed, rhythm)
-            epochs = volunteers.without_eyes(epochs)
+            epochs = without_eyes(epochs)
             if rhythm:
                 sources = ours.find_spline_rhythms(
-                    epochs, volunteers.operator(), (8, 13)
+                    epochs, real_data.session_operator(), (8, 13)
                 )
             else:
                 sources = _search(epochs)[0]
@@ -289,30 +304,30 @@ def faults():
     results = {key: [] for key in ("twice", "electrode", "sample", "trial", "drift")}
     for seed in range(8):
         epochs, rng = _noise(seed, 40)
-        sources, said = _search(volunteers.changed(epochs, lambda x: np.r_[x, x]))
+        sources, said = _search(changed(epochs, lambda x: np.r_[x, x]))
         results["twice"].append(not len(sources) and "once" in said)
 
         epochs, rng = _noise(seed)
         row, bump = rng.integers(64), np.zeros((64, len(epochs.times)))
-        bump[row] = 2e-5 * people.wave(epochs.times, rng)
-        sources, said = _search(volunteers.changed(epochs, bump.__add__))
+        bump[row] = 2e-5 * short_wave(epochs.times, rng)
+        sources, said = _search(changed(epochs, bump.__add__))
         is_named = f" {epochs.ch_names[row]}" in said
         results["electrode"].append(in_brain(sources).empty and is_named)
 
         ramps = rng.normal(0, 3e-5, (64, 1)) * epochs.times
-        sources, _ = _search(volunteers.changed(epochs, ramps.__add__))
+        sources, _ = _search(changed(epochs, ramps.__add__))
         results["drift"].append(in_brain(sources).empty)
 
         epochs, truth, rng = _with_source(seed)
         bump = np.zeros((64, len(epochs.times)))
         bump[:, np.searchsorted(epochs.times, 0.01)] = rng.normal(0, 3e-4, 64)
-        sources, said = _search(volunteers.changed(epochs, bump.__add__))
+        sources, said = _search(changed(epochs, bump.__add__))
         results["sample"].append(_has(sources, truth) and "artefact" in said)
 
         bump = np.zeros(epochs.get_data().shape)
         bump[7] = scipy.ndimage.gaussian_filter1d(rng.normal(size=bump.shape[1:]), 5)
         bump *= 3e-3 / np.abs(bump).max()
-        sources, said = _search(volunteers.changed(epochs, bump.__add__))
+        sources, said = _search(changed(epochs, bump.__add__))
         results["trial"].append(_has(sources, truth) and "artefact" in said)
     for key, case, answer in (
         ("twice", "Noise whose trials are there twice", "No source, and a warning"),

@@ -8,24 +8,20 @@ import logging
 import sys
 from functools import partial
 from importlib.util import find_spec
-from pathlib import Path
 
-import joblib
-import mne
+import common
 import numpy as np
 import pandas as pd
+import real_data
 from tables import TABLES as FOLDER
 from tables import write_table
 
 from mne_rkhs_spline.drawing.canvas import new_figure
 from mne_rkhs_spline.studies.comparison import Comparison
-from mne_rkhs_spline.studies.courses import RESPONSES
-from mne_rkhs_spline.studies.finders import Finder, Found, irmxne
+from mne_rkhs_spline.studies.finders import Finder, Found, dipole_finder, irmxne
 from mne_rkhs_spline.studies.methods import METHODS
+from mne_rkhs_spline.studies.response_truths import RESPONSES
 from mne_rkhs_spline.studies.summary import draw_distances
-
-sys.path.insert(0, str(Path(__file__).parents[1]))
-import support
 
 FINDERS = [
     *("adaptive", "adaptive-template", "spline-TV", "irMxNE", "irMxNE-30", "gamma-MAP"),
@@ -97,7 +93,7 @@ def invertmeeg(name, methods, evoked, count=None):
     from invert import Solver
 
     logging.disable(logging.WARNING)
-    solver, forward = Solver(name), methods.forward[0]
+    solver, forward = Solver(name), methods.forward
     options = {} if count is None else dict(n=count, k=count, n_orders=0)
     solver.make_inverse_operator(
         forward.copy(), evoked, noise_cov=methods.cov, **options
@@ -108,8 +104,8 @@ def invertmeeg(name, methods, evoked, count=None):
 
 def others(methods):
     """The rivals that only the benchmark has."""
-    seconds = methods.forward[1]
-    finders = {"irMxNE-30": Finder(partial(irmxne, methods, alpha=30), seconds)}
+    seconds = methods.forward_seconds
+    finders = {"irMxNE-30": dipole_finder(methods, partial(irmxne, alpha=30))}
     if find_spec("invert"):
         champagne = partial(invertmeeg, "omni-champagne", methods)
         finders["Champagne"] = Finder(champagne, seconds)
@@ -120,21 +116,18 @@ def others(methods):
 
 
 def part(run, *setting):
-    mne.set_log_level("error")
     rows = [flat(row) for row in run(*setting)]
     print(run.__name__, *setting[:2], flush=True)
     return rows
 
 
 def measure():
-    evoked, cov = support.read_sample()
-    head = support.sample_bem(4), support.TRANS
+    evoked, cov = real_data.read_sample()
+    head = real_data.sample_bem(4), real_data.TRANS
     study = Comparison(evoked.info, cov, True, "auto", *head, seed=0)
     jobs = [(study.on_responses, *each, others) for each in study.for_responses]
     jobs += [(study.on_samples, *each) for each in study.for_samples]
-    parts = joblib.Parallel(2, pre_dispatch="all", batch_size=1)(
-        joblib.delayed(part)(*job) for job in jobs
-    )
+    parts = common.in_parallel(part, jobs)
     first = dict.fromkeys([*USUAL, "method"])
     write_table("comparison", [first | row for rows in parts for row in rows])
 
@@ -179,7 +172,6 @@ def picture(rows):
 
 
 if __name__ == "__main__":
-    mne.set_log_level("error")
     if sys.argv[1:] != ["tables"]:
         measure()
     rows = (

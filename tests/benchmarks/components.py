@@ -6,9 +6,11 @@ The heads, and the use of HEADS, are those of real_heads.py.
 from itertools import product
 from time import perf_counter
 
+import common
 import mne
 import numpy as np
 import pandas as pd
+import real_data
 from mne.transforms import apply_trans
 from real_heads import (
     HEADS,
@@ -19,7 +21,9 @@ from real_heads import (
     report,
     template_bem,
 )
-from worlds import kept
+from simulators import real_trials
+from simulators.cache import kept
+from simulators.geometry import generator
 
 import mne_rkhs_spline as ours
 from mne_rkhs_spline.head.mni import head_to_mni
@@ -27,8 +31,6 @@ from mne_rkhs_spline.search.confidence import CHI2_95
 from mne_rkhs_spline.sources.components import Components
 from mne_rkhs_spline.sources.head_model import HeadModel
 from mne_rkhs_spline.sources.patterns import locate_patterns
-
-import people  # isort: skip  (real_heads puts it on the path)
 
 MIXED = {1: "A dipole", 2: "A mirrored pair", 0: "A loose electrode"}
 METHODS = ["Spline", "fit_dipole", "Spline, on the true pattern"]
@@ -38,9 +40,8 @@ KINDS = "brain", "pair", "eye", "other"
 @kept
 def decomposed(number, seed, sensors):
     """MNE's ICA, and each added source's component, true places and field."""
-    mne.set_log_level("error")
-    rng = people.generator("components", number, seed, sensors)
-    raw, fields, places = people.simulate_components(person(number), sensors, rng)
+    rng = generator("components", number, seed, sensors)
+    raw, fields, places = real_trials.simulate_components(person(number), sensors, rng)
     ica = mne.preprocessing.ICA(sensors - 1, random_state=0).fit(raw)
     alike = np.abs(np.corrcoef(fields, ica.get_components().T))
     return ica, alike[: len(fields), len(fields) :].argmax(axis=1), places, fields
@@ -68,7 +69,6 @@ def fit_dipole(cases, sensors):
 
 def located(number, seed, sensors):
     """A row for each added source."""
-    mne.set_log_level("error")
     ica, numbers, places, fields = decomposed(number, seed, sensors)
     inv = ours.make_spline_inverse(ica.info, forward_of(1, sensors, "standard cap"))
     to_mni, rows = head_to_mni(inv.info, inv.sources), []
@@ -116,12 +116,11 @@ def places(repeats=4):
 
 def recordings():
     """The kinds of all components in the real recordings, and the time they take."""
-    mne.set_log_level("error")
-    eeglab = people.DATA / "continuous" / "eeglab_data_epochs_ica.set"
+    eeglab = real_data.DATA / "continuous" / "eeglab_data_epochs_ica.set"
     icas = {
         "EEGLAB's own": mne.preprocessing.read_ica_eeglab(eeglab),
         "FastICA, 64 channels": mne.preprocessing.ICA(63, random_state=0).fit(
-            people.recording(64)
+            real_data.continuous_eeg(64)
         ),
     }
     rows = []
@@ -134,8 +133,4 @@ def recordings():
 
 
 if __name__ == "__main__":
-    import components  # by its name, so that workers can import the trials
-
-    for case in components.places, components.recordings:
-        print(case.__doc__)
-        case()
+    common.run_cases("components", "places recordings")

@@ -5,22 +5,22 @@ of more people uses a volunteer again, with other stretches and signs. Constants
 chosen with TUNING=1, as in groups.py.
 """
 
-import sys
 import warnings
 from itertools import cycle
 
+import common
 import mne
 import numpy as np
 import pandas as pd
+import real_data
 from groups import BAND, millimetres, report, runs, study
+from simulators import real_trials
+from simulators.signals import alpha_waves
+from support import baseline_covariance, on_template
 
 import mne_rkhs_spline as ours
 
-import people  # isort: skip  (groups puts it on the path)
-import support  # isort: skip
-import volunteers  # isort: skip
-
-EVERYONE = *volunteers.CHOOSING, *volunteers.REPORTING
+EVERYONE = *real_data.CHOOSING, *real_data.REPORTING
 
 
 def simulated(seed, design, first, second, loudness=1, sizes=(10, 10)):
@@ -37,7 +37,7 @@ def simulated(seed, design, first, second, loudness=1, sizes=(10, 10)):
 
     def sides(head, *conditions, loudness=loudness):
         options = dict(sensors=64, loudness=loudness, volunteer=int(next(noises)))
-        return people.simulate_conditions(head, aims, rng, *conditions, **options)
+        return real_trials.simulate_conditions(head, aims, rng, *conditions, **options)
 
     if design == "independent":
         insts = [sides(head, first)[0] for head in heads[: sizes[0]]]
@@ -54,12 +54,14 @@ def simulated(seed, design, first, second, loudness=1, sizes=(10, 10)):
 
 def rhythms(head, first, second, aims, rng, volunteer):
     """One recording's trials, with a steady rhythm of each condition's size."""
-    noise = people.eeg_noise(64, rng, first[0] + second[0], volunteer=int(volunteer))
-    (response,) = people.responses_near(head, 64, aims, rng)
+    noise = real_trials.eeg_noise(
+        64, rng, first[0] + second[0], volunteer=int(volunteer)
+    )
+    (response,) = real_trials.responses_near(head, 64, aims, rng)
     field = response[:, np.abs(response).max(axis=0).argmax()]
     times, info = np.arange(noise.shape[2]) / 160, head.info(64)
     sizes = np.repeat([first[1], second[1]], [first[0], second[0]])[:, None, None]
-    waves = np.sin(2 * np.pi * (10 * times + rng.random((len(noise), 1, 1))))
+    waves = alpha_waves(times, len(noise), rng)
     epochs = mne.EpochsArray(noise + sizes * field[:, None] * waves, info)
     return epochs[: first[0]], epochs[first[0] :]
 
@@ -76,14 +78,14 @@ def with_times(first, second, rng):
 
 
 def operator(epochs):
-    cov = people.baseline_covariance(epochs)
-    return ours.make_spline_inverse(epochs.info, people.forward(64), cov)
+    cov = baseline_covariance(epochs)
+    return ours.make_spline_inverse(epochs.info, real_data.standard_forward(64), cov)
 
 
 def tested(seed, design, *case):
     insts, versus, aim, rng = simulated(seed, design, *case)
     options = (BAND if design == "band" else dict(tmin=0)) | dict(n_permutations=101)
-    invs = people.plain_operator(64)
+    invs = real_data.standard_operator(64)
     if design == "averages":
         invs = [
             operator(mne.concatenate_epochs(p)) for p in zip(insts, versus, strict=True)
@@ -172,24 +174,24 @@ def effect():
 
 def real_contrasts():
     """Yield each one's name, both sides, and its window or band."""
-    files = sorted((support.DATA / "n400").glob("*-ave.fif"))
+    files = sorted((real_data.DATA / "n400").glob("*-ave.fif"))
     sides = [
         [mne.read_evokeds(f, name) for f in files] for name in ("Violation", "Control")
     ]
     yield "N400, 26 people's averages", *sides, dict(tmin=0.4, tmax=0.6)
     yield "Likewise, before the word", *sides, dict(tmin=-0.19, tmax=0)
-    files = sorted((support.DATA / "erpcore").glob("*-ave.fif"))
+    files = sorted((real_data.DATA / "erpcore").glob("*-ave.fif"))
     sides = [[mne.read_evokeds(f, k) for f in files] for k in (0, 1)]
     yield "P3, 5 people's averages", *sides, dict(tmin=0.3, tmax=0.6)
-    for kind in volunteers.SESSIONS:
-        cues = [volunteers.cues(number, kind) for number in EVERYONE]
+    for kind in real_data.SESSIONS:
+        cues = [real_data.cues(number, kind) for number in EVERYONE]
         sides = [[each[name] for each in cues] for name in ("T1", "T2")]
         window = dict(tmin=0.05, tmax=0.5)
         yield f"Left and right cues for {kind} fists, 8 people", *sides, window
-    fists = [volunteers.fists(number).load_data().crop(0.5) for number in EVERYONE]
+    fists = [real_data.fists(number).load_data().crop(0.5) for number in EVERYONE]
     sides = [[each[name] for each in fists] for name in ("T1", "T2")]
     yield "Left and right fists, 8 to 30 Hz, 8 people", *sides, dict(band=(8, 30))
-    raw = people.recording(30)
+    raw = real_data.continuous_eeg(30)
     sides = [mne.Epochs(raw, None, name, preload=True) for name in ("square", "rt")]
     yield "Targets and presses, one person's trials", *sides, dict(tmin=0, tmax=0.5)
 
@@ -225,11 +227,7 @@ def real():
     rows = []
     for name, first, second, options in real_contrasts():
         is_alone = not isinstance(first, list)
-        invs = (
-            volunteers.on_template(first)
-            if is_alone
-            else [*map(volunteers.on_template, first)]
-        )
+        invs = on_template(first) if is_alone else [*map(on_template, first)]
         stats = ours.compute_spline_statistics(first, invs, versus=second, **options)
         best = next(stats.to_data_frame().itertuples(), None)
         is_sure = best is not None and best.p < 0.05
@@ -246,10 +244,5 @@ def real():
 
 
 if __name__ == "__main__":
-    import differences  # by its name, so that workers can import the studies
-
-    mne.set_log_level("error")
     warnings.simplefilter("ignore")
-    for name in sys.argv[1:] or ["real", "effect", "no_effect"]:
-        print(getattr(differences, name).__doc__)
-        getattr(differences, name)()
+    common.run_cases("differences", "real effect no_effect")

@@ -6,25 +6,25 @@ quarter of the runs and writes no table.
 
 import os
 import resource
-import sys
 from itertools import cycle, islice
 from time import perf_counter
 
-import joblib
+import common
 import mne
 import numpy as np
 import pandas as pd
+import real_data
 from mne import minimum_norm
 from mne.transforms import apply_trans
-from real_heads import NOT_FOUND, forward_of, person
-from tables import place, write_table
+from real_heads import forward_of, person
+from simulators import people, real_trials
+from simulators.geometry import generator
+from support import NOT_FOUND, baseline_covariance
+from tables import place
 
 import mne_rkhs_spline as ours
 from mne_rkhs_spline.head.template.spaces import mni_points
 from mne_rkhs_spline.search.confidence import CHI2_95
-
-import people  # isort: skip  (real_heads puts it on the path)
-import support  # isort: skip
 
 TUNING = bool(os.environ.get("TUNING"))
 BAND = dict(band=(8, 13))
@@ -32,8 +32,7 @@ BAND = dict(band=(8, 13))
 
 def study(case, count, size=10):
     """Some people, common places, and the draws for their data."""
-    mne.set_log_level("error")
-    rng, heads = people.generator(TUNING, *case), [*map(person, range(1, 11))]
+    rng, heads = generator(TUNING, *case), [*map(person, range(1, 11))]
     aims = people.common_places(heads, count, rng)
     return list(islice(cycle(heads), size)), aims, rng
 
@@ -41,21 +40,18 @@ def study(case, count, size=10):
 def operator(epochs=None):
     """A standard cap on the template; an average needs the baseline's covariance."""
     if epochs is None:
-        return people.plain_operator(30)
-    cov = people.baseline_covariance(epochs)
+        return real_data.standard_operator(30)
+    cov = baseline_covariance(epochs)
     return ours.make_spline_inverse(epochs.info, forward_of(1, 30, "standard cap"), cov)
 
 
 def runs(function, count, *case):
     seeds = range(count // 4 if TUNING else count)
-    jobs = joblib.Parallel(int(os.environ.get("JOBS", 2)))
-    return pd.DataFrame(jobs(joblib.delayed(function)(k, *case) for k in seeds))
+    return pd.DataFrame(common.in_parallel(function, [(k, *case) for k in seeds]))
 
 
 def report(name, rows):
-    print(pd.DataFrame(rows).to_string(index=False), flush=True)
-    if not TUNING:
-        write_table(f"group_{name}", rows)
+    common.report(f"group_{name}", rows, write=not TUNING)
 
 
 def millimetres(places, aim):
@@ -80,7 +76,9 @@ def judged(sources, aims):
 
 def beside_rivals(seed, size):
     heads, aims, rng = study(("rivals", seed, size), 1)
-    group = [people.simulate_conditions(p, aims, rng, (80, size))[0] for p in heads]
+    group = [
+        real_trials.simulate_conditions(p, aims, rng, (80, size))[0] for p in heads
+    ]
     invs, evokeds = list(map(operator, group)), [each.average() for each in group]
     grand = mne.grand_average(evokeds)
     grand.nave = sum(each.nave for each in evokeds)
@@ -103,7 +101,7 @@ def eloreta(group):
     forward, total = forward_of(1, 30, "standard cap"), 0
     for epochs in group:
         epochs = epochs.copy().set_eeg_reference(projection=True)
-        cov = people.baseline_covariance(epochs)
+        cov = baseline_covariance(epochs)
         inv = minimum_norm.make_inverse_operator(epochs.info, forward, cov, depth=None)
         stc = minimum_norm.apply_inverse(epochs.average(), inv, 1.0, "eLORETA")
         noise = np.sqrt((stc.data[:, stc.times < 0] ** 2).mean(axis=1, keepdims=True))
@@ -115,11 +113,12 @@ def other_sources(seed, sizes):
     heads, aims, rng = study(("other", seed, sizes), len(sizes) or 1)
     if sizes:
         group = [
-            people.simulate_conditions(p, aims, rng, (80, *sizes))[0] for p in heads
+            real_trials.simulate_conditions(p, aims, rng, (80, *sizes))[0]
+            for p in heads
         ]
     else:
         group = [
-            people.simulate_rhythms(p, 30, [0.4], 4, rng, 40, aims=aims)[0]
+            real_trials.simulate_rhythms(p, 30, [0.4], 4, rng, 40, aims=aims)[0]
             for p in heads
         ]
     options = dict(tmin=0) if sizes else BAND
@@ -161,10 +160,10 @@ def nothing_shared(seed, kind):
     sizes = {"huge": [50] + [0] * 9, "own": [8] * 10}.get(kind, [0] * len(heads))
     invs, options = operator(), BAND if kind == "band" else dict(tmin=0)
     if kind == "band":
-        group = [people.simulate_rhythms(p, 30, [1], 3, rng, 40)[0] for p in heads]
+        group = [real_trials.simulate_rhythms(p, 30, [1], 3, rng, 40)[0] for p in heads]
     else:
         each = zip(heads, sizes, strict=True)
-        group = [people.simulate(p, 30, 1, size, rng)[0] for p, size in each]
+        group = [real_trials.simulate(p, 30, 1, size, rng)[0] for p, size in each]
     if kind in ("averages", "forty"):
         invs, group = list(map(operator, group)), [each.average() for each in group]
     return dict(any=len(ours.find_spline_group_sources(group, invs, **options)) > 0)
@@ -190,7 +189,9 @@ def chance():
 
 def timed(size):
     heads, aims, rng = study(("time",), 1, size)
-    pairs = [people.simulate_conditions(p, aims, rng, (40, 5), (40, 0)) for p in heads]
+    pairs = [
+        real_trials.simulate_conditions(p, aims, rng, (40, 5), (40, 0)) for p in heads
+    ]
     insts, versus = zip(*pairs, strict=True)
     invs, row = list(map(operator, insts)), {"People": size}
     for name, function in dict(
@@ -211,7 +212,7 @@ def speed():
 
 def erp_core():
     """Five people's P3: targets against the other stimuli, from 300 to 600 ms."""
-    files = sorted((support.DATA / "erpcore").glob("*-ave.fif"))
+    files = sorted((real_data.DATA / "erpcore").glob("*-ave.fif"))
     insts, versus, _ = zip(*map(mne.read_evokeds, files), strict=True)
     invs = [ours.make_spline_inverse(each.info, "template") for each in insts]
     window = dict(tmin=0.3, tmax=0.6)
@@ -233,9 +234,4 @@ def erp_core():
 
 
 if __name__ == "__main__":
-    import groups  # by its name, so that workers can import the studies
-
-    cases = ["speed", "shared", "chance", "erp_core"]
-    for name in sys.argv[1:] or cases:
-        print(getattr(groups, name).__doc__)
-        getattr(groups, name)()
+    common.run_cases("groups", "speed shared chance erp_core")

@@ -3,16 +3,15 @@
 The parts of "lobes" were chosen on heads 1 to 5, and the table has heads 6 to 10.
 """
 
-import mne
+import common
 import numpy as np
 from mne.transforms import apply_trans
 from real_heads import HEADS, forward_of, person
-from support import evoked_of
-from tables import write_table
 
 import mne_rkhs_spline as ours
 from mne_rkhs_spline.head.atlas import as_atlas
 from mne_rkhs_spline.head.mni import head_to_mni
+from mne_rkhs_spline.studies.signals import evoked_of
 
 
 def measure(number, sensors, atlas):
@@ -34,7 +33,6 @@ def measure(number, sensors, atlas):
 
 
 if __name__ == "__main__":
-    mne.set_log_level("error")
     rows = []
     for atlas in "lobes", "AAL":
         for sensors in 30, 64:
@@ -55,5 +53,4 @@ if __name__ == "__main__":
                     ),
                 }
             )
-            print(rows[-1])
-    write_table("lobes", rows)
+    common.report("lobes", rows)

@@ -1,37 +1,22 @@
 """The paper's tables, and fresh truths: python tests/benchmarks/paper.py."""
 
-import sys
 from dataclasses import replace
 from itertools import product
-from pathlib import Path
 
+import common
 import numpy as np
-from tables import write_table
+import real_data
+from simulators.geometry import upper_dipoles
 
 from mne_rkhs_spline import ball, solvers, studies
 from mne_rkhs_spline.studies.cases import spline_truth
-from mne_rkhs_spline.studies.paper import BLIND
+from mne_rkhs_spline.studies.paper import BLIND, BLIND_TITLES, table_cells
 
-sys.path.insert(0, str(Path(__file__).parents[1]))
-import support
-
-TITLES = dict(zip(BLIND, ("Unweighted", "Weighted", "+ local"), strict=True))
-RULES = "L-curve", "Discrepancy", "Quasi-opt.", "GCV"
 NOISE = (1, 2, 5, 10) * 5
 
 
-def printed(cases):
-    """The rows of the paper's tables."""
-    for row in studies.paper_tables(cases):
-        errors = dict(Paper=row["paper"], Best=row["best"])
-        errors |= {title: row[key] for key, title in TITLES.items()}
-        errors |= zip(RULES, row["rules"].values(), strict=True)
-        cells = {title: f"{error:.3g}" for title, error in errors.items()}
-        yield {"Case": row["case"], "Noise (%)": row["noise"]} | cells
-
-
 def dipoles(space, rng):
-    points, moments = support.upper_dipoles(rng, 2, 0.03, 0.05)
+    points, moments = upper_dipoles(rng, 2, 0.03, 0.05)
     return ball.Field(
         space.basis, space.basis.project(moments[..., None], points)[:, 0]
     )
@@ -70,11 +55,13 @@ def fresh(cases):
             ratios.append([trial.error(fit) / best for fit in fits])
         yield dict(Sensors=name.upper(), Truth=kind) | {
             title: f"{np.median(each):.2f} ({(each < 1).sum()}; {each.max():.1f})"
-            for title, each in zip(TITLES.values(), np.transpose(ratios), strict=True)
+            for title, each in zip(
+                BLIND_TITLES.values(), np.transpose(ratios), strict=True
+            )
         }
 
 
 if __name__ == "__main__":
-    cases = studies.paper_cases(support.DATA / "paper")
-    write_table("paper", list(printed(cases)))
-    write_table("paper_fresh", list(fresh(cases)))
+    cases = studies.paper_cases(real_data.DATA / "paper")
+    common.report("paper", [*map(table_cells, studies.paper_tables(cases))])
+    common.report("paper_fresh", list(fresh(cases)))

@@ -4,23 +4,21 @@ import os
 import runpy
 import sys
 from contextlib import chdir, redirect_stdout
-from pathlib import Path
 from shutil import copyfile
 from tempfile import TemporaryDirectory
 
+import common  # noqa: F401
 import matplotlib.pyplot as plt
 import mne
 import numpy as np
+import real_data
+from manual import DOC, lay_out, run_page
 
 import mne_rkhs_spline as spline
 from mne_rkhs_spline import ball
 from mne_rkhs_spline.studies import simulate_visual_response
 from mne_rkhs_spline.studies.demo import analyse_demo
 from mne_rkhs_spline.studies.layouts import SPHERE, mne_forward
-
-sys.path.insert(0, str(Path(__file__).parents[1]))
-import support
-from manual import DOC, lay_out, run_page
 
 
 def save(fig, name):
@@ -44,7 +42,7 @@ def demo():
 
 def pages():
     shown = dict(eeg=["fit", "sources", "map"], rhythms=["sources"], meg=["sources"])
-    lay_out(support.DATA, os.environ.__setitem__)
+    lay_out(real_data.DATA, os.environ.__setitem__)
     for page, names in shown.items():
         with (DOC / "tables" / f"{page}.txt").open("w") as file, redirect_stdout(file):
             run_page(page)
@@ -161,9 +159,8 @@ def l_curve():
 
 
 if __name__ == "__main__":
-    mne.set_log_level("error")
     plt.switch_backend("agg")
-    os.environ["MNE_DATASETS_SAMPLE_PATH"] = str(support.SAMPLE.parent)
+    os.environ["MNE_DATASETS_SAMPLE_PATH"] = str(real_data.SAMPLE.parent)
     pictures = demo, pages, visual_maps, kernels, representers, depth, lambdas, l_curve
     for draw in pictures:
         if draw.__name__ in sys.argv[1:] or not sys.argv[1:]:

@@ -5,30 +5,28 @@ Choose constants on those, with HEADS=1,2,3,4,5 in the environment: it writes no
 """
 
 import os
-import sys
 from functools import cache
 from itertools import product
 from time import perf_counter
 
-import joblib
+import common
 import mne
 import numpy as np
-import ot
 import pandas as pd
-import scipy
+import real_data
 from mne.transforms import apply_trans
-from tables import write_table
-from worlds import kept
+from simulators import geometry, heads, people, real_trials
+from simulators.cache import kept
+from simulators.geometry import generator
+from support import NOT_FOUND, baseline_covariance
 
 import mne_rkhs_spline as ours
 from mne_rkhs_spline.head.atlas import as_atlas
 from mne_rkhs_spline.head.lobes import lobes_at
 from mne_rkhs_spline.head.mni import head_to_mni
 from mne_rkhs_spline.search.confidence import CHI2_95
-
-import heads  # isort: skip
-import people  # isort: skip  (worlds puts it on the path)
-import volunteers  # isort: skip
+from mne_rkhs_spline.studies.finders import trap_music
+from mne_rkhs_spline.studies.measures import earth_movers_distance
 
 HEADS = [int(each) for each in os.environ.get("HEADS", "6,7,8,9,10").split(",")]
 SOURCES = {(1, 4): "One of 4 µV", (1, 12): "One of 12 µV"}
@@ -36,7 +34,6 @@ SOURCES |= {(2, 8): "Two of 8 µV", (3, 12): "Three of 12 µV"}
 SETTINGS = [(sensors, *each) for each in SOURCES for sensors in (30, 64)]
 #: The heads for which nothing was digitised.
 CAPS = "standard cap", "ideal, by names", "ideal, by angles"
-NOT_FOUND = 80.0
 person = cache(kept(people.make_person))
 
 
@@ -60,7 +57,7 @@ def forward_of(number, sensors, head):
     if head != "forward":
         return ours.make_template_forward(info)
     bem = people.bem_of(person(number).surfaces, None if sensors == "MEG" else 0.01)
-    slip = people.slip(people.generator(number, "coreg"), shift=0.0015)
+    slip = geometry.slip(generator(number, "coreg"), shift=0.0015)
     src = mne.setup_volume_source_space(pos=7.0, bem=bem, add_interpolator=False)
     trans = mne.Transform("mri", "head", slip)
     return mne.make_forward_solution(info, trans, src, bem, mindist=5.0)
@@ -70,27 +67,24 @@ def trial(
     number, seed, sensors, count, size, kind="dipoles", head="standard cap", **noise
 ):
     """Epochs, their truth in MNI152, a forward and the baseline's covariance."""
-    mne.set_log_level("error")
-    rng = people.generator(number, seed, sensors, count, size, kind)
+    rng = generator(number, seed, sensors, count, size, kind)
     digitised = head not in CAPS
     if sensors == 64:
-        own = volunteers.CHOOSING if number <= 5 else volunteers.REPORTING
+        own = real_data.CHOOSING if number <= 5 else real_data.REPORTING
         noise["volunteer"] = own[(number + seed) % len(own)]
-    epochs, truth = people.simulate(
+    epochs, truth = real_trials.simulate(
         person(number), sensors, count, size, rng, kind, digitised, **noise
     )
     epochs = with_cap(epochs, head)
     forward = forward_of(number if digitised else 1, sensors, head)
-    return epochs, truth, forward, people.baseline_covariance(epochs)
+    return epochs, truth, forward, baseline_covariance(epochs)
 
 
-def distance(places, truth, sizes=None):
-    """The earth mover's distance in mm. True sources count alike."""
+def distance(places, truth):
+    """The earth mover's distance in mm. All sources count alike."""
     if not len(places) or not len(truth):
         return NOT_FOUND if len(truth) else np.nan
-    sizes = np.ones(len(places)) if sizes is None else np.asarray(sizes)
-    costs = 1e3 * scipy.spatial.distance.cdist(places, truth)
-    return ot.emd2(sizes / sizes.sum(), np.ones(len(truth)) / len(truth), costs)
+    return 1e3 * earth_movers_distance(np.array(places), np.ones(len(places)), truth)
 
 
 def search(number, *case, average=False, names=False, **options):
@@ -143,16 +137,11 @@ def template_bem(number, sensors):
 
 
 def rivals(number, seed, sensors, count, size):
-    """Their distances, on the same template and with the same covariance."""
+    """The rivals' distances, on the same template and with the same covariance."""
     epochs, truth, forward, cov = trial(number, seed, sensors, count, size)
     evoked = epochs.average().crop(0).set_eeg_reference(projection=True)
     inv = ours.make_spline_inverse(evoked.info, forward, cov)
-    while True:
-        try:
-            music = mne.beamformer.trap_music(evoked, forward, cov, count)
-            break
-        except ValueError:  # MNE fails when it takes one point twice
-            count -= 1
+    music, _ = trap_music(evoked, forward, cov, count)
     time = evoked.times[((inv.channels.whitener @ evoked.data) ** 2).sum(0).argmax()]
     bem = template_bem(number, sensors)
     identity = mne.Transform("head", "mri")
@@ -169,11 +158,8 @@ def rivals(number, seed, sensors, count, size):
 
 
 def in_all_heads(function, setting, repeats, **options):
-    jobs = (
-        joblib.delayed(function)(number, seed, *setting, **options)
-        for number, seed in product(HEADS, range(repeats))
-    )
-    return joblib.Parallel(int(os.environ.get("JOBS", 2)))(jobs)
+    cases = [(*each, *setting) for each in product(HEADS, range(repeats))]
+    return common.in_parallel(function, cases, **options)
 
 
 def searched(settings, repeats, search=search, **options):
@@ -198,9 +184,7 @@ def summary(runs, sources):
 
 
 def report(name, rows):
-    print(pd.DataFrame(rows).to_string(index=False), flush=True)
-    if "HEADS" not in os.environ:
-        write_table(f"real_{name}", rows)
+    common.report(f"real_{name}", rows, write="HEADS" not in os.environ)
 
 
 def distances():
@@ -265,9 +249,11 @@ def harder():
     for name in "patches", "shared", "mirrored":
         case = {"Sensors": "EEG", "Head": "Template, standard cap", "Sources": name}
         rows.append(case | summary(*searched(both, 3, kind=name)))
-    heads = dict(sphere="Sphere", template="Template, digitised", forward="Own forward")
-    for sensors, head in product((64, "MEG"), heads):
-        case = {"Sensors": "MEG" if sensors == "MEG" else "EEG", "Head": heads[head]}
+    models = dict(
+        sphere="Sphere", template="Template, digitised", forward="Own forward"
+    )
+    for sensors, head in product((64, "MEG"), models):
+        case = {"Sensors": "MEG" if sensors == "MEG" else "EEG", "Head": models[head]}
         settings = [(sensors, 1, 12), (sensors, 2, 8), (sensors, 3, 12)]
         rows.append(
             case | {"Sources": "dipoles"} | summary(*searched(settings, 2, head=head))
@@ -333,16 +319,4 @@ def caps():
 
 
 if __name__ == "__main__":
-    import real_heads  # by its name, so that workers can import the trials
-
-    for name in sys.argv[1:] or [
-        "distances",
-        "errors",
-        "noise",
-        "wide",
-        "harder",
-        "caps",
-        "peaks",
-    ]:
-        print(getattr(real_heads, name).__doc__)
-        getattr(real_heads, name)()
+    common.run_cases("real_heads", "distances errors noise wide harder caps peaks")

@@ -3,23 +3,24 @@
 The heads, and the use of HEADS, are those of real_heads.py.
 """
 
-import sys
 from itertools import product
 from time import perf_counter
 
+import common
 import mne
 import numpy as np
 import pandas as pd
+import real_data
 import real_heads
 import scipy
 from mne.transforms import apply_trans
 from real_heads import HEADS, distance, forward_of, in_all_heads, person, report
-from worlds import kept
+from simulators import real_trials
+from simulators.cache import kept
+from simulators.geometry import generator
 
 import mne_rkhs_spline as ours
 from mne_rkhs_spline.head.mni import head_to_mni
-
-import people  # isort: skip  (real_heads puts it on the path)
 
 BAND = 8, 13
 #: The factors of the amplitudes, and their larger level's peak in µV.
@@ -39,9 +40,8 @@ SETTINGS = [(sensors, *each) for each in RHYTHMS for sensors in (30, 64)]
 
 def trial(number, seed, sensors, changes, size, **options):
     """Epochs, their truth in MNI152, and the template's forward."""
-    mne.set_log_level("error")
-    rng = people.generator("rhythms", number, seed, sensors, changes, size)
-    epochs, truth = people.simulate_rhythms(
+    rng = generator("rhythms", number, seed, sensors, changes, size)
+    epochs, truth = real_trials.simulate_rhythms(
         person(number), sensors, changes, size, rng, **options
     )
     return epochs, truth, forward_of(1, sensors, "standard cap")
@@ -57,18 +57,17 @@ def search(*case, counts=None, in_blocks=False):
         return _judged(epochs, forward, truth, BAND)
     epochs, truth, forward = trial(*case, count=sum(counts))
     if not in_blocks:
-        epochs = epochs[people.generator(*case).permutation(len(epochs))]
+        epochs = epochs[generator(*case).permutation(len(epochs))]
     second = epochs[counts[0] :].crop(None, 0).shift_time(0, relative=False)
     return _judged(epochs[: counts[0]].crop(0), forward, truth, BAND, versus=second)
 
 
 def at_rest(number, seed, sensors, count):
-    """Likewise for peaks that are added where the recordings have none."""
-    mne.set_log_level("error")
-    rng = people.generator("rest", number, seed, sensors, count)
-    raw, truth = people.simulate_rest(person(number), sensors, count, 4, rng)
+    """The rows of ``search``, for peaks added where the recordings have none."""
+    rng = generator("rest", number, seed, sensors, count)
+    raw, truth = real_trials.simulate_rest(person(number), sensors, count, 4, rng)
     return _judged(
-        raw, forward_of(1, sensors, "standard cap"), truth, people.QUIET_BAND
+        raw, forward_of(1, sensors, "standard cap"), truth, real_trials.QUIET_BAND
     )
 
 
@@ -167,16 +166,21 @@ def noise():
 
 def recordings():
     """The sources of real rhythms, and the time on one thread."""
-    raw, rows = people.recording(64, filtered=False), []
+    raw, rows = real_data.continuous_eeg(64, filtered=False), []
     fists = mne.Epochs(raw, None, ["T1", "T2"], -2.8, 3.5, baseline=None, preload=True)
     cases = {
         "Either fist, 45 trials": (fists, 64, (8, 30), 0.5),
         "The right fist, 22 trials": (fists["T2"], 64, (8, 30), 0.5),
         "The left fist, 23 trials": (fists["T1"], 64, (8, 30), 0.5),
-        "Alpha, 4 minutes": (people.recording(30, filtered=False), 30, BAND, None),
+        "Alpha, 4 minutes": (
+            real_data.continuous_eeg(30, filtered=False),
+            30,
+            BAND,
+            None,
+        ),
     }
     for name, (data, sensors, band, tmin) in cases.items():
-        inv, start = people.plain_operator(sensors), perf_counter()
+        inv, start = real_data.standard_operator(sensors), perf_counter()
         sources = ours.find_spline_rhythms(data, inv, band, tmin=tmin)
         case = {"Data": name, "Verdict": sources.verdict}
         case["Time (s)"] = f"{perf_counter() - start:.1f}"
@@ -189,8 +193,4 @@ def recordings():
 
 
 if __name__ == "__main__":
-    import rhythms  # by its name, so that workers can import the trials
-
-    for name in sys.argv[1:] or ["changes", "noise", "recordings"]:
-        print(getattr(rhythms, name).__doc__)
-        getattr(rhythms, name)()
+    common.run_cases("rhythms", "changes noise recordings")

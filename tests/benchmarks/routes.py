@@ -12,8 +12,9 @@ import mne
 import nibabel
 import numpy as np
 from mne import minimum_norm as theirs
+from real_data import TRANS, read_sample, sample_bem
 from scipy.spatial.transform import Rotation
-from support import TRANS, points_of, read_sample, sample_bem
+from support import points_of
 
 import mne_rkhs_spline as ours
 from mne_rkhs_spline import ball, solvers

@@ -16,11 +16,11 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from time import perf_counter
 
+import common  # noqa: F401
 import numpy as np
 import products
 from tables import write_table
 
-sys.path.insert(0, str(Path(__file__).parents[1]))
 # A case runs the fewest rounds, and up to the most while it is within its seconds.
 FEWEST, MOST, SECONDS = 3, 7, 60
 # A virtual machine gives free memory back to its host, and is then ten times slower to
@@ -172,7 +172,6 @@ def measure(case, name):
     """Print the seconds, and the peak memory beyond the start and the output."""
     if name == "products":
         products.record()
-    import_module("mne").set_log_level("error")
     for module in LAZY:
         import_module(module)
     _, task, arguments = CASES[case]

@@ -5,18 +5,12 @@ default ones, which the manual reports.
 """
 
 import os
-import sys
 from itertools import combinations
-from pathlib import Path
 
-import mne
+import common
 import numpy as np
-import pandas as pd
-from tables import write_table
-
-sys.path.insert(0, str(Path(__file__).parents[1]))
-import heads
-import support
+import real_data
+from simulators import heads, sample_head
 
 import mne_rkhs_spline as ours
 from mne_rkhs_spline.head.atlas import as_atlas
@@ -28,14 +22,9 @@ def spread(errors):
     return "{:.1f} ({:.1f})".format(*np.percentile(errors, [50, 90]))
 
 
-def write(name, rows):
-    print(pd.DataFrame(rows).to_string(index=False))
-    write_table(f"template_{name}", rows)
-
-
 def names_right(found, points):
     """Per cent of the true regions that are the name, and that are nearby."""
-    near = map(as_atlas("AAL").near, heads.in_mni152(points) / 1e3)
+    near = map(as_atlas("AAL").near, sample_head.in_mni152(points) / 1e3)
     pairs = [(n[0], row) for n, row in zip(near, found.itertuples(), strict=True) if n]
     right = np.mean([name == row.region for name, row in pairs])
     nearby = np.mean([name in row.nearby.split(", ") for name, row in pairs])
@@ -43,15 +32,15 @@ def names_right(found, points):
 
 
 def in_mni(label, found, points):
-    misses = found[["x", "y", "z"]].to_numpy() - heads.in_mni152(points)
+    misses = found[["x", "y", "z"]].to_numpy() - sample_head.in_mni152(points)
     distance = {"Distance, mm": spread(np.linalg.norm(misses, axis=1))}
     return {"Points": label} | distance | names_right(found, points)
 
 
 def accuracy():
     """Errors in the head and in MNI, for dipoles in the sample's own fine BEM."""
-    rng, (evoked, cov) = np.random.default_rng(SEED), support.read_sample()
-    points, in_head, located = heads.sample_cortex(rng, COUNT), {}, []
+    rng, (evoked, cov) = np.random.default_rng(SEED), real_data.read_sample()
+    points, in_head, located = sample_head.sample_cortex(rng, COUNT), {}, []
     for label, picks, kinds in [
         ("True, by head shape and electrodes", "data", (1, 3, 4)),
         ("True, by electrodes", "eeg", (1, 3)),
@@ -59,10 +48,10 @@ def accuracy():
     ]:
         info = heads.keep_points(evoked.copy().pick(picks).info, kinds)
         inv = ours.make_spline_inverse(info)
-        found = ours.locate_points(heads.in_sample_head(points), inv)
+        found = ours.locate_points(sample_head.in_sample_head(points), inv)
         located.append(in_mni(label, found, points))
     for skull in 0.006, 0.01, 0.015:
-        bem = support.sample_bem(4, skull)
+        bem = real_data.sample_bem(4, skull)
         for kind in ("eeg", "meg")[: 1 + (skull == 0.01)]:
             info = evoked.copy().pick(kind).info
             models = {
@@ -75,14 +64,17 @@ def accuracy():
             for name, (forward, given) in models.items():
                 inv = ours.make_spline_inverse(info, forward, cov, skull=given)
                 if data is None:
-                    data = heads.dipole_data(inv, cov, points, bem, rng)
+                    data = sample_head.dipole_data(inv, cov, points, bem, rng)
                 row = in_head.setdefault(name, {"Model": name})
-                row[column] = spread(heads.peak_errors(data, inv, points))
+                row[column] = spread(sample_head.peak_errors(data, inv, points))
                 if (name, skull) == ("The template", 0.01):
                     found = ours.locate_points(ours.find_spline_peaks(data, inv), inv)
                     located.append(in_mni(f"Found by {kind.upper()}", found, points))
-    write("errors", [dict(sorted(r.items(), key=_meg_last)) for r in in_head.values()])
-    write("places", located)
+    common.report(
+        "template_errors",
+        [dict(sorted(r.items(), key=_meg_last)) for r in in_head.values()],
+    )
+    common.report("template_places", located)
 
 
 def _meg_last(item):
@@ -99,8 +91,8 @@ def regions():
     for kind, names in recordings.items():
         found = []
         for name in names.split():
-            read = support.read_sample() if name == "sample" else None
-            evoked, cov = read or support.read_recording(name)
+            read = real_data.read_sample() if name == "sample" else None
+            evoked, cov = read or real_data.read_recording(name)
             evoked.pick([kind, "ref_meg"] if "ctf" in name else kind)
             inv = ours.make_spline_inverse(evoked.info, "template", cov)
             courses, talk = ours.extract_spline_regions(
@@ -119,6 +111,4 @@ def regions():
 
 
 if __name__ == "__main__":
-    mne.set_log_level("error")
-    for case in sys.argv[1:] or ["accuracy", "regions"]:
-        globals()[case]()
+    common.run_cases("template", "accuracy regions")

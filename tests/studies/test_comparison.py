@@ -4,19 +4,20 @@ import mne
 import numpy as np
 import pytest
 from mne import minimum_norm
-from support import error, evoked_of, points_of
+from support import error, points_of
 
 from mne_rkhs_spline import apply_spline_inverse, tune_spline_inverse
 from mne_rkhs_spline.ball.arrays import lattice
 from mne_rkhs_spline.cli import main
 from mne_rkhs_spline.studies import plot_comparison, resolution_metrics
-from mne_rkhs_spline.studies.courses import RESPONSES
 from mne_rkhs_spline.studies.finders import make_finders, on_template
 from mne_rkhs_spline.studies.layouts import SPHERE
 from mne_rkhs_spline.studies.measures import count_peaks, earth_movers_distance
 from mne_rkhs_spline.studies.methods import METHODS, UNITLESS, Methods
-from mne_rkhs_spline.studies.responses import ResponseStudy
-from mne_rkhs_spline.studies.scenarios import SCENARIOS
+from mne_rkhs_spline.studies.response_truths import RESPONSES, draw_responses
+from mne_rkhs_spline.studies.responses import response_row
+from mne_rkhs_spline.studies.sample_truths import SCENARIOS
+from mne_rkhs_spline.studies.signals import evoked_of
 from mne_rkhs_spline.studies.world import World
 
 RELEASED_KEYS = """method scenario sensors head snr peak_error_mm peak_error_mm_interval
@@ -25,10 +26,11 @@ visible_error visible_error_interval psf_peak_error_mm psf_spatial_deviation_mm
 ctf_peak_error_mm ctf_spatial_deviation_mm residual seconds"""
 
 
-@pytest.fixture
-def world(evoked, cov):
+@pytest.fixture(scope="module")
+def world(simulation):
+    evoked, cov = simulation
     points = np.add(SPHERE[:3], lattice(0.074, 0.014))
-    methods = Methods(evoked.pick("eeg").info, cov, SPHERE, points, 0.014)
+    methods = Methods(evoked.copy().pick("eeg").info, cov, SPHERE, points, 0.014)
     return World(methods, methods.spline.sphere, None)
 
 
@@ -59,12 +61,12 @@ def test_the_command_gives_a_row_for_each_method_and_scenario(evoked, tmp_path):
 
 @pytest.mark.slow
 def test_every_rival_is_used_well_enough_to_find_one_source(world):
-    study = ResponseStudy(world, "1-source", 3, seed=1)
+    trials = draw_responses(world, "1-source", 3, seed=1)
     finders = make_finders(world.methods, 1.0, exact=True) | dict(
         template=on_template(world.methods)
     )
     for name, finder in finders.items():
-        row = study.row(finder)
+        row = response_row(finder, trials, world.centre, seed=1)
         assert row["peak_error_mm"] < (55 if name in ("spline", "MNE") else 25), name
         assert name == "LCMV" or 0.4 < row["residual"] < 0.85, name
 
@@ -84,9 +86,9 @@ def test_the_tuned_spline_sees_one_trial_at_a_time(world, rng):
 @pytest.mark.parametrize("name", RESPONSES)
 def test_a_scenario_is_what_it_says(world, name):
     scenario, inv = RESPONSES[name], world.methods.spline
-    ((truth, evoked),) = ResponseStudy(world, name, 1, seed=2).trials
-    assert len(truth.centres) == scenario.count
-    assert (len(truth.points) > scenario.count) == (scenario.shape != "dipole")
+    ((truth, evoked),) = draw_responses(world, name, 1, seed=2)
+    assert len(truth.centres) == scenario.n_sources
+    assert (len(truth.points) > scenario.n_sources) == (scenario.shape != "dipole")
     white = inv.rotation @ evoked.data
     assert (white**2).mean() == pytest.approx(2 * scenario.understated, rel=0.25)
     noise = white[inv.rank // 2 :]
@@ -99,9 +101,8 @@ def test_the_distance_and_the_count_by_hand():
     sizes = np.array([4.0, 2, 3, 1])
     distance = earth_movers_distance(points, sizes, points[[0, 2]], np.ones(2))
     assert distance == pytest.approx(0.1 * 0.01 + 0.1 * 0.04 + 0.1 * 0.05)
-    assert (
-        count_peaks(points, sizes) == 2
-    )  # the second is a flank, and the last is weak
+    # The second point is a flank, and the last is weak.
+    assert count_peaks(points, sizes) == 2
     assert count_peaks(points[:0], sizes[:0]) == 0
 
 

@@ -44,18 +44,26 @@ def test_the_authors_matrix_and_beta(data):
     assert meg.shells.beta(np.r_[1:1001]) == pytest.approx(beta, rel=1e-12, abs=0)
 
 
-@pytest.mark.slow
-def test_the_built_in_cases_need_no_file():
+@pytest.fixture(scope="module")
+def built_in():
+    """Each of four built-in cases with its row, by name and noise."""
     cases = [c for c in paper_cases() if c.name in ("meg", "eeg") and c.noise in (0, 5)]
-    for clean, noisy in np.reshape(paper_tables(cases), (2, 2)):
-        assert clean["best"] < noisy["best"] < 0.1
+    pairs = zip(cases, paper_tables(cases), strict=True)
+    return {(case.name, case.noise_percent): (case, row) for case, row in pairs}
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", ["meg", "eeg"])
-def test_the_best_error_is_that_of_a_plain_least_squares_search(name):
-    (case,) = (c for c in paper_cases() if (c.name, c.noise_percent) == (name, 5))
-    (row,), space = paper_tables([case]), case.splines()
+def test_the_built_in_cases_need_no_file(built_in, name):
+    (_, clean), (_, noisy) = built_in[name, 0], built_in[name, 5]
+    assert clean["best"] < noisy["best"] < 0.1
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["meg", "eeg"])
+def test_the_best_error_is_that_of_a_plain_least_squares_search(built_in, name):
+    case, row = built_in[name, 5]
+    space = case.splines()
     gram, size = space.gram(), len(case.data)
     alphas = [
         np.linalg.lstsq(

@@ -5,12 +5,14 @@ from tempfile import TemporaryDirectory
 
 import mne
 import numpy as np
-from support import write_cortex
 
 from mne_rkhs_spline import make_spline_inverse, setup_sphere_grid
 from mne_rkhs_spline.head.sphere import make_head
 from mne_rkhs_spline.studies import simulate_visual_response
 from mne_rkhs_spline.studies.layouts import SPHERE, on_scalp
+
+from .fields import lead_of
+from .heads import write_cortex
 
 KINDS = ["surface", "loose", "fixed", "volume", "mixed", "sphere volume", "shell"]
 OPTIONS = dict(
@@ -30,7 +32,7 @@ def recording():
 
 @cache
 def cortex():
-    """fsaverage's, shrunk to lie in the sphere, with patch statistics."""
+    """fsaverage's cortex, shrunk to lie in the sphere, with patch statistics."""
     with TemporaryDirectory() as folder:
         write_cortex(folder)
         src = mne.setup_source_space("fsaverage", "ico2", "white", folder, "patch")
@@ -67,5 +69,4 @@ def operator(kind):
 
 def gain(kind):
     """MNE's lead fields along the head's axes, shape (n_points, 3, n_channels)."""
-    data = forward(kind)["sol"]["data"]
-    return np.asarray(data.T.reshape(-1, 3, len(data)), dtype=float)
+    return np.asarray(lead_of(forward(kind)), dtype=float)

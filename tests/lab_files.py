@@ -1,54 +1,16 @@
-"""A small EEG experiment whose sources are known, in the formats that labs have."""
+"""The simulated experiment in the formats that labs have, and back from a report."""
 
 import html
 import re
 import struct
-from functools import cache
 from pathlib import Path
 
 import mne
 import numpy as np
-from heads import cap, head_at
+from simulators.experiment import CODES, SFREQ
 
-from mne_rkhs_spline import make_template_forward
 from mne_rkhs_spline.pipeline.options import Options
 from mne_rkhs_spline.pipeline.preparation import prepare
-
-# In MNI152 (mm): a tone drives the left auditory cortex, and a flash the right visual.
-PLACES = dict(tone=(-49, -21, 7), flash=(21, -84, 14))
-CODES, TRIALS, SFREQ = dict(tone=1, flash=2), 20, 100.0
-
-
-@cache
-def forward():
-    return make_template_forward(cap("biosemi32"))
-
-
-def field(name):
-    """Of a unit current that points up."""
-    apart = forward()["source_rr"] - head_at(PLACES[name], forward())
-    return forward()["sol"]["data"][:, 3 * np.linalg.norm(apart, axis=1).argmin() + 2]
-
-
-def make_raw(seed=0, montage=True):
-    """Each event is followed by 60 nA·m at 100 ms. The channels have offsets."""
-    rng, info = np.random.default_rng(seed), cap("biosemi32", SFREQ)
-    names = np.tile(list(CODES), TRIALS)
-    data = rng.normal(0, 1e-6, (32, 100 * (len(names) + 1)))
-    data += rng.normal(0, 2e-5, (32, 1))
-    wave = 60e-9 * np.exp(-(((np.arange(30) - 10) / 3) ** 2))
-    for k, name in enumerate(names):
-        data[:, 50 + 100 * k :][:, :30] += np.outer(field(name), wave)
-    raw = mne.io.RawArray(
-        data, info if montage else mne.create_info(info.ch_names, SFREQ, "eeg")
-    )
-    return raw.set_annotations(mne.Annotations(0.5 + np.arange(len(names)), 0, names))
-
-
-def make_epochs(seed=0):
-    raw = make_raw(seed)
-    events, _ = mne.events_from_annotations(raw, CODES)
-    return mne.Epochs(raw, events, CODES, baseline=None, preload=True)
 
 
 def read(file, **flags):

@@ -6,25 +6,21 @@ from tempfile import TemporaryDirectory
 
 import mne
 import numpy as np
-from support import ball_points, mne_lead, upper_dipoles
 
 from mne_rkhs_spline import find_spline_peaks, make_spline_inverse
-from mne_rkhs_spline.recording.montage import standard_montage
+
+from .fields import mne_lead
+from .geometry import ball_points, upper_dipoles
+from .heads import cap
 
 N_NOISE, N_DIPOLES = 4000, 5
-
-
-def cap(montage, names=None):
-    montage = standard_montage(montage)
-    info = mne.create_info(names or montage.ch_names, 250.0, "eeg")
-    return info.set_montage(montage)
 
 
 class Session:
     """Noise with artefacts and offsets, then one sample for each known dipole."""
 
     def __init__(self, montage, rng):
-        self.rng, info = rng, cap(montage)
+        self.rng, info = rng, cap(montage, 250.0)
         size = info["nchan"]
         self.sphere = make_spline_inverse(info).sphere
         points, moments = upper_dipoles(rng, N_DIPOLES, 0.04, 0.065)
