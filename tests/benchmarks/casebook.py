@@ -277,7 +277,7 @@ def unequal():
 
 
 def without_eyes(epochs):
-    """After an ICA, less its two components that are most like the forehead."""
+    """Epochs less the two independent components that are most like the forehead."""
     with mne.use_log_level("error"):
         ica = mne.preprocessing.ICA(20, random_state=0, max_iter=60).fit(epochs)
         scores = ica.score_sources(epochs, target="Fpz")

@@ -67,7 +67,7 @@ def rhythms(head, first, second, aims, rng, volunteer):
 
 
 def with_times(first, second, rng):
-    """Both as one, with a skewed reaction time that is longer in the first."""
+    """Join two Epochs, with a skewed reaction time that is longer in the first."""
     epochs = mne.concatenate_epochs([first, second])
     times = np.sort(rng.lognormal(-1, 0.3, len(epochs)))[::-1]
     order = np.r_[

@@ -47,7 +47,7 @@ def random_field(place, rng):
 
 
 def make_raw(seed=0, montage=True):
-    """Each event is followed by 60 nA·m at 100 ms. The channels have offsets."""
+    """Raw EEG with offsets, in which 60 nA·m follow each event at 100 ms."""
     rng, info = np.random.default_rng(seed), cap("biosemi32", SFREQ)
     names = np.tile(list(CODES), TRIALS)
     data = rng.normal(0, 1e-6, (32, 100 * (len(names) + 1)))
