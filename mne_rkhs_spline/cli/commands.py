@@ -1,12 +1,12 @@
 """The subcommands."""
 
 import argparse
+import os
 import signal
 import sys
 import threading
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from functools import partial
 from pathlib import Path
 from typing import Any, TextIO
 
@@ -22,17 +22,16 @@ from .flags import parse
 
 def run(argv: Sequence[str] | None) -> int:
     """Run a subcommand, and return its exit status."""
-    flags = vars(parse(sys.argv[1:] if argv is None else argv))
+    flags = vars(parse(argv))
     command = flags.pop("command")
-    if flags.get("report", True):
+    if flags.get("report") is not False:
         draw_to_files()
     try:
-        with (
-            _ending_tidily(),
-            log_level("warning"),
-            warnings_to(lambda message: _say(f"warning: {message}", sys.stderr)),
-        ):
-            (_invert if command == "invert" else partial(_study, command))(**flags)
+        with _ending_tidily(), log_level("warning"), warnings_to(_warn):
+            if command == "invert":
+                _invert(**flags)
+            else:
+                _study(command, **flags)
     except REFUSALS as error:
         _say(f"error: {describe(error)}", sys.stderr)
         return 1
@@ -58,17 +57,34 @@ def _ending_tidily() -> Iterator[None]:
 
 
 def _invert(files: list[Path], **flags: Any) -> None:
-    result = run_spline_analysis(files, callback=_tell_of_one, **flags)
-    _say(with_files(result, result.files), sys.stdout)
+    """Analyse recordings, and print each answer as soon as it is there."""
+    held: list[str] = []
+
+    def show(answer: str) -> None:
+        """Print an answer. It lists its own warnings, which no screen gets twice."""
+        for message in held:
+            without_name = message.split(": ", 1)[-1]
+            if not (without_name in answer and _errors_go_with_the_output()):
+                _warn(message)
+        held.clear()
+        if answer:
+            _say(answer, sys.stdout)
+
+    def show_one(name: str, text: str, failed: bool) -> None:
+        show(f"== {name}" if failed else f"== {name}\n{text}")
+        if failed:
+            _say(f"error: {name}: {text}", sys.stderr)
+        _say("", sys.stdout)
+
+    answer = ""
+    try:
+        with warnings_to(held.append):
+            result = run_spline_analysis(files, callback=show_one, **flags)
+        answer = with_files(result, result.files)
+    finally:
+        show(answer)
     if isinstance(result, SplineGroupAnalysis):
         check_all_gave_results(result.failures, result.n_results)
-
-
-def _tell_of_one(name: str, text: str, failed: bool) -> None:
-    _say(f"== {name}" + f"\n{text}" * (not failed), sys.stdout)
-    if failed:
-        _say(f"error: {name}: {text}", sys.stderr)
-    _say("", sys.stdout)
 
 
 def _study(command: str, out: Path, **flags: Any) -> None:
@@ -77,6 +93,17 @@ def _study(command: str, out: Path, **flags: Any) -> None:
     with Layout().writing(out) as draft:
         text = getattr(studies, command)(argparse.Namespace(**flags), draft.folder)
     _say(with_files(text, draft.files), sys.stdout)
+
+
+def _errors_go_with_the_output() -> bool:
+    try:
+        return os.path.sameopenfile(sys.stdout.fileno(), sys.stderr.fileno())
+    except OSError:  # a stream that is no file
+        return False
+
+
+def _warn(message: str) -> None:
+    _say(f"warning: {message}", sys.stderr)
 
 
 def _say(text: str, stream: TextIO) -> None:

@@ -24,7 +24,7 @@ def demo(args: argparse.Namespace, folder: Path) -> str:
 
 
 def paper(args: argparse.Namespace, folder: Path) -> str:
-    """Reproduce its tables and figures."""
+    """Reproduce the paper's tables and figures."""
     cases = paper_cases(args.data)
     with log_level("info"):
         rows = paper_tables(cases)

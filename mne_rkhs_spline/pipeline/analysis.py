@@ -4,8 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from functools import partial
-from html import escape
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -15,25 +13,22 @@ import mne
 from ..base.log import Verbose, log_level, warnings_to
 from ..head.atlas import as_atlas
 from ..model.operator import SplineInverse
-from ..sources.band_power import BandPower
+from ..recording.checks import check_enough_channels
 from ..sources.explanation import Explanation
-from ..sources.measured import Measured
 from ..sources.result import SplineSources
-from ..stats.compute import brain_places
-from ..stats.contrast import Contrast
 from ..stats.result import SplineStatistics
 from .brain_map import BrainMap
-from .findings.components import ComponentFinding
-from .findings.finding import Account, Finding
-from .findings.response import ResponseFinding
-from .findings.rhythm import RhythmFinding
-from .findings.tested import Tested, atlas_in_mni
 from .heads import mri_folder, operators
 from .options import Options
-from .part import Part, trials_with_values
 from .preparation import Prepared, Response, prepare
-from .report.methods_text import methods_of_a_test
-from .report.pages import Pages, new_report
+from .report.pages import write_report
+from .results.components import ComponentResult
+from .results.contribution import Contribution
+from .results.effect import EffectResult
+from .results.response import ResponseResult
+from .results.rhythm import RhythmResult
+from .results.search import SearchResult
+from .results.table import paragraphs, with_warnings
 from .saving import Layout, write_tables
 
 if TYPE_CHECKING:
@@ -50,7 +45,7 @@ _FIRST_COLUMNS = (
 )
 
 
-@dataclass(eq=False, repr=False)
+@dataclass(eq=False, repr=False, kw_only=True)
 class SplineAnalysis:
     """What :func:`run_spline_analysis` gives for one recording. It prints the answer.
 
@@ -66,96 +61,96 @@ class SplineAnalysis:
     warnings : list of str
         All that the analysis warned of.
     files : list of pathlib.Path
-        Those that were written last.
+        The files that were written last.
     """
 
     evoked: mne.Evoked | None
     inverse_operator: SplineInverse
     warnings: list[str]
-    # The rest is internal, but for the files.
+    files: list[Path] = field(default_factory=list)
+    # The rest is internal.
     options: Options
     layout: Layout
-    finding: Finding | None
-    located: ComponentFinding | None
-    tally: str
-    steps: list[str]
-    remarks: list[str]
+    result: SearchResult | None
+    brain_map: BrainMap | None
+    effect: EffectResult | None
+    component_result: ComponentResult | None
+    contribution: Contribution | str | None
+    tally: str  # how much of the data went in
+    steps: list[str]  # sentences for the methods
+    remarks: list[str]  # lines that are printed last
     script: str
-    part: Part | str | None = None
-    tested: Tested | None = None
-    truth: Sequence[mne.Dipole] = ()
-    files: list[Path] = field(default_factory=list)
+    truth: Sequence[mne.Dipole] = ()  # a simulation's sources, to draw
 
     @classmethod
     def of(
         cls, options: Options, layout: Layout, in_a_group: bool = False
     ) -> SplineAnalysis:
-        """Do the work, and keep its warnings."""
+        """Analyse a recording. Its warnings are kept, and not yet given."""
         messages: list[str] = []
-        finding: Finding | None = None
-        explanation: Explanation | None = None
         # A result outlives its recording.
         kept = options if options.is_on_disk else replace(options, source=None)
+        components = effect = contribution = None
         with warnings_to(messages.append):
-            mri, atlas = mri_folder(options), options.known_atlas
-            as_atlas(atlas, mri)  # a fault of it need not wait for the rest
+            mri = mri_folder(options)
+            as_atlas(options.known_atlas, mri)  # so that its faults are told at once
             prepared = prepare(options)
-            _, inv = both = operators(prepared, options, mri)
-            located = None
+            estimator, inv = operators(prepared, options, mri)
             if options.ica:
-                located = ComponentFinding.of(options, prepared, inv, mri)
-            if options.band:
-                finding, explanation = RhythmFinding.of(prepared, inv, kept, atlas)
-            elif isinstance(prepared, Response):
-                finding, explanation = ResponseFinding.of(prepared, both, kept, atlas)
-            part, tested = None, None
-            if in_a_group and finding:
-                part = Part.or_reason(explanation, finding.answer, options, prepared)
+                components = ComponentResult.of(prepared, inv, options, mri)
+            result, explanation = _search(prepared, estimator, inv, kept)
+            brain_map = result.brain_map if result else None
+            if in_a_group and result:
+                contribution = Contribution.or_reason(result, explanation, prepared)
             elif options.regressor and explanation:
-                tested = _slope(explanation, prepared, options)
-        cleaning = [*prepared.cleaning, "The program did no other cleaning."]
-        steps = [*cleaning, prepared.tally, *prepared.steps]
-        if not prepared.cleaning:
-            steps[0] = "The program did no filtering, rejection or ICA of its own."
-            last = "no component removed" if located else "no ICA"
+                effect = EffectResult.of_trials(explanation, prepared, options)
+            messages += result.doubts() if result else []
+        if prepared.cleaning:
+            cleaning = [*prepared.cleaning, "The program did no other cleaning."]
+        else:
             cleaning = [
-                f"Nothing was cleaned: no filter, no rejection of trials, {last}."
+                "Nothing was cleaned: the program did not filter, reject trials or "
+                "remove components."
             ]
         return cls(
-            prepared.evoked if isinstance(prepared, Response) else None,
-            inv,
-            messages + (finding.doubts if finding else []),
-            *(kept, layout, finding, located, prepared.tally),
-            steps,
-            [*filter(None, [finding.remark]), *cleaning] if finding else [],
-            options.call(),
-            part,
-            tested,
+            evoked=prepared.evoked if isinstance(prepared, Response) else None,
+            inverse_operator=inv,
+            warnings=messages,
+            options=kept,
+            layout=layout,
+            result=result,
+            brain_map=brain_map,
+            effect=effect,
+            component_result=components,
+            contribution=contribution,
+            tally=prepared.tally,
+            steps=[*cleaning, prepared.tally, *prepared.steps],
+            remarks=cleaning if result else [],
+            script=options.script(),
         )
 
     @property
     def sources(self) -> SplineSources | None:
-        """:class:`SplineSources`, or with ``band`` :class:`SplineRhythms`."""
-        return self.finding.answer.sources if self.finding else None
+        """The :class:`SplineSources`, or with ``band`` the :class:`SplineRhythms`."""
+        return self.result.sources if self.result else None
 
     @property
     def table(self) -> pd.DataFrame | None:
         """The rows of ``sources.csv``."""
-        if self.finding is None:
+        if self.result is None:
             return None
-        answer = self.finding.answer
-        table = answer.table.rename(columns=dict(peak_nAm="moment_nAm"))
+        table = self.result.frame.rename(columns=dict(peak_nAm="moment_nAm"))
         table = table[[*dict.fromkeys([*_FIRST_COLUMNS, *table])]]
-        return self._as_saved(table.assign(condition=answer.name))
+        return self._as_saved(table.assign(condition=self.result.name))
 
     @property
     def estimate(self) -> Any:
         """The current, or the values of another ``method``; with ``band``, the dB."""
-        return self.finding.estimate if self.finding else None
+        return self.result.estimate if self.result else None
 
     @property
     def regions(self) -> mne.Evoked | None:
-        """As from :func:`extract_spline_regions`; None if there is no way to MNI.
+        """The regions of :func:`extract_spline_regions`; None with no way to MNI.
 
         With ``band`` it has one sample, which is each region's mean change in dB.
         """
@@ -164,37 +159,41 @@ class SplineAnalysis:
     @property
     def leakage(self) -> pd.DataFrame | None:
         """How much each of a response's ``regions`` picks up from the others."""
-        return self.finding.leakage if self.finding else None
+        return self.result.leakage if isinstance(self.result, ResponseResult) else None
 
     @property
     def statistics(self) -> SplineStatistics | None:
         """With ``regressor``, the test of its slope over one recording's trials."""
-        return self.tested.statistics if self.tested else None
+        return self.effect.statistics if self.effect else None
 
     @property
     def components(self) -> pd.DataFrame | None:
         """With ``ica``, the rows of ``components.csv``."""
-        return self._as_saved(self.located.table) if self.located else None
+        if self.component_result is None:
+            return None
+        return self._as_saved(self.component_result.frame)
 
     @property
     def ica(self) -> mne.preprocessing.ICA | None:
-        """The ICA of those, as it was read or fitted."""
-        return self.located.ica if self.located else None
-
-    @property
-    def brain_map(self) -> BrainMap | None:
-        """Internal: the results in MNI."""
-        return self.finding.brain_map if self.finding else None
+        """The ICA of the ``components``, as it was read or fitted."""
+        return self.component_result.ica if self.component_result else None
 
     def __str__(self) -> str:
-        parts = [self.finding.answer.text(self.tally)] if self.finding else []
-        parts += [self.tested.headline(), self.tested.table()] if self.tested else []
-        parts += [self.located.text()] if self.located else []
-        return "\n\n".join(filter(None, [*parts, "\n".join(self.remarks)]))
+        parts: list[object] = []
+        if self.result:
+            parts += [self.result.text(self.tally, self.warnings), self.result.table()]
+        if self.effect:
+            parts += [self.effect.headline(), self.effect.table()]
+        if components := self.component_result:
+            answer = f"{components.headline()}\n{components.origin}"
+            warnings = [] if self.result else self.warnings
+            parts += [with_warnings(answer, warnings), components.table()]
+        return paragraphs(*parts, "\n".join(self.remarks))
 
     def __repr__(self) -> str:
-        parts = [self.finding.answer.headline(), self.tally] if self.finding else []
-        parts += [self.located.headline()] if self.located else []
+        parts = [self.result.headline(), self.tally] if self.result else []
+        if self.component_result:
+            parts.append(self.component_result.headline())
         return f"<SplineAnalysis | {' '.join(parts)}>"
 
     def save(
@@ -216,42 +215,27 @@ class SplineAnalysis:
         self.files = draft.files
 
     def write(self, folder: Path, report: bool) -> None:
-        """Write the files into a folder that is ours alone."""
-        # Its warnings would only repeat.
+        """Write the files straight into a scratch folder."""
+        # Writing would only repeat the analysis's warnings.
         with warnings_to(lambda _: None), log_level("warning"):
             write_tables(folder, self.table, self.components)
-            if self.finding:
-                self.finding.write(folder)
-            if self.tested:
-                self.tested.write(folder)
-            if self.located:
-                self.located.write(folder)
+            for each in self.result, self.effect, self.component_result:
+                if each is not None:
+                    each.write(folder)
             if report:
-                self._write_report(folder)
-
-    def _write_report(self, folder: Path) -> None:
-        report = new_report()
-        last = Pages(report, "Diagnostics")
-        if self.finding:
-            account = Account(self.tally, self.steps, self.warnings, self.truth)
-            self.finding.add_pages(report, folder, account)
-        if self.tested:
-            pages = Pages(report, "The slope")
-            pages.add_text(
-                "Outcome", f'<p class="lead">{escape(self.tested.headline())}</p>'
-            )
-            self.tested.add_pages(pages, folder)
-            paragraph = methods_of_a_test(
-                self.tested.statistics, bool(self.options.band)
-            )
-            pages.add_methods(paragraph, title="Methods for the slope")
-        if self.located:
-            self.located.add_pages(report, folder)
-        if not self.finding:
-            last.add_warnings(self.warnings)
-            last.add_sensors(self.inverse_operator)
-        last.add_script(self.script)
-        last.save(folder / "report.html")
+                write_report(
+                    folder,
+                    "recording.jinja",
+                    result=self.result,
+                    effect=self.effect,
+                    components=self.component_result,
+                    inv=self.inverse_operator,
+                    tally=self.tally,
+                    steps=self.steps,
+                    warnings=self.warnings,
+                    script=self.script,
+                    truth=self.truth,
+                )
 
     def _as_saved(self, table: pd.DataFrame) -> pd.DataFrame:
         lengths = [name for name in table if name in [*"xyz"] or name.endswith("_mm")]
@@ -259,15 +243,13 @@ class SplineAnalysis:
         return table.round(dict.fromkeys(lengths, 1)).assign(file=file)
 
 
-def _slope(explanation: Explanation, prepared: Prepared, options: Options) -> Tested:
-    """Test it over one recording's trials."""
-    searched, inv = explanation.measured, explanation.head.inv
-    assert isinstance(searched, Measured | BandPower)
-    data, values = trials_with_values(searched, inv, prepared, options)
-    contrast = Contrast.of_trials(data, inv, values)
-    search = partial(brain_places, explanation)
-    return Tested(
-        SplineStatistics.of(contrast, atlas_in_mni(options), search),
-        (),
-        options.regressor,
-    )
+def _search(
+    prepared: Prepared, estimator: SplineInverse, inv: SplineInverse, options: Options
+) -> tuple[SearchResult | None, Explanation | None]:
+    """Find a rhythm's or a response's sources; neither if only an ICA is asked for."""
+    if options.band:
+        return RhythmResult.of(prepared, inv, options)
+    if isinstance(prepared, Response):
+        check_enough_channels(estimator.rank)
+        return ResponseResult.of(prepared, estimator, inv, options)
+    return None, None

@@ -4,11 +4,10 @@ from __future__ import annotations
 
 import gc
 import multiprocessing
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Generator
 from contextlib import closing
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cache, lru_cache
-from pathlib import Path
 from typing import TYPE_CHECKING
 from uuid import uuid4
 
@@ -20,10 +19,10 @@ from ..drawing.canvas import draw_to_files
 from ..groups.people import Copies, counts_once
 from .analysis import SplineAnalysis
 from .brain_map import BrainMap
-from .findings.group import GroupFinding
 from .group import SplineGroupAnalysis
-from .part import Part
 from .plan import Task
+from .results.contribution import Contribution
+from .results.group import GroupResult
 from .saving import Layout, with_files
 
 if TYPE_CHECKING:
@@ -34,153 +33,153 @@ Callback = Callable[[str, str, bool], object]
 
 @dataclass(frozen=True)
 class _Outcome:
-    """What a group needs of one recording. If that ``failed``, the text says why."""
+    """What a worker returns of a recording. An ``analysis`` that is saved is None."""
 
     text: str
-    failed: bool
-    warnings: list[str] = field(default_factory=list)
-    tables: Sequence[pd.DataFrame | None] = ()
-    brain_map: BrainMap | None = None
-    analysis: SplineAnalysis | None = None
-    part: Part | str | None = None
+    warnings: list[str]
+    table: pd.DataFrame | None
+    components: pd.DataFrame | None
+    brain_map: BrainMap | None
+    contribution: Contribution | str | None
+    analysis: SplineAnalysis | None
 
 
-@dataclass(frozen=True)
-class Batch:
-    """Where a run's results go, if anywhere, and those of its ``group`` within that.
+def analyse_one(task: Task, group: Layout | None = None) -> SplineAnalysis:
+    """Analyse a recording, alone or as part of a ``group``, and save it if asked to."""
+    options, in_a_group = task.options, group is not None
+    if options.out is None:
+        return SplineAnalysis.of(options, task.layout, in_a_group)
+    # A folder that cannot be written is told before the work.
+    with task.layout.writing(options.out) as draft:
+        analysis = SplineAnalysis.of(options, task.layout, in_a_group)
+        analysis.write(draft.folder, options.report)
+        if group is not None:  # even if this run is killed, its old files are outdated
+            group.set_aside(options.out)
+    analysis.files = draft.files
+    return analysis
 
-    Its ``tag`` tells a worker which recordings are of one run.
-    """
 
-    out: Path | None
-    report: bool
-    group: Layout
-    tag: str = field(default_factory=lambda: uuid4().hex[:8])
-
-    def run_one(self, task: Task, in_a_group: bool = False) -> SplineAnalysis:
-        """Analyse a recording, and save it."""
-        if self.out is None:
-            return SplineAnalysis.of(task.options, task.layout, in_a_group)
-        later: list[str] = []
-        # A folder that cannot be written is told before the work.
-        with (
-            warnings_to(later.append),
-            task.layout.writing(self.out) as draft,
-        ):
-            analysis = SplineAnalysis.of(task.options, task.layout, in_a_group)
-            analysis.write(draft.folder, self.report)
-            if in_a_group:  # even a run that is killed must not leave them for its own
-                self.group.set_aside(self.out)
-        analysis.files, analysis.warnings = draft.files, analysis.warnings + later
-        return analysis
-
-    def run_group(
-        self, tasks: list[Task], jobs: int, callback: Callback | None
-    ) -> SplineGroupAnalysis:
-        """Do so for several, and for the group."""
-        try:
-            group = self._analysed(tasks, jobs, callback)
-            if self.out is not None:
-                group.save(self.out, report=self.report)
-            return group
-        finally:
-            if self.out is not None:
-                self.group.tidy_earlier(self.out)
-
-    def _analysed(
-        self, tasks: list[Task], jobs: int, callback: Callback | None
-    ) -> SplineGroupAnalysis:
-        import pandas as pd
-
-        done, failures = {}, {}
-        with closing(self._outcomes(tasks, jobs)) as outcomes:
-            for task, outcome in zip(tasks, outcomes, strict=True):
-                for message in outcome.warnings:
-                    warn(f"{task.name}: {message}")
-                if failed := outcome.failed:
-                    failures[task.name] = outcome.text
-                    task.layout.warn_of_old_files(self.out)
-                else:
-                    done[task.name] = outcome
-                if callback is not None:
-                    callback(task.name, outcome.text, failed)
-                elif failed:
-                    warn(f"{task.name} gave no result. {outcome.text}")
-        if not done:
-            self.group.warn_of_old_files(self.out)
-            check_all_gave_results(failures, 0)
+def analyse_group(
+    tasks: list[Task], layout: Layout, callback: Callback | None
+) -> SplineGroupAnalysis:
+    """Analyse each recording and then the group, and save them if asked to."""
+    options = tasks[0].options
+    try:
+        done, failures = _work_through(tasks, layout, callback)
         repeats = _repeats(tasks, done)
         maps = {
             name: each.brain_map
             for name, each in done.items()
             if each.brain_map and name not in repeats
         }
-        parts = {name: each.part for name, each in done.items() if each.part}
-        sources, components = (
-            None if all(table is None for table in own) else pd.concat(own)
-            for own in zip(*(each.tables for each in done.values()), strict=True)
+        parts = {name: e.contribution for name, e in done.items() if e.contribution}
+        group = SplineGroupAnalysis(
+            table=_stacked({name: each.table for name, each in done.items()}),
+            components=_stacked({name: each.components for name, each in done.items()}),
+            analyses={name: e.analysis for name, e in done.items() if e.analysis},
+            failures=failures,
+            layout=layout,
+            mean=BrainMap.mean(maps) if len(maps) > 1 else None,
+            n_results=len(done),
+            result=GroupResult.of(parts | repeats, options),
         )
-        return SplineGroupAnalysis(
-            sources,
-            components,
-            {name: each.analysis for name, each in done.items() if each.analysis},
-            failures,
-            self.group,
-            BrainMap.mean(maps) if len(maps) > 1 else None,
-            len(done),
-            GroupFinding.of(parts | repeats, tasks[0].options),
-        )
+        if options.out is not None:
+            group.save(options.out, report=options.report)
+        return group
+    finally:
+        if options.out is not None:
+            layout.tidy_earlier(options.out)
 
-    def _outcomes(
-        self, tasks: list[Task], jobs: int
-    ) -> Generator[_Outcome, None, None]:
-        import joblib
 
-        attempt, level = joblib.delayed(self._attempt), current_level()
-        n_done = 0
-        try:
-            workers = joblib.Parallel(min(jobs, len(tasks)), return_as="generator")
-            with closing(workers(attempt(task, level) for task in tasks)) as outcomes:
-                for outcome in outcomes:
-                    n_done += 1
-                    yield outcome
-        finally:
-            _store_of.cache_clear()
-            if self.out is not None:  # an interruption kills workers where they stand
-                for task in tasks:
-                    sweep(self.out / task.layout.folder)
-                for task in tasks[n_done:]:
-                    task.layout.warn_of_old_files(self.out)
+def _work_through(
+    tasks: list[Task], layout: Layout, callback: Callback | None
+) -> tuple[dict[str, _Outcome], dict[str, str]]:
+    """Return the recordings' outcomes, and why the others failed. Tell of each."""
+    done, failures, out = {}, {}, tasks[0].options.out
+    with closing(_outcomes(tasks, layout)) as outcomes:
+        for task, outcome in zip(tasks, outcomes, strict=True):
+            if isinstance(outcome, str):
+                failures[task.name] = text = outcome
+                task.layout.warn_of_old_files(out)
+            else:
+                done[task.name], text = outcome, outcome.text
+                for message in outcome.warnings:
+                    warn(f"{task.name}: {message}")
+            if callback is not None:
+                callback(task.name, text, task.name in failures)
+            elif task.name in failures:
+                warn(f"{task.name} gave no result. {text}")
+    if not done:
+        layout.warn_of_old_files(out)
+        check_all_gave_results(failures, 0)
+    return done, failures
 
-    def _attempt(self, task: Task, level: int) -> _Outcome:
-        if multiprocessing.parent_process() is not None:
-            _prepare_a_worker(draws=self.out is not None and self.report)
-        try:
-            with log_level(level), reusing(_store_of(self.tag)):
-                analysis = self.run_one(task, in_a_group=True)
-                part, analysis.part = analysis.part, None
-                return _Outcome(
-                    with_files(analysis, analysis.files),
-                    False,
-                    analysis.warnings,
-                    [
-                        None if table is None else table.assign(file=task.name)
-                        for table in (analysis.table, analysis.components)
-                    ],
-                    analysis.brain_map,
-                    analysis if self.out is None else None,
-                    part,
-                )
-        except Exception as error:  # one must not lose the others, however it fails
-            return _Outcome(describe(error), failed=True)
+
+def _outcomes(
+    tasks: list[Task], layout: Layout
+) -> Generator[_Outcome | str, None, None]:
+    """Yield what the workers return, in order, and tidy up however they end."""
+    import joblib
+
+    options, n_done = tasks[0].options, 0
+    shared = layout, current_level(), uuid4().hex
+    calls = (joblib.delayed(_attempt)(task, *shared) for task in tasks)
+    try:
+        workers = joblib.Parallel(min(options.jobs, len(tasks)), return_as="generator")
+        with closing(workers(calls)) as outcomes:
+            for outcome in outcomes:
+                n_done += 1
+                yield outcome
+    finally:
+        _store_of.cache_clear()
+        if options.out is not None:  # an interruption kills workers where they stand
+            for task in tasks:
+                sweep(options.out / task.layout.folder)
+            for task in tasks[n_done:]:
+                task.layout.warn_of_old_files(options.out)
+
+
+def _attempt(task: Task, group: Layout, level: int, run_id: str) -> _Outcome | str:
+    """Analyse a recording in a worker, or else say why that failed."""
+    is_saved, of_saving = task.options.out is not None, list[str]()
+    if multiprocessing.parent_process() is not None:
+        _prepare_a_worker(draws=is_saved and task.options.report)
+    try:
+        with (
+            log_level(level),
+            reusing(_store_of(run_id)),
+            warnings_to(of_saving.append),
+        ):
+            analysis = analyse_one(task, group)
+            contribution, analysis.contribution = analysis.contribution, None
+            return _Outcome(
+                text=with_files(analysis, analysis.files),
+                warnings=analysis.warnings + of_saving,
+                table=analysis.table,
+                components=analysis.components,
+                brain_map=analysis.brain_map,
+                contribution=contribution,
+                analysis=None if is_saved else analysis,
+            )
+    except Exception as error:  # one must not lose the others, however it fails
+        return describe(error)
+
+
+def _stacked(tables: dict[str, pd.DataFrame | None]) -> pd.DataFrame | None:
+    """Join the recordings' tables, with each one's name as ``file``."""
+    import pandas as pd
+
+    named = [t.assign(file=name) for name, t in tables.items() if t is not None]
+    return pd.concat(named) if named else None
 
 
 def _repeats(tasks: list[Task], done: dict[str, _Outcome]) -> dict[str, str]:
     """Say which recordings do not count again, as copies or as the same person's."""
     repeats, copies, people = {}, Copies(), Copies()
     for task in (task for task in tasks if task.name in done):
-        name, part = task.name, done[task.name].part
-        if isinstance(part, Part) and (first := copies.first_with(part.mark, name)):
+        name, part = task.name, done[task.name].contribution
+        mark = part.mark if isinstance(part, Contribution) else ""
+        if mark and (first := copies.first_with(mark, name)):
             repeats[name] = counts_once(first)
         elif task.person and (first := people.first_with(str(task.person), name)):
             repeats[name] = (
@@ -200,7 +199,7 @@ def _prepare_a_worker(draws: bool) -> None:
 
 
 @lru_cache(maxsize=1)
-def _store_of(tag: str) -> Store:
+def _store_of(run_id: str) -> Store:
     """Return what the recordings of one run share in this process."""
     return {}
 

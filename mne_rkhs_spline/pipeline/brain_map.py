@@ -56,7 +56,7 @@ class BrainMap:
         atlas: AtlasLike,
         to_mni: Array,
     ) -> BrainMap:
-        """Return that of a response."""
+        """Return the map and the regions of a response."""
         check_size(len(evoked.times), MAX_IMAGES, "samples for NIfTI", "Pass --tmax.")
         deep, lambda2, method = inv.in_depth(), options.lambda2, options.method
         regions = extract_spline_regions(evoked, inv, lambda2, atlas, method=method)
@@ -69,7 +69,7 @@ class BrainMap:
     def mean(by_name: Mapping[str, BrainMap]) -> BrainMap | None:
         """Average the voxels, regions and times that all have, if there are any.
 
-        One that is far larger than the others counts less, so no artefact can rule.
+        A map far larger than the others counts less, so no artefact can rule.
         """
         maps, weights = list(by_name.values()), _weights(by_name)
         coarsest, times = _shared_times([one.regions for one in maps])
@@ -92,7 +92,7 @@ class BrainMap:
         return type(maps[0])(averaged(lambda one: one.values), regions)
 
     def estimate(self) -> SplineEstimate:
-        """Return the map."""
+        """Return the map as an estimate in MNI152."""
         values, timing = np.nan_to_num(self.values), timing_of(self.regions)
         return estimate_in_mni(MAP, values, timing, self.unit or "Mean map")
 
@@ -109,15 +109,6 @@ class BrainMap:
         table = pd.DataFrame(regions.data.T, regions.times, regions.ch_names)
         return table.rename_axis("time_s")
 
-    def peak(self) -> tuple[Array, str]:
-        """Return where it is largest in MNI152 (m), and words for when."""
-        values = np.abs(np.nan_to_num(self.values))
-        voxel, sample = np.unravel_index(values.argmax(), values.shape)
-        return MAP.places()[voxel], self._at(voxel, sample)
-
-    def _at(self, voxel: Any, sample: Any) -> str:
-        return f"{1e3 * self.regions.times[sample]:z.0f} ms"
-
 
 class ChangeMap(BrainMap):
     """One sample of a change in power, in dB. Each region has its mean."""
@@ -128,7 +119,7 @@ class ChangeMap(BrainMap):
     def of_estimate(
         cls, stc: Any, inv: SplineInverse, atlas: AtlasLike, to_mni: Array
     ) -> ChangeMap:
-        """Return that of an operator's estimate."""
+        """Return the map and the regions of an operator's estimate in dB."""
         regions = Regions.of(atlas, inv.sources, inv.info, (None, None))
         with calling_mne():
             info = mne.create_info(regions.names, 1.0)
@@ -139,12 +130,9 @@ class ChangeMap(BrainMap):
         """Return a row for each region."""
         return super().table().T.set_axis(["change_dB"], axis=1).rename_axis("region")
 
-    def _at(self, voxel: Any, sample: Any) -> str:
-        return f"{self.values[voxel, sample]:+.1f} dB"
-
 
 def _weights(maps: Mapping[str, BrainMap]) -> Array:
-    """Return each one's share in a mean. Beyond the usual range, it falls fast."""
+    """Return each map's weight in a mean, which falls fast beyond the usual size."""
     peaks = np.array(
         [
             [np.nanmax(np.abs(one.values)), np.abs(one.regions.data).max()]
@@ -173,7 +161,7 @@ def _on_voxels(values: Array, inv: SplineInverse, to_mni: Array) -> Array:
 
 
 def _shared_times(evokeds: Sequence[mne.Evoked]) -> tuple[mne.Evoked, Array]:
-    """Return the coarsest, and those of its times that lie within all the others'."""
+    """Return the most coarsely sampled evoked, and its times that all cover."""
     each = [one.times for one in evokeds]
     times = shared_times(each)
     holders = (one for one in evokeds if np.isin(times, one.times).all())

@@ -56,9 +56,9 @@ def without_run(path: Path) -> Path:
 
 
 def sidecars(path: Path, ending: str) -> list[Path]:
-    """Return the files that hold for a recording, the nearest and most specific first.
+    """Return a recording's sidecar files, the nearest and most specific first.
 
-    As in mne-bids, one holds unless it has another label for one of the entities.
+    As in mne-bids, a file applies unless it has another label for one of the entities.
     """
     own, found = entities(path), []
     for folder in _folders(path):
@@ -82,7 +82,7 @@ def recordings(
     session: str | None,
     picks: str | None,
 ) -> dict[str, list[Path]]:
-    """Return the files of each run, for some subjects or for all."""
+    """Return the files of each subject's runs, for some ``subjects`` or for all."""
     found = (*root.glob("sub-*/[em]eg/sub-*"), *root.glob("sub-*/ses-*/[em]eg/sub-*"))
     files = {
         path: labels
@@ -123,7 +123,7 @@ def recordings(
 
 
 def _folders(path: Path) -> list[Path]:
-    """Return those from a file's own up to its study's, without following links."""
+    """Return the folders from a file's own up to its study's, following no links."""
     folders = [Path(os.path.abspath(path)).parent]
     while _LEVEL.fullmatch(folders[-1].name) and not is_root(folders[-1]):
         folders.append(folders[-1].parent)

@@ -10,16 +10,14 @@ from typing import TYPE_CHECKING
 import mne
 
 from ..base.log import Verbose, log_level
-from ..drawing.canvas import save
-from ..drawing.maps import plot_spline_estimate
 from ..groups.result import SplineGroupSources
-from ..head.atlas import as_atlas
 from ..model.estimate import SplineEstimate
 from ..stats.result import SplineStatistics
 from .analysis import SplineAnalysis
 from .brain_map import BrainMap
-from .findings.group import GroupFinding
-from .report.pages import Pages, new_report
+from .report.pages import write_report
+from .results.group import GroupResult
+from .results.table import paragraphs, with_warnings
 from .saving import Layout, write_tables
 
 if TYPE_CHECKING:
@@ -33,14 +31,14 @@ class SplineGroupAnalysis:
     Attributes
     ----------
     table, components : pandas.DataFrame | None
-        The rows of all, as in each one's.
+        The rows of all recordings, as in :class:`SplineAnalysis`.
     analyses : dict of str to SplineAnalysis
         By each recording's name. With ``out`` there are none: each is let go once it
         is saved, so that a large group fits in memory.
     failures : dict of str to str
         Why each of the other recordings gave no result.
     files : list of pathlib.Path
-        Those of the group itself that were written last.
+        The group's own files that were written last.
     """
 
     table: pd.DataFrame | None
@@ -51,18 +49,18 @@ class SplineGroupAnalysis:
     layout: Layout
     mean: BrainMap | None
     n_results: int
-    finding: GroupFinding
+    result: GroupResult
     files: list[Path] = field(default_factory=list)
 
     @property
     def sources(self) -> SplineGroupSources | None:
-        """Those that the people share; None with fewer than two results in MNI."""
-        return self.finding.sources
+        """The sources that people share; None with fewer than two results in MNI."""
+        return self.result.sources
 
     @property
     def statistics(self) -> SplineStatistics | None:
-        """Likewise with ``contrast`` or ``regressor``, the test."""
-        return self.finding.tested.statistics if self.finding.tested else None
+        """With ``contrast`` or ``regressor``, the test over the people."""
+        return self.result.effect.statistics if self.result.effect else None
 
     @property
     def estimate(self) -> SplineEstimate | None:
@@ -71,31 +69,37 @@ class SplineGroupAnalysis:
 
     @property
     def regions(self) -> mne.Evoked | None:
-        """Likewise, the mean of each region that all have."""
+        """The mean of each region that all have; None with fewer than two maps."""
         return None if self.mean is None else self.mean.regions
 
-    def __str__(self) -> str:
-        return "\n\n".join(filter(None, [self.finding.text(), self._mean_in_words()]))
+    @property
+    def _warnings(self) -> list[str]:
+        """The group's own warnings, after a line for each recording that it lacks."""
+        left_out = self.result.left_out
+        return [
+            *(f"{name} gave no result. {why}" for name, why in self.failures.items()),
+            *(f"{name} was left out. {why}" for name, why in left_out.items()),
+            *self.result.warnings,
+        ]
 
-    def _mean_in_words(self) -> str:
+    def _headline(self) -> str:
         if self.table is None:
-            return f"Group: the table has the components of {self.n_results} files."
-        if self.mean is None:
-            return (
-                "Group: there is no mean, which needs two results in MNI that share "
-                "some times."
-            )
-        place, when = self.mean.peak()
-        where = ", ".join(f"{1e3 * each:z.0f}" for each in place)
-        region = [*next(as_atlas("AAL").near(place[None])), "no region"][0]
-        return (
-            f"Group: the mean map of {self.mean.regions.nave} files peaks at {when} in "
-            f"{region}, at ({where}) mm in MNI152."
-        )
+            return f"The table has the components of {self.n_results} files."
+        return self.result.headline()
+
+    def __str__(self) -> str:
+        mean = ""
+        if self.mean is not None:
+            mean = f"The mean map is of {self.mean.regions.nave} files, and is no test."
+        elif self.table is not None:
+            mean = "There is no mean map: it needs two results in MNI that share times."
+        answer = with_warnings(f"Group: {self._headline()}", self._warnings)
+        clusters = self.result.effect.table() if self.result.effect else None
+        return paragraphs(answer, self.result.table(), clusters, mean)
 
     def __repr__(self) -> str:
         counts = f"{self.n_results} analysed, {len(self.failures)} failed"
-        return f"<SplineGroupAnalysis | {counts}. {self.finding.headline() or self}>"
+        return f"<SplineGroupAnalysis | {counts}. {self._headline()}>"
 
     def save(
         self, out: str | PathLike, *, report: bool = True, verbose: Verbose = None
@@ -109,32 +113,23 @@ class SplineGroupAnalysis:
         verbose : bool | str | int | None
             MNE's log level during the call.
         """
-        if own := [analysis.layout for analysis in self.analyses.values()]:
-            with log_level(verbose):
-                self.layout.warn_of_others(Path(out).expanduser(), [*own, self.layout])
-        for analysis in self.analyses.values():
-            analysis.save(out, report=report, verbose=verbose)
-        with log_level(verbose), self.layout.writing(Path(out).expanduser()) as draft:
-            write_tables(draft.folder, self.table, self.components)
-            if self.mean is not None:
-                self.mean.write(draft.folder)
-            self.finding.write(draft.folder)
-            if report and self.table is not None:
-                self._write_report(draft.folder)
+        out = Path(out).expanduser()
+        with log_level(verbose):
+            if own := [analysis.layout for analysis in self.analyses.values()]:
+                self.layout.warn_of_others(out, [*own, self.layout])
+            for analysis in self.analyses.values():
+                analysis.save(out, report=report)
+            with self.layout.writing(out) as draft:
+                write_tables(draft.folder, self.table, self.components)
+                if self.mean is not None:
+                    self.mean.write(draft.folder)
+                self.result.write(draft.folder)
+                if report and self.table is not None:
+                    write_report(
+                        draft.folder,
+                        "group.jinja",
+                        result=self.result,
+                        mean=self.mean,
+                        warnings=self._warnings,
+                    )
         self.files = draft.files
-
-    def _write_report(self, folder: Path) -> None:
-        report = new_report()
-        self.finding.add_pages(report, folder, self.failures)
-        pages = Pages(report, "Diagnostics")
-        if self.mean is not None:
-            title = f"Mean of {self.mean.regions.nave}"
-            figure = plot_spline_estimate(self.estimate, title=title, show=False)
-            save(figure, folder / "map.png")
-            pages.add_figure(
-                "Mean map",
-                folder / "map.png",
-                "The mean of everyone's own map. It is not tested. Maps of over three "
-                "times the usual size count less.",
-            )
-        pages.save(folder / "report.html")

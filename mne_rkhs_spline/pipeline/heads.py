@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -12,13 +13,57 @@ import numpy as np
 from ..base.log import warn
 from ..base.mne_private import mri_to_head
 from ..head.mni import by_talairach
-from ..head.subject import checked_folder, mri_to_mni, on_mri, subjects_folder
-from ..head.subject_forward import check_coregistration, subject_forward
+from ..head.subject import OWN_MRI, checked_folder, mri_to_mni, on_mri, subjects_folder
+from ..head.subject_forward import (
+    check_coregistration,
+    is_from_surfaces,
+    subject_forward,
+)
+from ..head.template.spaces import is_template
 from ..methods.make import make_spline_inverse
 from ..model.operator import SplineInverse
+from ..recording.info import is_eeg
 from .options import Options
 from .preparation import Prepared, Response
 from .reading.files import read_file
+
+
+@dataclass(frozen=True, kw_only=True)
+class HeadSummary:
+    """What a report says of an operator's head and channels.
+
+    Its ``kind`` is "template", "mri", "forward" or "sphere". Only the last has a
+    ``sphere`` and its ``conductivities``, in S/m.
+    """
+
+    kind: str
+    n_points: int
+    n_meg: int
+    n_eeg: int
+    rank: int
+    has_talairach: bool
+    sphere: str
+    conductivities: tuple[float, ...]
+
+    @classmethod
+    def of(cls, inv: SplineInverse) -> HeadSummary:
+        """Summarise an operator."""
+        kind = "sphere"
+        if is_template(inv.src):
+            kind = "template"
+        elif inv.physics.sensors is None:
+            kind = "mri" if is_from_surfaces(inv.src) else "forward"
+        eeg, head = is_eeg(inv.info), inv.physics.head
+        return cls(
+            kind=kind,
+            n_points=len(inv.sources),
+            n_meg=int((~eeg).sum()),
+            n_eeg=int(eeg.sum()),
+            rank=inv.rank,
+            has_talairach=OWN_MRI in inv.src[0],
+            sphere=str(head) if kind == "sphere" else "",
+            conductivities=(*head.shells.conductivities,) if kind == "sphere" else (),
+        )
 
 
 def mri_folder(options: Options) -> Path | None:
@@ -46,7 +91,7 @@ def operators(
     """Return the operator of the estimate, and the one that looks for sources.
 
     Unless the user chose a head, the first is the sphere and the second the template.
-    Both do ``without`` some channels.
+    The channels that they do ``without`` count as bad.
     """
     info = prepared.info.copy()
     info["bads"] = [*info["bads"], *without]
@@ -73,11 +118,8 @@ def operators(
         return (make(forward),) * 2
     if mri is not None:
         trans = options.trans
-        trans = (
-            read_file(trans, "a transform", mne.read_trans)
-            if isinstance(trans, Path)
-            else trans
-        )
+        if isinstance(trans, Path):
+            trans = read_file(trans, "a transform", mne.read_trans)
         mri_head_t = mri_to_head(trans)
         check_coregistration(info, mri, mri_head_t)
         _check_way_to_mni(info, mri_head_t, mri)

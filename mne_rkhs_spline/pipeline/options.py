@@ -1,12 +1,18 @@
-"""What is asked of one recording's analysis, checked before any of it is read."""
+"""The options of an analysis, which are checked before any data are read.
+
+An option is declared here alone. The keyword of :func:`run_spline_analysis`, its entry
+in that docstring and the command's flag are all made from its field.
+"""
 
 from __future__ import annotations
 
+from argparse import BooleanOptionalAction
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
-from functools import cached_property
+from dataclasses import dataclass
+from difflib import get_close_matches
+from fractions import Fraction
 from math import inf
-from numbers import Real
+from numbers import Integral, Real
 from os import PathLike, fspath
 from pathlib import Path
 from typing import Any
@@ -18,80 +24,305 @@ from ..base.messages import check_choice, check_type
 from ..head.atlas import AtlasLike
 from ..head.freesurfer_atlases import with_freesurfers_names
 from ..head.sphere import SphereLike
-from ..model.filter import checked_method
+from ..model.filter import METHODS, checked_method
 from ..model.operator import DEFAULT_LAMBDA2, check_lambda2
 from ..sources.comparison import checked_band
 from .data_set import is_root, recordings, without_run
+from .declaration import declarations, option
 
-# What may stand in place of a file.
-_OBJECTS = dict(
-    cov=mne.Covariance,
-    forward=mne.Forward,
-    montage=mne.channels.DigMontage,
-    subjects_dir=Path,
-    trans=mne.Transform,
-)
+
+def _path(value: str | PathLike) -> Path:
+    return Path(value).expanduser()
+
+
+def _names(value: Any) -> tuple[str, ...]:
+    return tuple(map(str, np.atleast_1d(value)))
+
+
+def _numbers(value: Any) -> tuple[float, ...]:
+    return tuple(np.atleast_1d(value).tolist())
+
+
+def _ica(value: Any) -> Any:
+    """Convert ``ica``. MNE's class is slow to import, so it is looked at last."""
+    if isinstance(value, bool | np.bool_):
+        return bool(value)
+    if isinstance(value, str | PathLike):
+        return _path(value)
+    check_type(value, mne.preprocessing.ICA, "ica", "Or give its file.")
+    return value
+
+
+def _number_or_name(text: str) -> float | str:
+    """Parse a flag that takes a number, a fraction or a word."""
+    try:
+        return float(Fraction(text) if "/" in text else text)
+    except (ValueError, ZeroDivisionError):
+        return text
 
 
 @dataclass(frozen=True)
 class Options:
-    """The arguments of :func:`run_spline_analysis`, each in one form."""
+    """One recording and what to do with it.
+
+    The ``source`` is a path, a tuple of the paths of one person's runs, or MNE's
+    object. If it is a BIDS data set, ``runs`` may hold the subject's files in it.
+    """
 
     source: Any
-    condition: str | None = None
-    event: Sequence[str] = ()
-    contrast: Sequence[str] = ()
-    regressor: str | None = None
-    task: str | None = None
-    session: str | None = None
-    picks: str | None = None
-    montage: Any = None
-    cov: Any = None
-    filter: Sequence[float] = ()
-    reject: float | None = None
-    baseline: bool | None = None
-    baseline_window: Sequence[float] = ()
-    tmin: float | None = None
-    tmax: float | None = None
-    band: Sequence[float] = ()
-    subtract_evoked: bool = False
-    ica: Any = False
-    n_sources: int | None = None
-    head: str | None = None
-    sphere: SphereLike = "auto"
-    forward: Any = None
-    subjects_dir: Path | None = None
-    subject: str | None = None
-    trans: Any = None
-    atlas: AtlasLike = None
-    exact_head: bool = False
-    method: str = "spline"
-    lambda2: float | str = DEFAULT_LAMBDA2
-    kernel: float | str = 0.85
+    runs: Sequence[Path] = ()
+    condition: str | None = option(
+        None,
+        "str | int",
+        "An average's name or its number from 0, or the name of some epochs. The "
+        "default is the first average, or all epochs.",
+        dict(metavar="NAME"),
+        convert=str,
+    )
+    event: Sequence[str] = option(
+        (),
+        "str | int | list",
+        "Where to cut continuous data, or which epochs to take. Several are pooled.",
+        dict(metavar="NAME", action="append"),
+        convert=_names,
+    )
+    contrast: Sequence[str] = option(
+        (),
+        "tuple of str",
+        "Two conditions or events, for the first less the second.",
+        dict(metavar=("A", "B"), nargs=2),
+        convert=_names,
+    )
+    regressor: str | None = option(
+        None,
+        "str",
+        "A column whose slope to test: of BIDS's participants.tsv, or else of the "
+        "epochs' metadata or events.tsv.",
+        dict(metavar="NAME"),
+        convert=str,
+    )
+    task: str | None = option(
+        None,
+        "str",
+        "One of a BIDS data set's tasks.",
+        dict(metavar="LABEL"),
+        convert=str,
+    )
+    session: str | None = option(
+        None,
+        "str",
+        "One of a BIDS data set's sessions.",
+        dict(metavar="LABEL"),
+        convert=str,
+    )
+    picks: str | None = option(
+        None,
+        '"meg" | "eeg"',
+        "One modality. The default is both.",
+        dict(choices=("meg", "eeg")),
+    )
+    montage: Any = option(
+        None,
+        "str | path-like | mne.channels.DigMontage",
+        "The electrodes' places: a standard name such as fsaverage_1005, or a file.",
+        dict(metavar="NAME|FILE"),
+        convert=fspath,
+        loaded=mne.channels.DigMontage,
+        per_recording=True,
+    )
+    cov: Any = option(
+        None,
+        "path-like | mne.Covariance",
+        "The noise covariance of one trial. The default is from the trials' baseline, "
+        "or else ad hoc.",
+        dict(metavar="FILE"),
+        convert=_path,
+        loaded=mne.Covariance,
+        per_recording=True,
+    )
+    filter: Sequence[float] = option(
+        (),
+        "tuple of float",
+        "The band to keep, in Hz. An edge of 0 is left out.",
+        dict(metavar=("LOW", "HIGH"), nargs=2, type=float),
+        convert=lambda edges: tuple(edge or 0 for edge in _numbers(edges)),
+    )
+    reject: float | None = option(
+        None,
+        "float",
+        "Leave out trials in which an EEG channel spans more than this many "
+        "microvolts.",
+        dict(metavar="MICROVOLTS", type=float),
+    )
+    baseline: bool | None = option(
+        None,
+        "bool",
+        "Whether to subtract the mean before time 0. The default is to do so for "
+        "trials, and for averages with large offsets.",
+        dict(action=BooleanOptionalAction),
+    )
+    baseline_window: Sequence[float] = option(
+        (),
+        "tuple of float",
+        "Another start and end for the baseline, in s, as where activity comes before "
+        "time 0.",
+        dict(metavar=("START", "END"), nargs=2, type=float),
+        convert=_numbers,
+    )
+    tmin: float | None = option(
+        None,
+        "float",
+        "The first time to search, in s. The default is the baseline's end.",
+        dict(metavar="S", type=float),
+    )
+    tmax: float | None = option(
+        None, "float", "The last time to search, in s.", dict(metavar="S", type=float)
+    )
+    band: Sequence[float] = option(
+        (),
+        "tuple of float",
+        "Find where the power in this band (Hz) changes, in place of the response's "
+        "sources. The baseline is then one of power. Continuous data with no ``event`` "
+        "are taken to be at rest.",
+        dict(metavar=("LOW", "HIGH"), nargs=2, type=float),
+        convert=checked_band,
+    )
+    subtract_evoked: bool = option(
+        False,
+        "bool",
+        "With ``band``, take each condition's average from its trials first.",
+        dict(action="store_true"),
+    )
+    ica: Any = option(
+        False,
+        "bool | path-like | mne.preprocessing.ICA",
+        "Also locate the components of an ICA. With no file or object, it is the one "
+        "in EEGLAB's file, or else one is fitted. No component is removed, and "
+        "continuous data need no ``event``.",
+        dict(metavar="FILE", nargs="?", const=True),
+        convert=_ica,
+        per_recording=True,
+    )
+    n_sources: int | None = option(
+        None,
+        "int",
+        "How many sources the brain has, if you know. The default is to find out.",
+        dict(metavar="N", type=int),
+    )
+    head: str | None = option(
+        None,
+        '"sphere" | "template"',
+        "One head for everything. The default is the template for the sources, and the "
+        "sphere for the estimate.",
+        dict(choices=("sphere", "template")),
+    )
+    sphere: SphereLike = option(
+        "auto",
+        "tuple of float | mne.bem.ConductorModel",
+        "The sphere's centre and the scalp's radius, in m. The default is fitted.",
+        dict(metavar=("X", "Y", "Z", "R"), nargs=4, type=float),
+    )
+    forward: Any = option(
+        None,
+        "path-like | mne.Forward",
+        "A forward solution of your own, in place of ``head``.",
+        dict(metavar="FILE"),
+        convert=_path,
+        loaded=mne.Forward,
+        per_recording=True,
+    )
+    subjects_dir: Path | None = option(
+        None,
+        "path-like",
+        "FreeSurfer's subjects. The person's own MRI then gives the head, the way to "
+        "MNI, and the T1 to draw on.",
+        dict(metavar="DIR"),
+        convert=_path,
+        loaded=Path,
+    )
+    subject: str | None = option(
+        None,
+        "str",
+        "The person in ``subjects_dir``. In a BIDS data set, the label of one or of "
+        "several; the default there is all.",
+        dict(metavar="NAME"),
+        convert=str,
+        per_recording=True,
+    )
+    trans: Any = option(
+        None,
+        "path-like | mne.transforms.Transform",
+        "The transform between the head and the person's MRI.",
+        dict(metavar="FILE"),
+        convert=lambda file: file if file == "fsaverage" else _path(file),
+        loaded=mne.Transform,
+        per_recording=True,
+    )
+    atlas: AtlasLike = option(
+        None,
+        "str | path-like | image | tuple | list of mne.Label",
+        "The regions and their names: AAL (the default), AAL3, HCPEx, lobes, a NIfTI "
+        "file in MNI152, or the person's own, such as aseg or aparc.",
+        dict(metavar="NAME|FILE"),
+    )
+    exact_head: bool = option(
+        False,
+        "bool",
+        "For simulations, as in :func:`find_spline_sources`. The command lacks it.",
+        None,
+    )
+    method: str = option(
+        "spline",
+        "str",
+        f"The estimate's method: {', '.join(METHODS)}. The default is spline. "
+        "It does not change the sources.",
+        dict(metavar="NAME"),
+    )
+    lambda2: float | str = option(
+        DEFAULT_LAMBDA2,
+        "float | str",
+        "The estimate's regularisation: a number, or a rule such as auto. The default "
+        "is 1/9. It does not change the sources.",
+        dict(type=_number_or_name),
+    )
+    kernel: float | str = option(
+        0.85,
+        "float | str",
+        "The spline's kernel: its h between 0 and 1, or spacing. The default is 0.85.",
+        dict(type=_number_or_name),
+    )
+    out: Path | None = option(
+        None,
+        "path-like",
+        "A folder to write the results in, as soon as each recording has them. Files "
+        "of the same names are replaced.",
+        dict(metavar="DIR", type=Path, default=Path("out")),
+        convert=_path,
+    )
+    report: bool = option(
+        True,
+        "bool",
+        "Whether to write the report and the pictures, besides the tables and the "
+        "data.",
+        dict(action=BooleanOptionalAction),
+    )
+    jobs: int = option(
+        1,
+        "int",
+        "How many recordings to work on at once, by joblib; -1 takes all cores.",
+        dict(metavar="N", type=int),
+    )
 
     @classmethod
     def of(cls, source: Any, **given: Any) -> Options:
-        """Take them in any of the forms that users may give. None is the default."""
-        given = {name: value for name, value in given.items() if value is not None}
-        for name, value in given.items():
-            is_named = name == "montage" or (name, value) == ("trans", "fsaverage")
-            if name in _OBJECTS and isinstance(value, str | PathLike):
-                given[name] = fspath(value) if is_named else Path(value).expanduser()
-            elif name == "ica":
-                given[name] = _ica(value)
-            elif name == "band":
-                given[name] = checked_band(value)
-            elif name in _OBJECTS:
-                check_type(value, _OBJECTS[name], name, "Or give its file.")
-            elif name in ("event", "contrast"):
-                given[name] = tuple(map(str, np.atleast_1d(value)))
-            elif name == "baseline_window":
-                given[name] = tuple(np.atleast_1d(value).tolist())
-            elif name == "filter":
-                given[name] = tuple(edge or 0 for edge in np.atleast_1d(value).tolist())
-            elif name in ("condition", "regressor", "task", "session", "subject"):
-                given[name] = str(value)
-        return cls(source, **given)
+        """Make the options from users' keywords, in which None is the default."""
+        check_keywords(given)
+        converted = {
+            name: DECLARED[name].converted(name, value)
+            for name, value in given.items()
+            if value is not None
+        }
+        return cls(source, **converted)
 
     def __post_init__(self) -> None:
         check_lambda2(self.lambda2)
@@ -106,6 +337,8 @@ class Options:
             raise ValueError(
                 "--n-sources must be 1 or more. Leave it out to have it found."
             )
+        if not isinstance(self.jobs, Integral) or self.jobs == 0:
+            raise ValueError("--jobs must be 1 or more, or -1 for all cores.")
 
     def _check_names(self) -> None:
         if self.condition is not None and (self.event or self.contrast):
@@ -169,34 +402,31 @@ class Options:
     @property
     def is_of_a_data_set(self) -> bool:
         """Whether the source is a BIDS data set, of which ``subject`` is to be read."""
-        return self.path is not None and is_root(self.path)
+        return isinstance(self.source, Path) and is_root(self.source)
 
     @property
     def has_an_mri(self) -> bool:
-        """Whether the person's own is to be used."""
+        """Whether the person's own MRI is to be used."""
         is_named = self.subject is not None and not self.is_of_a_data_set
         return is_named or self.subjects_dir is not None or self.trans is not None
 
     @property
     def known_atlas(self) -> AtlasLike:
-        """The one to use, with its regions' names."""
+        """The atlas to use, with the names of its regions."""
         return "AAL" if self.atlas is None else with_freesurfers_names(self.atlas)
 
     @property
-    def path(self) -> Path | None:
-        """That of the source, unless it is an object or several runs."""
-        return self.source if isinstance(self.source, Path) else None
-
-    @cached_property
     def files(self) -> list[Path]:
-        """Those of the person's runs; none if the source is an object."""
+        """The files of the person's runs; none if the source is an object."""
+        if self.runs:
+            return list(self.runs)
         if self.is_of_a_data_set:
             chosen = [str(self.subject)], self.task, self.session, self.picks
             (runs,) = recordings(self.source, *chosen).values()
             return runs
         if isinstance(self.source, tuple):
             return list(self.source)
-        return [] if self.path is None else [self.path]
+        return [self.source] if self.is_on_disk else []
 
     @property
     def is_on_disk(self) -> bool:
@@ -210,7 +440,7 @@ class Options:
             return f"sub-{self.subject}"
         if isinstance(self.source, tuple):
             return str(without_run(self.source[0]))
-        return str(self.path or "The recording")
+        return str(self.source) if self.is_on_disk else "The recording"
 
     @property
     def named(self) -> list[str]:
@@ -224,32 +454,36 @@ class Options:
             return [[name] for name in self.contrast]
         return [list(self.event) if self.condition is None else [self.condition]]
 
-    def call(self) -> str:
-        """Return the Python that repeats the analysis. Objects stand as names."""
-        words = [_code(self.source, "evoked" if self._is_averaged else "data")]
-        for each in fields(self)[1:]:
-            code = _code(getattr(self, each.name), each.name)
-            if code != _code(each.default, each.name):
-                words.append(f"{each.name}={code}")
+    def script(self) -> str:
+        """Return Python that repeats the analysis, and writes no file.
+
+        An object cannot be written out, and stands as a variable.
+        """
+        is_averaged = isinstance(self.source, mne.Evoked | list)
+        words = [_code(self.source, "evoked" if is_averaged else "data")]
+        for name, declaration in DECLARED.items():
+            code = _code(getattr(self, name), name)
+            is_default = code == _code(declaration.default, name)
+            if not is_default and name not in ("out", "report", "jobs"):
+                words.append(f"{name}={code}")
         arguments = "".join(f"    {word},\n" for word in words)
         return (
             "from mne_rkhs_spline import run_spline_analysis\n\n"
             f"analysis = run_spline_analysis(\n{arguments})"
         )
 
-    @property
-    def _is_averaged(self) -> bool:
-        return isinstance(self.source, mne.Evoked | list)
+
+#: The declaration of each option, by its keyword.
+DECLARED = declarations(Options)
 
 
-def _ica(value: Any) -> Any:
-    """Name MNE's class only where one is given, since it is slow to import."""
-    if isinstance(value, bool | np.bool_):
-        return bool(value)
-    if isinstance(value, str | PathLike):
-        return Path(value).expanduser()
-    check_type(value, mne.preprocessing.ICA, "ica", "Or give its file.")
-    return value
+def check_keywords(given: dict[str, Any]) -> None:
+    """Refuse a keyword that is no option, and suggest the one that was meant."""
+    for name in given:
+        if name not in DECLARED:
+            alike = get_close_matches(name, [*DECLARED, "callback", "verbose"], 1)
+            hint = f"Did you mean {alike[0]!r}?" if alike else "Its help lists them."
+            raise TypeError(f"run_spline_analysis has no keyword {name!r}. {hint}")
 
 
 def _are_finite(values: Sequence[Any]) -> bool:

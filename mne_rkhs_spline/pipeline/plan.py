@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 from collections import Counter, defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -16,11 +16,10 @@ import numpy as np
 from ..base.messages import listed
 from ..groups.people import check_group_size
 from .data_set import entities, is_root, person_of, recordings, without_run
-from .options import Options
+from .options import DECLARED, Options, check_keywords
 from .saving import Layout
 
-# These are given once for all recordings, or once for each.
-_PER_RECORDING = "cov", "ica", "montage", "forward", "subject", "trans"
+_PER_RECORDING = [name for name, each in DECLARED.items() if each.per_recording]
 _GROUP = "group"
 
 
@@ -35,28 +34,25 @@ class Task:
 
 
 def plan(source: Any, given: dict[str, Any]) -> tuple[list[Task], Layout]:
-    """Return the tasks, and the place of the group's own files."""
+    """Return a task for each recording, and the place of the group's own files."""
+    check_keywords(given)
+    given = dict.fromkeys(DECLARED) | given
     sources = _recordings(source, given)
-    if roots := [each for each in sources if isinstance(each, Path) and is_root(each)]:
-        if sources[1:]:
+    paths = [each for each in sources if isinstance(each, Path)]
+    if roots := list(filter(is_root, paths)):
+        if len(sources) > 1:
             raise ValueError(f"{roots[0]} is a whole BIDS data set. Give it alone.")
         return _plan_data_set(roots[0], given)
-    _check_once_each([each for each in sources if isinstance(each, Path)])
-    rows = _runs_among(sources)
-    check_group_size(len(rows))
-    options = [
-        Options.of(
-            tuple(sources[k] for k in own) if own[1:] else sources[own[0]], **share
-        )
-        for own, share in zip(
-            rows, _shared_out(_by_person(given, rows), len(rows)), strict=True
-        )
-    ]
-    names = [
-        each.name if each.is_on_disk else f"recording_{k}"
-        for k, each in enumerate(options, 1)
-    ]
-    folders = folder_names([Path(name) for name in names]) if rows[1:] else [""]
+    _check_once_each(paths)
+    runs = _runs_among(sources)
+    check_group_size(len(runs))
+    shares = _shared_out(_by_person(given, runs), len(runs))
+    options, names = [], []
+    for number, (own, share) in enumerate(zip(runs, shares, strict=True), 1):
+        joined = tuple(sources[k] for k in own) if len(own) > 1 else sources[own[0]]
+        options.append(each := Options.of(joined, **share))
+        names.append(each.name if each.is_on_disk else f"recording_{number}")
+    folders = folder_names([Path(name) for name in names]) if len(runs) > 1 else [""]
     people = [person_of(Path(name)) for name in names]
     return list(map(Task, names, options, map(Layout, folders), people)), Layout(_GROUP)
 
@@ -74,9 +70,11 @@ def _plan_data_set(root: Path, given: dict[str, Any]) -> tuple[list[Task], Layou
         )
     tasks, prefixes = [], set()
     shares = _shared_out(given | dict(subject=list(runs)), len(runs))
-    for (first, *_), own in zip(runs.values(), shares, strict=True):
+    for files, own in zip(runs.values(), shares, strict=True):
+        first = files[0]
         task, session = entities(first)["task"], entities(first).get("ses")
         options = Options.of(root, **own | dict(task=task, session=session))
+        options = replace(options, runs=files)  # so that the root is listed only once
         names = [options.name] if session is None else [options.name, f"ses-{session}"]
         prefixes.add(prefix := "_".join([*names[1:], f"task-{task}", ""]))
         folder = "/".join([*names, first.parent.name])
@@ -112,34 +110,34 @@ def _check_once_each(files: Sequence[Path]) -> None:
 
 
 def _runs_among(sources: Sequence[Any]) -> list[list[int]]:
-    """Return the sources of each recording: a subject's runs, or else one."""
-    rows = defaultdict[object, list[int]](list)
+    """Return the indices of each recording's sources: a subject's runs, or one."""
+    runs = defaultdict[object, list[int]](list)
     for k, each in enumerate(sources):
         is_named = isinstance(each, Path) and person_of(each)
-        rows[os.path.abspath(without_run(each)) if is_named else k].append(k)
-    return list(rows.values())
+        runs[os.path.abspath(without_run(each)) if is_named else k].append(k)
+    return list(runs.values())
 
 
-def _by_person(given: dict[str, Any], rows: list[list[int]]) -> dict[str, Any]:
-    """Return the arguments, with one value for all runs where each file has its own."""
+def _by_person(given: dict[str, Any], runs: list[list[int]]) -> dict[str, Any]:
+    """Turn options that are given for each file into options for each person."""
     given = dict(given)
     for name in _PER_RECORDING:
         values = given[name]
         if not (
-            isinstance(values, list | tuple) and len(values) == sum(map(len, rows))
+            isinstance(values, list | tuple) and len(values) == sum(map(len, runs))
         ):
             continue
-        if any(values[k] != values[own[0]] for own in rows for k in own[1:]):
+        if any(values[k] != values[own[0]] for own in runs for k in own[1:]):
             raise ValueError(
                 f"--{name} differs between one person's runs, which are joined. Give "
                 "it once for each person."
             )
-        given[name] = [values[own[0]] for own in rows]
+        given[name] = [values[own[0]] for own in runs]
     return given
 
 
 def _recordings(source: Any, given: dict[str, Any]) -> list[Any]:
-    """Return paths, MNE's objects, and lists of one person's averages."""
+    """List a source's recordings: paths, MNE's objects, or lists of averages."""
     sources = list(source) if isinstance(source, list | tuple) else [source]
     is_named = any(given[key] is not None for key in ("condition", "event", "contrast"))
     if is_named and _are_conditions(sources):
@@ -160,7 +158,7 @@ def _recordings(source: Any, given: dict[str, Any]) -> list[Any]:
 
 
 def _are_conditions(source: object) -> bool:
-    """Tell whether it is a list of averages as one file has them, under their names."""
+    """Tell whether a source is a list of averages with distinct names, as in a file."""
     return (
         isinstance(source, list)
         and all(isinstance(each, mne.Evoked) for each in source)
@@ -169,7 +167,7 @@ def _are_conditions(source: object) -> bool:
 
 
 def _shared_out(given: dict[str, Any], count: int) -> list[dict[str, Any]]:
-    """Return the arguments of each of some recordings."""
+    """Return the options of each of ``count`` recordings."""
     shares = [dict(given) for _ in range(count)]
     for name in _PER_RECORDING:
         if not isinstance(values := given[name], list | tuple):

@@ -53,30 +53,30 @@ class Prepared:
 
     @property
     def info(self) -> mne.Info:
-        """That of the data."""
+        """The measurement info of the data."""
         return self.sides[0].info
 
     @property
     def name(self) -> str:
-        """That of the conditions."""
+        """The name of the data in the answer. Continuous data have none."""
         return ""
 
 
 @dataclass(kw_only=True)
 class Response(Prepared):
-    """Data that have an average, of some ``conditions``."""
+    """Data that are locked to events, with the average of some ``conditions``."""
 
     evoked: mne.Evoked
     conditions: list[str] = field(default_factory=list)
 
     @property
     def info(self) -> mne.Info:
-        """That of the average."""
+        """The measurement info of the average."""
         return self.evoked.info
 
     @property
     def name(self) -> str:
-        """Its comment."""
+        """The average's comment."""
         return self.evoked.comment or ""
 
 
@@ -161,18 +161,19 @@ def _of_averages(
     response = Response(evoked=evoked, cov=cov, tally=counted, cleaning=cleaning)
     response.conditions = names
     for side in parts if options.contrast else ():  # a test needs them apart
-        _place_and_filter(side := side.copy(), options)
-        _pick(
-            side.apply_baseline(evoked.baseline) if evoked.baseline else side, options
-        )
+        side = side.copy()
+        _place_and_filter(side, options)
+        if evoked.baseline:
+            side.apply_baseline(evoked.baseline)
+        _pick(side, options)
         response.sides.append(side)
     return response
 
 
 def _pooled(evokeds: list[mne.Evoked]) -> mne.Evoked:
-    """Return the mean of their trials, under a brief name."""
+    """Return the mean of some averages' trials, under a brief name."""
     name = " + ".join(brief_name(each.comment) for each in evokeds)
-    evoked = mne.combine_evoked(evokeds, "nave") if evokeds[1:] else evokeds[0]
+    evoked = mne.combine_evoked(evokeds, "nave") if len(evokeds) > 1 else evokeds[0]
     evoked.comment = name or evoked.comment
     return evoked
 
@@ -269,7 +270,7 @@ def _before_the_window(
 
 
 def _needs_a_baseline(inst: mne.Evoked | mne.BaseEpochs) -> bool:
-    """Trials do. An average does if most MEG or EEG lies off zero before time 0."""
+    """Tell whether the data are trials, or an average with offsets before time 0."""
     if inst.baseline is not None:
         return False
     if isinstance(inst, mne.BaseEpochs):
@@ -288,7 +289,7 @@ def _needs_a_baseline(inst: mne.Evoked | mne.BaseEpochs) -> bool:
 
 
 def _used(epochs: mne.BaseEpochs) -> list[str]:
-    """Return the types to average. Compensated MEG needs its reference channels."""
+    """Return the channel types to average. Compensated MEG needs its references."""
     kinds = epochs.get_channel_types(unique=True)
     return [
         each for each in kinds if each in ("mag", "grad", "ref_meg", "eeg")
@@ -300,16 +301,16 @@ def _combined(
 ) -> mne.Evoked:
     """Return the difference of a contrast, or else the mean of all trials."""
     evoked = parts[0]
-    if parts[1:]:
+    if len(parts) > 1:
         evoked = mne.combine_evoked(parts, [1, -1] if options.contrast else "nave")
-    if names[1:] or names[0] != evoked.comment:
+    if len(names) > 1 or names[0] != evoked.comment:
         evoked.comment = (" - " if options.contrast else " + ").join(map(str, names))
     return evoked
 
 
 def _place_and_filter(inst: Any, options: Options) -> list[str]:
-    """Place the electrodes first, since that may be what makes them EEG."""
-    if options.montage is not None:
+    """Place the electrodes and filter, in place. Return sentences on any cleaning."""
+    if options.montage is not None:  # first, since it may be what makes channels EEG
         set_montage(inst, options.montage)
     if options.forward is None and not options.has_an_mri:  # which have their own frame
         turn_to_head_axes(inst)
@@ -330,7 +331,7 @@ def _pick(inst: Any, options: Options) -> None:
             inst.pick(["meg", "ref_meg"] if picks == "meg" else "eeg")
     if options.forward is not None:
         return
-    if options.path and options.path.suffix.lower() == ".mat" and "meg" in inst:
+    if options.name.lower().endswith(".mat") and "meg" in inst:
         raise ValueError(
             "MEG from FieldTrip has lost its coils' types and the head's position "
             "(dev_head_t). Read it in MNE with the original recording's info, as in "

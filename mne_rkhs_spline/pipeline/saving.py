@@ -6,7 +6,6 @@ import csv
 import errno
 import io
 import os
-import re
 import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
@@ -29,7 +28,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _NAME, _EARLIER = "mne-rkhs-spline", "earlier"
-# These would be taken for a later run's, or for part of it.
+# The files that would be taken for part of a later run, if they stayed.
 _RESULTS = (
     "report.html",
     "sources.csv",
@@ -61,7 +60,7 @@ _FORMULA = "=", "+", "-", "@", "\t", "\r"
 
 @dataclass
 class Draft:
-    """A scratch ``folder`` to write into. Its ``files`` are known once they arrived."""
+    """A scratch ``folder`` to write into, and afterwards the final ``files``."""
 
     folder: Path
     files: list[Path] = field(default_factory=list)
@@ -119,14 +118,14 @@ class Layout:
             warn(f"{out / self.folder} still has {listed(old)} of an earlier run.")
 
     def set_aside(self, out: Path) -> None:
-        """Move results that no longer hold into a folder of earlier ones."""
+        """Move results that no longer hold into the subfolder "earlier"."""
         for path in self._results(out):
             (path.parent / _EARLIER).mkdir(exist_ok=True)
             with suppress(FileNotFoundError):  # another worker was first
                 path.replace(path.parent / _EARLIER / path.name)
 
     def tidy_earlier(self, out: Path) -> None:
-        """Remove those of the earlier ones that were replaced, and name the others."""
+        """Remove the results set aside that now have a successor; name the others."""
         earlier = replace(self, folder=f"{self.folder}/{_EARLIER}")
         for path in earlier._results(out):
             if (out / self.folder / path.name).is_file():
@@ -135,15 +134,16 @@ class Layout:
             (out / earlier.folder).rmdir()
         earlier.warn_of_old_files(out)
 
-    def warn_of_others(self, out: Path, own: Sequence[Layout]) -> None:
+    def warn_of_others(self, out: Path | None, own: Sequence[Layout]) -> None:
         """Name earlier runs' folders beside a group's, that none of ``own`` renews."""
+        if out is None:
+            return
         patterns = ["", "*/"]
         if self.data_set is not None:  # whose subjects may well be run one at a time
             task = f"*{self.prefix[self.prefix.rindex('task-') :]}"
-            patterns = [
-                f"{self.folder}/{task}",
-                *([f"sub-*/**/{task}"] if own[1:] else []),
-            ]
+            patterns = [f"{self.folder}/{task}"]
+            if len(own) > 1:
+                patterns.append(f"sub-*/**/{task}")
         folders = {
             path.parent
             for pattern, name in product(patterns, ("sources.csv", "components.csv"))
@@ -183,7 +183,7 @@ def with_files(result: object, files: Sequence[Path]) -> str:
 def write_tables(
     folder: Path, sources: pd.DataFrame | None, components: pd.DataFrame | None
 ) -> None:
-    """Write those of the two main tables that there are."""
+    """Write the tables of sources and of components, unless they are None."""
     for name, table in dict(sources=sources, components=components).items():
         if table is not None:
             write_table(table, folder / f"{name}.csv")
@@ -224,11 +224,9 @@ def write_table(table: pd.DataFrame, path: Path) -> None:
 
 
 def _why_not_writable(error: BaseException | None) -> str:
-    """Return the system's cause if writing failed. HDF5 has it only in its text."""
+    """Return the system's cause if writing failed. HDF5 raises again as it closes."""
     while isinstance(error, OSError | RuntimeError):
-        quoted = re.search(r"errno = (\d+)", str(error))
-        number = int(quoted[1]) if quoted else getattr(error, "errno", None)
-        if number in _NOT_WRITABLE:
-            return os.strerror(number).lower()
+        if isinstance(error, OSError) and error.errno in _NOT_WRITABLE:
+            return os.strerror(error.errno).lower()
         error = error.__context__
     return ""

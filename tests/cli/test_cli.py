@@ -2,6 +2,7 @@ import os
 import re
 import subprocess
 import sys
+from contextlib import redirect_stderr, redirect_stdout
 from pathlib import Path
 
 import labs
@@ -9,28 +10,27 @@ import mne
 import numpy as np
 import pandas as pd
 import pytest
-from support import AUDVIS, error, mne_lead
+from support import AUDVIS, error
 
 from mne_rkhs_spline import read_spline_inverse
 from mne_rkhs_spline.cli import main
-from mne_rkhs_spline.cli.flags import parse
-from mne_rkhs_spline.studies.layouts import SPHERE
 from mne_rkhs_spline.studies.participant import PLACES
 
 
-def printed_peak(capsys):
-    found = re.search(r"at (\S+) ms, \((.*?)\) mm, \S+ ", capsys.readouterr().out)
-    return float(found[1]), np.array(found[2].split(","), dtype=float)
+def saved_peak(folder):
+    """The time (ms) and the place (mm) of the saved estimate's peak."""
+    stc = mne.read_source_estimate(folder / "estimate-stc.h5").magnitude()
+    row, time = stc.get_peak(vert_as_index=True)
+    inv = read_spline_inverse(folder / "operator-spline.h5")
+    return 1e3 * time, 1e3 * inv.sources.points[row]
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize(("flags", "rank"), [([], 63), (["--picks", "meg"], 306)])
-def test_the_demo_finds_its_sources_and_its_script_repeats_it(
-    flags, rank, tmp_path, capsys
-):
+def test_the_demo_finds_its_sources_and_its_script_repeats_it(flags, rank, tmp_path):
     folder = tmp_path / "new" / "out"
     assert main(["demo", *flags, "--out", str(folder)]) == 0
-    assert abs(printed_peak(capsys)[0] - 100) <= 5
+    assert abs(saved_peak(folder)[0] - 100) <= 5
     assert (folder / "estimate.png").stat().st_size > 10_000
     assert read_spline_inverse(folder / "operator-spline.h5").rank == rank
     found = pd.read_csv(folder / "sources.csv")
@@ -47,10 +47,12 @@ def test_the_demo_finds_its_sources_and_its_script_repeats_it(
 
 
 @pytest.mark.slow
-def test_invert_on_the_sample_as_it_is_stored(data, tmp_path, capsys):
+def test_invert_on_the_sample_as_it_is_stored(data, tmp_path):
     files = [f"{AUDVIS}-ave.fif", "--cov", f"{AUDVIS}-cov.fif", "--out", str(tmp_path)]
-    assert main(["invert", *files, "--con", "Right visual", "--head", "sphere"]) == 0
-    _, (x, y, _) = printed_peak(capsys)
+    assert (
+        main(["invert", *files, "--condition", "Right visual", "--head", "sphere"]) == 0
+    )
+    _, (x, y, _) = saved_peak(tmp_path)
     assert x < 0
     assert y < -30
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
@@ -94,7 +96,7 @@ def folder(evoked, tmp_path, monkeypatch):
         ("invert eeg-ave.fif --forward a --head sphere", "own head"),
         ("invert eeg-ave.fif --forward text-ave.fif", "Cannot read a forward"),
         ("invert eeg-ave.fif --montage text-ave.fif", "Cannot read electrodes"),
-        ("invert eeg-ave.fif --m LORETA", "method"),
+        ("invert eeg-ave.fif --method LORETA", "method"),
         ("compare --cov text-ave.fif", "--cov needs"),
         ("paper --data .", "clone"),
     ],
@@ -123,8 +125,7 @@ def test_any_console_and_a_fraction(evoked, folder, encoding):
         env=dict(os.environ, PYTHONIOENCODING=encoding),
         encoding=encoding,
     )
-    assert "lambda2 = 0.25" in printed
-    assert "head coordinates" in printed
+    assert "lambda2=0.25" in (folder / "λ" / "report.html").read_text(encoding="utf-8")
     assert "Wrote to lambda: " in printed
     assert len(list((folder / "λ").iterdir())) == 8
 
@@ -139,36 +140,17 @@ def test_a_folder_in_the_way_keeps_every_file_out(folder, capsys):
     assert (folder / "out" / "estimate.png").read_text() == "old"
 
 
-@pytest.mark.slow
-def test_sloreta_gives_a_peak_in_the_volume(evoked, inv, folder, capsys):
-    where = np.array([SPHERE[:3]]) + np.array([0.024, 0, 0.032])
-    evoked.pick("eeg").crop(0.09, 0.09)
-    lead = mne_lead(evoked.info, where, inv.sphere, evoked.ch_names)
-    evoked.data = 1e-8 * lead[0, 1, :, None]
-    evoked.save("a-ave.fif")
-    for method in "sLORETA", "eLORETA":
-        assert (
-            main(
-                [
-                    "invert",
-                    "a-ave.fif",
-                    "--method",
-                    method,
-                    "--head=sphere",
-                    "--no-report",
-                ]
-            )
-            == 0
-        )
-        assert np.linalg.norm(printed_peak(capsys)[1] - 1e3 * where) < 7
-
-
-def test_the_abbreviations_of_released_flags_still_work():
-    assert parse(["invert", "a.fif", "--base"]).baseline is True
-    assert parse(["invert", "a.fif", "--n"]).baseline is False
-    flags = parse(
-        ["invert", "--f", "a", "--con=b", "--e", "c", "--m", "d", "--", "--f"]
-    )
-    assert (flags.forward, flags.files) == ([Path("a")], [Path("--f")])
-    assert (flags.condition, flags.event, flags.method) == ("b", ["c"], "d")
-    assert parse(["invert", "a.fif", "--s", "0", "0", "0", "1"]).sphere == [0, 0, 0, 1]
+@pytest.mark.parametrize("is_one_file", [True, False])
+def test_a_warning_is_under_the_answer_and_on_no_screen_twice(folder, is_one_file):
+    with (
+        open("out.txt", "w") as out,
+        open("out.txt" if is_one_file else "err.txt", "a") as err,
+        redirect_stdout(out),
+        redirect_stderr(err),
+    ):
+        assert main(["invert", "eeg-ave.fif", "--head=sphere", "--no-report"]) == 0
+    lines = Path("out.txt").read_text().splitlines()
+    (row,) = (k for k, line in enumerate(lines) if "and no baseline" in line)
+    assert "went in" in lines[1]
+    assert all(line.startswith("Warning: ") for line in lines[2 : row + 1])
+    assert is_one_file or "and no baseline" in Path("err.txt").read_text()

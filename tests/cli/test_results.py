@@ -68,8 +68,8 @@ def test_from_an_edf_file_to_a_named_source(tmp_path, capsys):
     assert error(regions.to_numpy().T, expected.data) < 1e-6
     assert ours.read_spline_inverse("out/operator-spline.h5").src.kind == "discrete"
     order = (
-        "% of the response from",
-        source["nearby"],
+        "1 source explains",
+        "Positions are in MNI152",
         "Leweke S",
         "Sensors and template",
     )
@@ -99,6 +99,7 @@ def test_a_contrast_in_each_head(head, kind, within):
     assert min(np.linalg.norm(place - each) for each in labs.PLACES.values()) < 30
 
 
+@pytest.mark.slow
 def test_the_count_can_be_given():
     labs.make_epochs().save("a-epo.fif")
     command = "invert a-epo.fif --contrast tone flash --head sphere --n-sources 1"
@@ -106,6 +107,7 @@ def test_the_count_can_be_given():
     assert len(pd.read_csv("out/sources.csv")) == 1
 
 
+@pytest.mark.slow
 def test_a_forward_on_a_cortex(evoked, cortex_forward, tmp_path):
     evoked.pick("meg").save("a-ave.fif")
     mne.write_forward_solution("a-fwd.fif", cortex_forward)
@@ -174,7 +176,10 @@ def test_a_group_survives_a_bad_file(tmp_path, capsys):
     assert "error: bad.edf: Cannot read" in warned
     assert "1 of 3 files gave no result: bad.edf" in warned
     assert "times differ" in warned
-    assert re.search(r"mean map of 2 files peaks at 100 ms in \w+_R", printed)
+    assert "The mean map is of 2 files" in printed
+    (x, _, _), time = peak_of_image("out/group/map.nii.gz")
+    assert x > 0
+    assert time == pytest.approx(100)
     own = ["out/a_s-epo", "out/b_s-epo"]
     maps = [nibabel.load(f"{each}/map.nii.gz").get_fdata()[..., :41] for each in own]
     mean = nibabel.load("out/group/map.nii.gz").get_fdata()

@@ -3,11 +3,11 @@
 import gc
 import inspect
 import pickle
+import re
 import tracemalloc
 import warnings
 import weakref
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import fields
 from pathlib import Path
 
 import heads
@@ -24,7 +24,8 @@ from mne_rkhs_spline import run_spline_analysis
 from mne_rkhs_spline.cli import main
 from mne_rkhs_spline.cli.flags import parse
 from mne_rkhs_spline.head.template import conductor
-from mne_rkhs_spline.pipeline.options import Options
+from mne_rkhs_spline.pipeline.options import DECLARED, Options
+from mne_rkhs_spline.pipeline.plan import plan
 from mne_rkhs_spline.recording.montage import standard_montage
 
 QUICK = dict(head="sphere", tmax=0.2)
@@ -40,14 +41,35 @@ def tone():
     return run_spline_analysis(labs.make_raw(), event="tone", **QUICK)
 
 
-def test_the_keywords_are_the_flags():
+def test_the_keywords_are_the_flags_and_are_documented(capsys):
     flags = set(vars(parse(["invert", "a.fif"]))) - {"command", "files"}
     keywords = inspect.signature(run_spline_analysis).parameters
     assert set(keywords) == flags | {"source", "exact_head", "callback", "verbose"}
-    for each in fields(Options)[1:]:
-        assert keywords[each.name].default in (None, each.default)
+    parameters = run_spline_analysis.__doc__.split("Returns")[0]
+    assert re.findall(r"^(\w+) : ", parameters, re.M) == list(keywords)
+    with pytest.raises(SystemExit):
+        parse(["invert", "--help"])
+    assert "With --band, take" in capsys.readouterr().out
 
 
+def test_the_defaults_that_are_shown_may_be_given():
+    shown = inspect.signature(run_spline_analysis).parameters
+    given = {name: shown[name].default for name in DECLARED}
+    assert Options.of("a.fif", **given) == Options("a.fif")
+
+
+def test_a_data_sets_root_is_listed_once(monkeypatch):
+    Path("dataset_description.json").write_text("{}")
+    files = [Path(f"sub-{k}/eeg/sub-{k}_task-a_eeg.edf") for k in "12"]
+    for file in files:
+        file.parent.mkdir(parents=True)
+        file.touch()
+    tasks, _ = plan(".", {})
+    monkeypatch.delattr(Path, "glob")
+    assert [task.options.files for task in tasks] == [[file] for file in files]
+
+
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
 def test_python_and_the_command_agree_on_a_real_recording(data, tmp_path, capsys):
     path = data / "continuous" / "eeglab_data.set"
@@ -183,16 +205,6 @@ def test_reading_many_trials_holds_them_once(kind, rng):
         assert error(side.get_data(), epochs[name].get_data()) < 1e-6
 
 
-def test_an_analysis_lets_go_of_its_recording():
-    raw = labs.make_raw()
-    analysis = run_spline_analysis(raw, event="tone", **QUICK)
-    held = weakref.ref(raw)
-    del raw
-    gc.collect()
-    assert held() is None
-    assert len(analysis.table)
-
-
 def test_pictures_of_an_earlier_run_are_named(tone):
     Path("sources.png").touch()
     with pytest.warns(RuntimeWarning, match="still has sources.png of an earlier run"):
@@ -221,14 +233,18 @@ def test_threads_keep_their_own_warnings_at_any_level():
     assert warnings.filters == filters
 
 
-def test_users_text_stays_text_in_the_script():
+def test_users_text_stays_text_in_the_script_and_the_recording_is_let_go():
     name = "a'\n\"); import os #"
     raw = labs.make_raw()
     raw.annotations.rename(dict(tone=name))
     names = dict(data=raw)
-    exec(Options.of(raw, event=name, **QUICK).call(), names)
+    exec(Options.of(raw, event=name, **QUICK).script(), names)
     assert names["analysis"].evoked.comment == name
     assert "os" not in names
+    held = weakref.ref(raw)
+    del raw, names["data"]
+    gc.collect()
+    assert held() is None  # though the analysis lives on
 
 
 @pytest.mark.parametrize(
@@ -236,6 +252,7 @@ def test_users_text_stays_text_in_the_script():
     [
         (np.zeros((3, 3)), {}, "source must be a path, Evoked"),
         ([], {}, "source is empty"),
+        ("a.edf", dict(n_source=2), "no keyword 'n_source'. Did you mean 'n_sources'"),
         ("a.edf", dict(baseline=(None, 0)), "as baseline_window"),
         ("a.edf", dict(baseline_window=0.1), "a start and a later end"),
         ("a.edf", dict(contrast="a"), "two names"),

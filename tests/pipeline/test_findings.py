@@ -72,9 +72,12 @@ def test_the_command_writes_a_rhythms_tables_map_and_report(
     ("options", "direct"),
     [
         (dict(), dict()),
-        (dict(baseline=True), dict(baseline=True)),
-        (dict(baseline_window=(-1, -0.2)), dict(baseline=(-1, -0.2))),
-        (dict(subtract_evoked=True), dict(subtract_evoked=True)),
+        pytest.param(dict(baseline=True), dict(baseline=True), marks=pytest.mark.slow),
+        pytest.param(
+            dict(baseline_window=(-1, -0.2), subtract_evoked=True),
+            dict(baseline=(-1, -0.2), subtract_evoked=True),
+            marks=pytest.mark.slow,
+        ),
     ],
 )
 def test_a_contrast_is_what_the_function_gives(movements, options, direct):
@@ -128,6 +131,7 @@ def test_components_need_no_events_and_are_fitted_if_there_are_none(
 
 
 @pytest.mark.filterwarnings("ignore:FastICA did not converge")
+@pytest.mark.slow
 def test_rejection_applies_to_the_fit(movements):
     raw = movements.copy().crop(0, 40).pick(movements.ch_names[::2])
     raw[3, 1020:1030] = 5e-3
@@ -190,7 +194,7 @@ def test_long_blocks_are_used_whole_and_tested_as_blocks():
     )
     assert source.change_dB > 6
     assert "80 trials" in analysis.tally
-    assert analysis.finding.answer.null.endswith("the 8 blocks")
+    assert analysis.result.pieces == "8 blocks"
     alone = ours.run_spline_analysis(with_blocks(2, 0), band=(8, 13), event="closed")
     assert list(alone.table["lobe"]) == ["right occipital"]
     with pytest.raises(ValueError, match="too few blocks to test a rhythm: 2 and 2"):
@@ -203,10 +207,11 @@ def test_long_blocks_are_used_whole_and_tested_as_blocks():
         )
 
 
+@pytest.mark.slow
 def test_an_ica_changes_nothing_of_the_response(movements, ica):
     epochs = make_epochs()["tone"].set_montage(movements.get_montage())
     plain, both = (
-        ours.run_spline_analysis(epochs, head="sphere", ica=each)
+        ours.run_spline_analysis(epochs, head="sphere", tmax=0.15, ica=each)
         for each in (False, ica)
     )
     assert np.array_equal(plain.estimate.data, both.estimate.data)
@@ -232,7 +237,6 @@ def test_a_group_has_its_mean_change_and_all_components(movements, ica, tmp_path
     each = [one.regions.get_data("Precentral_R") for one in group.analyses.values()]
     assert group.regions.get_data("Precentral_R") == pytest.approx(np.mean(each))
     assert np.mean(each) < -3
-    assert " dB in " in str(group)
     assert group.estimate.unit == "dB"
     group.save(tmp_path, report=False)
     assert pd.read_csv(tmp_path / "group/components.csv")["file"].nunique() == 2

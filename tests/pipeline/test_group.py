@@ -57,7 +57,7 @@ def test_a_study_goes_from_files_to_tables_and_a_report(tmp_path, monkeypatch, c
     page = (tmp_path / "out/group/report.html").read_text(encoding="utf-8")
     for words in (
         "The 6 people share 1 source",
-        "does not test the cluster's edges",
+        "does not test the cluster&#39;s edges",
         "lacking-epo.fif gave no result",
         "copy-epo.fif was left out. These are the same data as those of s1-epo.fif",
         "Maris E, Oostenveld R",
@@ -67,6 +67,7 @@ def test_a_study_goes_from_files_to_tables_and_a_report(tmp_path, monkeypatch, c
     assert "<b>loud" not in page
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:This design")
 def test_the_command_tests_averages_as_the_function_does(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)

@@ -182,8 +182,8 @@ def test_a_forward_of_ones_own_takes_the_mri_too(mri, sample, bem):
         ("", dict(trans=None), "needs --trans.*mne coreg"),
         ("", dict(trans=f"{AUDVIS}-cov.fif"), "Cannot read a transform"),
         ("", dict(trans=mne.Transform("head", "mri")), "does not fit.*mne coreg"),
-        ("", dict(subject="bert"), "no subject 'bert'. Give --subject one of: sample"),
-        ("", dict(subject=None), "Give --subject one of: sample"),
+        ("", dict(subject="bert"), "no subject 'bert'.* one of: sample"),
+        ("", dict(subject=None), "subject.* one of: sample"),
         ("", dict(subjects_dir="nowhere"), "no folder nowhere"),
         ("", dict(head="sphere"), "own head"),
         ("", dict(atlas="aparc"), "no atlas 'aparc'.*sample has aseg"),
@@ -303,7 +303,7 @@ def test_a_wrong_trans_is_seen_by_the_fiducials_alone(mri, sample):
     options = mri | dict(trans=mne.Transform("head", "mri"))
     with (
         warnings.catch_warnings(action="ignore"),
-        pytest.raises(ValueError, match="--trans does not fit"),
+        pytest.raises(ValueError, match=r"trans.* does not fit"),
     ):
         run_spline_analysis(evoked, **options)
 

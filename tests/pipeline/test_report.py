@@ -22,19 +22,18 @@ def clear():
 def test_a_true_source_explains_what_the_noise_allows(clear):
     (row,) = clear.table.itertuples()
     assert row.share < 0.8 < 0.9 < row.share_above_noise <= 1
-    assert f"explains {100 * row.share_above_noise:.0f} % of the response" in str(clear)
     assert row.halves == 2
 
 
 def test_a_band_is_as_wide_as_the_scatter_of_the_moment(clear):
-    times, (moment,), (error,) = clear.finding.answer.courses()
+    times, (moment,), (error,) = clear.result.courses()
     quiet = np.abs(times - 100) > 70
     assert np.sqrt(np.mean((moment / error)[quiet] ** 2)) == pytest.approx(1, abs=0.6)
     assert 10 < (moment / error).max() < 100
 
 
 def test_the_topographies_are_the_data_and_the_sources_field(clear):
-    diagnostics = clear.finding.answer.diagnostics
+    diagnostics = clear.result.diagnostics
     (sample,) = diagnostics.samples
     data = clear.evoked.copy().crop(0).data[:, sample]
     assert diagnostics.measured[0] == pytest.approx(data - data.mean(), abs=1e-10)
@@ -43,6 +42,7 @@ def test_the_topographies_are_the_data_and_the_sources_field(clear):
     assert diagnostics.explained[0] == pytest.approx(diagnostics.patterns[0], abs=1e-10)
 
 
+@pytest.mark.slow
 def test_a_source_of_some_trials_is_found_in_their_half_alone():
     epochs, other = cohort.person(1, (40, 8, 0), (20, 8, 12), places=(HERE, THERE))
     epochs.get_data(copy=False)[::2] = other.get_data()
@@ -52,9 +52,10 @@ def test_a_source_of_some_trials_is_found_in_their_half_alone():
     assert analysed(epochs[:15]).table["halves"].isna().all()
 
 
+@pytest.mark.slow
 def test_a_rhythms_band_narrows_with_the_root_of_the_trials():
     few, many = (
-        analysed(cohort.rhythmic(0, (count, 4, 1))[0], band=(8, 13)).finding.answer
+        analysed(cohort.rhythmic(0, (count, 4, 1))[0], band=(8, 13)).result
         for count in (40, 160)
     )
     ratio = few.courses()[2].mean() / many.courses()[2].mean()

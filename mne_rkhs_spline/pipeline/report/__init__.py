@@ -1,1 +1,1 @@
-"""The answer in words, and the pages of its report."""
+"""The report: its templates, its figures and its citations."""

@@ -1,1 +1,0 @@
-"""What an analysis finds, with its files and its pages."""

@@ -1,0 +1,1 @@
+"""One result for each kind of analysis, with its words, its tables and its files."""

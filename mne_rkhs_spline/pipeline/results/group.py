@@ -1,0 +1,165 @@
+"""The sources that several recordings share, and any test of them."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ...ball.arrays import Array
+from ...base.log import warn, warnings_to
+from ...groups.result import SplineGroupSources
+from ...search.constants import SHOWN
+from ...stats.contrast import Contrast
+from ...stats.result import SplineStatistics
+from ..options import Options
+from ..saving import numbered, write_table
+from .contribution import Contribution, Description
+from .effect import EffectResult, atlas_in_mni
+from .table import Table, p_values, place_columns, rounded
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True, eq=False)
+class GroupResult:
+    """The result for a group.
+
+    Attributes
+    ----------
+    people : dict of str to Description
+        The people who count in it, by their recordings' names.
+    left_out : dict of str to str
+        Why each of the others does not count.
+    sources, effect : SplineGroupSources | None, EffectResult | None
+        The shared sources and the test. Both need two people.
+    """
+
+    options: Options
+    people: dict[str, Description]
+    left_out: dict[str, str]
+    sources: SplineGroupSources | None
+    effect: EffectResult | None
+    warnings: list[str]
+
+    @classmethod
+    def of(
+        cls, given: Mapping[str, Contribution | str], options: Options
+    ) -> GroupResult:
+        """Search and test the recordings that have a contribution, and not a reason."""
+        left_out = {name: why for name, why in given.items() if isinstance(why, str)}
+        parts = {name: one for name, one in given.items() if not isinstance(one, str)}
+        sources, effect, messages = None, None, list[str]()
+        with warnings_to(messages.append):
+            try:
+                if len(parts) > 1:
+                    members = {name: part.member for name, part in parts.items()}
+                    atlas = atlas_in_mni(options)
+                    sources = SplineGroupSources.of(members, atlas=atlas)
+                    effect = _test(parts, sources, options)
+            except ValueError as error:  # each person's own results stand
+                lost = "no sources and no test" if sources is None else "no test"
+                warn(f"The group has {lost}. {error}")
+        for message in messages:
+            warn(message)
+        people = {name: part.description for name, part in parts.items()}
+        options = replace(options, source=None)  # a result outlives its recordings
+        return cls(options, people, left_out, sources, effect, messages)
+
+    def write(self, folder: Path) -> None:
+        """Write the tables of the shared sources, and the files of any test."""
+        if self.sources is not None:
+            for name, table in _source_tables(self.sources).items():
+                write_table(table, folder / f"shared_{name}.csv")
+        if self.effect is not None:
+            self.effect.write(folder)
+
+    def headline(self) -> str:
+        """Say which sources are shared, and what any test shows."""
+        if (sources := self.sources) is None:
+            return "Shared sources need two results in MNI."
+        people, count = f"The {len(sources.people)} people", len(sources)
+        what = "changes of power" if sources.unit == "dB" else "responses"
+        if sources.verdict == "nothing":
+            text = f"{people} share no source that stands out from the noise."
+        elif not count:
+            text = f"{people} have {what}, but share no focal source."
+        else:
+            names = ", ".join(name.label for name in sources.names())
+            text = f"{people} share {count} source{'s' if count > 1 else ''}: {names}."
+            if sources.verdict == "not focal":
+                text += f" Most have widespread {what}, so a place is only a centre."
+        return text if self.effect is None else f"{text} {self.effect.headline()}"
+
+    def table(self) -> Table | None:
+        """Return the shared sources as they are printed, if there are any."""
+        if (sources := self.sources) is None or not len(sources):
+            return None
+        frame, total = sources.to_data_frame(), len(sources.people)
+        labels = [(name.label, name.chance) for name in sources.names()]
+        columns = {
+            "#": rounded(frame.index + 1),
+            **place_columns(frame, labels, in_mni=True),
+            "Shown by": [f"{count} of {total}" for count in sources.n_showing],
+        }
+        if sources.unit == "dB":
+            columns["Change (dB)"] = rounded(frame["change_dB"], 1)
+        else:
+            columns["Peak (ms)"] = rounded(1e3 * frame["peak_time_s"])
+        return Table(
+            columns | {"p": p_values(frame["p"])},
+            "Positions are in MNI152 (mm). The error (95 %) is that of the group's "
+            "centre, and people scatter about it. No source rests on one person. A "
+            f"person shows a source if their own p at that place is at most {SHOWN}.",
+        )
+
+
+def _test(
+    parts: Mapping[str, Contribution], sources: SplineGroupSources, options: Options
+) -> EffectResult | None:
+    """Test the contrast or the slope, if the options ask for either."""
+    measures = {name: part.measure for name, part in parts.items() if part.measure}
+    values = {name: p.value for name, p in parts.items() if p.value is not None}
+    if not measures:
+        return None
+    if values:
+        known = {name: measures[name] for name, v in values.items() if np.isfinite(v)}
+        contrast = Contrast.over_people(known, values)
+    else:
+        design = f"the slope on {options.regressor}" if options.regressor else "paired"
+        contrast = Contrast.within_people(measures, design)
+    statistics = SplineStatistics.of(contrast, sources.atlas, lambda: list(sources.pos))
+    conditions = next(iter(parts.values())).conditions if options.contrast else ()
+    return EffectResult(statistics, conditions, options.regressor)
+
+
+def _source_tables(sources: SplineGroupSources) -> dict[str, pd.DataFrame]:
+    """Return tables by source, by source and person, and by those and time."""
+    import pandas as pd
+
+    is_power, numbers = sources.unit == "dB", range(1, len(sources) + 1)
+    factor, column = (1, "change_dB") if is_power else (1e9, "moment_nAm")
+
+    def long(*levels: Array | list[str], **columns: Array) -> pd.DataFrame:
+        names = ["source", "file", "time_s"][: 1 + len(levels)]
+        index = pd.MultiIndex.from_product([numbers, *levels], names=names)
+        table = pd.DataFrame({k: v.ravel() for k, v in columns.items()}, index)
+        return table.reset_index(names[1:])
+
+    table = sources.to_data_frame().round(dict.fromkeys([*"xyz", "error_mm"], 1))
+    return dict(
+        sources=numbered(table, "source"),
+        people=long(
+            sources.people,
+            p=sources.own_p,
+            shows=sources.own_p <= SHOWN,
+            **{column: factor * sources.sizes},
+        ),
+        courses=long(
+            sources.people, sources.times, **{column: factor * sources.courses}
+        ),
+    )

@@ -1,0 +1,73 @@
+"""Tables for people to read: rounded cells, for a console or a page."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from textwrap import fill
+from typing import TYPE_CHECKING, TypeAlias
+
+import numpy as np
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+#: Columns of text, by their titles.
+Columns: TypeAlias = dict[str, list[str]]
+
+
+@dataclass(frozen=True)
+class Table:
+    """Columns of text, and a footnote on how to read them. It prints aligned."""
+
+    columns: Columns
+    footnote: str
+
+    @property
+    def rows(self) -> list[tuple[str, ...]]:
+        """The cells of each row, without the titles."""
+        return list(zip(*self.columns.values(), strict=True))
+
+    def __str__(self) -> str:
+        aligned = []
+        for title, cells in self.columns.items():
+            side = "<" if title in ("Region", "Kind", "Stronger") else ">"
+            width = max(map(len, [title, *cells]))
+            aligned.append([f"{cell:{side}{width}}" for cell in (title, *cells)])
+        lines = ["  ".join(row) for row in zip(*aligned, strict=True)]
+        return "\n".join([*lines, "", fill(self.footnote, 80)])
+
+
+def rounded(values: Iterable[float], digits: int = 0) -> list[str]:
+    """Return numbers as text."""
+    return [f"{value:z.{digits}f}" for value in values]
+
+
+def p_values(values: Iterable[float]) -> list[str]:
+    """Return p values as text."""
+    return [f"{p:.2g}" for p in values]
+
+
+def place_columns(
+    table: pd.DataFrame, labels: Sequence[tuple[str, float]], in_mni: bool
+) -> Columns:
+    """Return each row's name with its probability, its place and its error."""
+    column = "{}" if in_mni else "head_{}_mm"
+    return {
+        "Region": [
+            f"{label} ({100 * chance:.0f} %)" if np.isfinite(chance) else label or "-"
+            for label, chance in labels
+        ],
+        **{axis: rounded(table[column.format(axis)]) for axis in "xyz"},
+        "Error (mm)": rounded(table["error_mm"], 1),
+    }
+
+
+def paragraphs(*parts: object) -> str:
+    """Join texts and tables for a console, leaving out the empty ones."""
+    return "\n\n".join(str(part) for part in parts if part)
+
+
+def with_warnings(answer: str, warnings: Iterable[str]) -> str:
+    """Return an answer for a console, with a line for each warning right under it."""
+    return "\n".join([answer, *(f"Warning: {message}" for message in warnings)])
