@@ -1,6 +1,5 @@
 """The subcommands."""
 
-import argparse
 import os
 import signal
 import sys
@@ -91,7 +90,7 @@ def _study(command: str, out: Path, **flags: Any) -> None:
     from . import studies  # which an analysis need not wait for
 
     with Layout().writing(out) as draft:
-        text = getattr(studies, command)(argparse.Namespace(**flags), draft.folder)
+        text = getattr(studies, command)(draft.folder, **flags)
     _say(with_files(text, draft.files), sys.stdout)
 
 

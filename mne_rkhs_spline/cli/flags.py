@@ -22,8 +22,8 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     ) -> argparse.ArgumentParser:
         subparser = commands.add_parser(name, help=text, description=text)
         subparser.set_defaults(command=name)
-        for option in options:
-            _add_option(subparser, option)
+        for keyword in options:
+            _add_option(subparser, keyword)
         return subparser
 
     command(
@@ -84,12 +84,12 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
 
 def _add_option(parser: argparse.ArgumentParser, keyword: str) -> None:
     """Add the flag for a keyword of :func:`run_spline_analysis`, if it has one."""
-    declaration = DECLARED[keyword]
-    if declaration.flag is None:
+    option = DECLARED[keyword]
+    if option.flag is None:
         return
-    arguments = dict(declaration.flag)
-    text = re.sub(r"``(\w+)``", lambda match: _flag(match[1]), declaration.help)
-    if declaration.per_recording:
+    arguments = dict(option.flag)
+    text = re.sub(r"``(\w+)``", lambda match: _flag(match[1]), option.help)
+    if option.per_recording:
         arguments["action"] = "append"
         text += " Give it once, or once for each recording."
     if "default" in arguments:

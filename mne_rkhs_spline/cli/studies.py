@@ -1,6 +1,5 @@
 """The subcommands that simulate: each writes into a folder, and returns its text."""
 
-import argparse
 import json
 from pathlib import Path
 from typing import Any
@@ -16,48 +15,49 @@ from ..studies.paper import check_gram, format_tables, write_figures
 from ..studies.summary import format_comparison, settings
 
 
-def demo(args: argparse.Namespace, folder: Path) -> str:
+def demo(folder: Path, **options: Any) -> str:
     """Analyse the built-in response."""
-    analysis = analyse_demo(**vars(args))
+    analysis = analyse_demo(**options)
     analysis.write(folder, report=True)
     return str(analysis)
 
 
-def paper(args: argparse.Namespace, folder: Path) -> str:
+def paper(folder: Path, data: Path | None, integrals: bool) -> str:
     """Reproduce the paper's tables and figures."""
-    cases = paper_cases(args.data)
+    cases = paper_cases(data)
     with log_level("info"):
         rows = paper_tables(cases)
         text = format_tables(rows)
-        if args.integrals:
+        if integrals:
             text += "\n" + check_gram(cases[0].sensors)
     _write_json(rows, folder / "tables.json")
     write_figures(cases, folder)
-    if args.data is None:
+    if data is None:
         text += (
             "\nThese are the built-in sensors and noise; for the paper's, pass --data."
         )
     return text
 
 
-def compare(args: argparse.Namespace, folder: Path) -> str:
+def compare(
+    folder: Path,
+    file: Path | None,
+    cov: Path | None,
+    bem: Any,
+    sphere: Any,
+    **options: Any,
+) -> str:
     """Compare the inverses."""
-    info, bem = None, None
-    if args.cov and not args.file:
+    info = None
+    if cov and not file:
         raise ValueError("--cov needs the file of the recording that it belongs to.")
-    if args.file is not None:
-        data = read_data(args.file)
+    if file is not None:
+        data = read_data(file)
         info = (data[0] if isinstance(data, list) else data).info
-    if args.bem is not None:
-        bem = read_file(args.bem, "a BEM solution", mne.read_bem_solution)
+    if bem is not None:
+        bem = read_file(bem, "a BEM solution", mne.read_bem_solution)
     rows = compare_inverses(
-        info,
-        read_cov(args.cov),
-        full=args.full,
-        sphere=args.sphere or "auto",
-        bem=bem,
-        trans=args.trans,
-        verbose=True,
+        info, read_cov(cov), sphere=sphere or "auto", bem=bem, verbose=True, **options
     )
     _write_json(rows, folder / "comparison.json")
     for name, group in settings(rows):

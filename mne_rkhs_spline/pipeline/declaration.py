@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import inspect
 from collections.abc import Callable
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, replace
 from os import PathLike
 from textwrap import fill
 from typing import Any, TypeVar
@@ -15,34 +15,34 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 @dataclass(frozen=True)
-class Declaration:
+class Option:
     """One keyword of :func:`run_spline_analysis`, which is also a flag of the command.
 
     Attributes
     ----------
-    default : object
-        Its value if it is left out, or None is given.
     types : str
         What it accepts, as numpydoc writes that.
-    help : str
-        What it does, for the docstring and for ``--help``.
     flag : dict | None
         Arguments for argparse's ``add_argument``; None if the command lacks it.
     convert : callable | None
         Brings the forms that users may give into one.
+    default : object
+        Its value if it is left out, or None is given.
     loaded : type | None
         The class whose objects may stand in place of a file.
     per_recording : bool
         Whether a group may have one value for each of its recordings.
+    help : str
+        What it does, for the docstring and for ``--help``.
     """
 
-    default: Any
     types: str
-    help: str
     flag: dict[str, Any] | None
     convert: Callable[[Any], Any] | None = None
+    default: Any = None
     loaded: type | None = None
     per_recording: bool = False
+    help: str = ""
 
     def converted(self, name: str, value: Any) -> Any:
         """Return a user's value in the form that the analysis reads."""
@@ -52,19 +52,13 @@ class Declaration:
         return value if self.convert is None else self.convert(value)
 
 
-def option(default: Any, *details: Any, **more: Any) -> Any:
-    """Return a dataclass's field that carries a :class:`Declaration`."""
-    declaration = Declaration(default, *details, **more)
-    return field(default=default, metadata=dict(declaration=declaration))
+def declare(like: Option, help: str, **changes: Any) -> Any:
+    """Return a dataclass's field for an option, which may be ``like`` others."""
+    option = replace(like, help=help, **changes)
+    return field(default=option.default, metadata=dict(option=option))
 
 
-def declarations(options: type) -> dict[str, Declaration]:
-    """Return the declarations of a dataclass's options, by their names."""
-    declared = (each for each in fields(options) if each.metadata)
-    return {each.name: each.metadata["declaration"] for each in declared}
-
-
-def with_keywords(declared: dict[str, Declaration]) -> Callable[[Function], Function]:
+def with_keywords(declared: dict[str, Option]) -> Callable[[Function], Function]:
     """Spell out a function's ``**options`` in its signature and its docstring."""
 
     def decorate(function: Any) -> Any:

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from argparse import BooleanOptionalAction
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from difflib import get_close_matches
 from fractions import Fraction
 from math import inf
@@ -28,7 +28,7 @@ from ..model.filter import METHODS, checked_method
 from ..model.operator import DEFAULT_LAMBDA2, check_lambda2
 from ..sources.comparison import checked_band
 from .data_set import is_root, recordings, without_run
-from .declaration import declarations, option
+from .declaration import Option, declare
 
 
 def _path(value: str | PathLike) -> Path:
@@ -61,6 +61,31 @@ def _number_or_name(text: str) -> float | str:
         return text
 
 
+def _choice(*words: str) -> Option:
+    return Option(" | ".join(f'"{word}"' for word in words), dict(choices=words))
+
+
+def _float(unit: str) -> Option:
+    return Option("float", dict(metavar=unit, type=float))
+
+
+def _floats(*names: str) -> Option:
+    flag = dict(metavar=names, nargs=len(names), type=float)
+    return Option("tuple of float", flag, _numbers, default=())
+
+
+def _file_or(loaded: type) -> Option:
+    types, flag = f"path-like | {loaded.__name__}", dict(metavar="FILE")
+    return Option(types, flag, _path, loaded=loaded, per_recording=True)
+
+
+_COUNT = Option("int", dict(metavar="N", type=int))
+_FOLDER = Option("path-like", dict(metavar="DIR"), _path, loaded=Path)
+_NAME = Option("str", dict(metavar="NAME"), str)
+_NUMBER_OR_NAME = Option("float | str", dict(type=_number_or_name))
+_SWITCH = Option("bool", dict(action=BooleanOptionalAction))
+
+
 @dataclass(frozen=True)
 class Options:
     """One recording and what to do with it.
@@ -71,246 +96,161 @@ class Options:
 
     source: Any
     runs: Sequence[Path] = ()
-    condition: str | None = option(
-        None,
-        "str | int",
+    condition: str | None = declare(
+        _NAME,
         "An average's name or its number from 0, or the name of some epochs. The "
         "default is the first average, or all epochs.",
-        dict(metavar="NAME"),
-        convert=str,
+        types="str | int",
     )
-    event: Sequence[str] = option(
-        (),
-        "str | int | list",
+    event: Sequence[str] = declare(
+        Option("str | int | list", dict(metavar="NAME", action="append"), _names, ()),
         "Where to cut continuous data, or which epochs to take. Several are pooled.",
-        dict(metavar="NAME", action="append"),
-        convert=_names,
     )
-    contrast: Sequence[str] = option(
-        (),
-        "tuple of str",
+    contrast: Sequence[str] = declare(
+        Option("tuple of str", dict(metavar=("A", "B"), nargs=2), _names, ()),
         "Two conditions or events, for the first less the second.",
-        dict(metavar=("A", "B"), nargs=2),
-        convert=_names,
     )
-    regressor: str | None = option(
-        None,
-        "str",
+    regressor: str | None = declare(
+        _NAME,
         "A column whose slope to test: of BIDS's participants.tsv, or else of the "
         "epochs' metadata or events.tsv.",
-        dict(metavar="NAME"),
-        convert=str,
     )
-    task: str | None = option(
-        None,
-        "str",
-        "One of a BIDS data set's tasks.",
-        dict(metavar="LABEL"),
-        convert=str,
+    task: str | None = declare(_NAME, "One of a BIDS data set's tasks.")
+    session: str | None = declare(_NAME, "One of a BIDS data set's sessions.")
+    picks: str | None = declare(
+        _choice("meg", "eeg"), "One modality. The default is both."
     )
-    session: str | None = option(
-        None,
-        "str",
-        "One of a BIDS data set's sessions.",
-        dict(metavar="LABEL"),
-        convert=str,
-    )
-    picks: str | None = option(
-        None,
-        '"meg" | "eeg"',
-        "One modality. The default is both.",
-        dict(choices=("meg", "eeg")),
-    )
-    montage: Any = option(
-        None,
-        "str | path-like | mne.channels.DigMontage",
+    montage: Any = declare(
+        _file_or(mne.channels.DigMontage),
         "The electrodes' places: a standard name such as fsaverage_1005, or a file.",
-        dict(metavar="NAME|FILE"),
         convert=fspath,
-        loaded=mne.channels.DigMontage,
-        per_recording=True,
+        flag=dict(metavar="NAME|FILE"),
     )
-    cov: Any = option(
-        None,
-        "path-like | mne.Covariance",
+    cov: Any = declare(
+        _file_or(mne.Covariance),
         "The noise covariance of one trial. The default is from the trials' baseline, "
         "or else ad hoc.",
-        dict(metavar="FILE"),
-        convert=_path,
-        loaded=mne.Covariance,
-        per_recording=True,
     )
-    filter: Sequence[float] = option(
-        (),
-        "tuple of float",
+    filter: Sequence[float] = declare(
+        _floats("LOW", "HIGH"),
         "The band to keep, in Hz. An edge of 0 is left out.",
-        dict(metavar=("LOW", "HIGH"), nargs=2, type=float),
         convert=lambda edges: tuple(edge or 0 for edge in _numbers(edges)),
     )
-    reject: float | None = option(
-        None,
-        "float",
+    reject: float | None = declare(
+        _float("MICROVOLTS"),
         "Leave out trials in which an EEG channel spans more than this many "
         "microvolts.",
-        dict(metavar="MICROVOLTS", type=float),
     )
-    baseline: bool | None = option(
-        None,
-        "bool",
+    baseline: bool | None = declare(
+        _SWITCH,
         "Whether to subtract the mean before time 0. The default is to do so for "
         "trials, and for averages with large offsets.",
-        dict(action=BooleanOptionalAction),
     )
-    baseline_window: Sequence[float] = option(
-        (),
-        "tuple of float",
+    baseline_window: Sequence[float] = declare(
+        _floats("START", "END"),
         "Another start and end for the baseline, in s, as where activity comes before "
         "time 0.",
-        dict(metavar=("START", "END"), nargs=2, type=float),
-        convert=_numbers,
     )
-    tmin: float | None = option(
-        None,
-        "float",
+    tmin: float | None = declare(
+        _float("S"),
         "The first time to search, in s. The default is the baseline's end.",
-        dict(metavar="S", type=float),
     )
-    tmax: float | None = option(
-        None, "float", "The last time to search, in s.", dict(metavar="S", type=float)
-    )
-    band: Sequence[float] = option(
-        (),
-        "tuple of float",
+    tmax: float | None = declare(_float("S"), "The last time to search, in s.")
+    band: Sequence[float] = declare(
+        _floats("LOW", "HIGH"),
         "Find where the power in this band (Hz) changes, in place of the response's "
         "sources. The baseline is then one of power. Continuous data with no ``event`` "
         "are taken to be at rest.",
-        dict(metavar=("LOW", "HIGH"), nargs=2, type=float),
         convert=checked_band,
     )
-    subtract_evoked: bool = option(
-        False,
-        "bool",
+    subtract_evoked: bool = declare(
+        Option("bool", dict(action="store_true"), default=False),
         "With ``band``, take each condition's average from its trials first.",
-        dict(action="store_true"),
     )
-    ica: Any = option(
-        False,
-        "bool | path-like | mne.preprocessing.ICA",
+    ica: Any = declare(
+        Option("bool | path-like | ICA", dict(metavar="FILE", nargs="?", const=True)),
         "Also locate the components of an ICA. With no file or object, it is the one "
         "in EEGLAB's file, or else one is fitted. No component is removed, and "
         "continuous data need no ``event``.",
-        dict(metavar="FILE", nargs="?", const=True),
         convert=_ica,
+        default=False,
         per_recording=True,
     )
-    n_sources: int | None = option(
-        None,
-        "int",
+    n_sources: int | None = declare(
+        _COUNT,
         "How many sources the brain has, if you know. The default is to find out.",
-        dict(metavar="N", type=int),
     )
-    head: str | None = option(
-        None,
-        '"sphere" | "template"',
+    head: str | None = declare(
+        _choice("sphere", "template"),
         "One head for everything. The default is the template for the sources, and the "
         "sphere for the estimate.",
-        dict(choices=("sphere", "template")),
     )
-    sphere: SphereLike = option(
-        "auto",
-        "tuple of float | mne.bem.ConductorModel",
+    sphere: SphereLike = declare(
+        Option("tuple | ConductorModel", _floats("X", "Y", "Z", "R").flag),
         "The sphere's centre and the scalp's radius, in m. The default is fitted.",
-        dict(metavar=("X", "Y", "Z", "R"), nargs=4, type=float),
+        default="auto",
     )
-    forward: Any = option(
-        None,
-        "path-like | mne.Forward",
-        "A forward solution of your own, in place of ``head``.",
-        dict(metavar="FILE"),
-        convert=_path,
-        loaded=mne.Forward,
-        per_recording=True,
+    forward: Any = declare(
+        _file_or(mne.Forward), "A forward solution of your own, in place of ``head``."
     )
-    subjects_dir: Path | None = option(
-        None,
-        "path-like",
+    subjects_dir: Path | None = declare(
+        _FOLDER,
         "FreeSurfer's subjects. The person's own MRI then gives the head, the way to "
         "MNI, and the T1 to draw on.",
-        dict(metavar="DIR"),
-        convert=_path,
-        loaded=Path,
     )
-    subject: str | None = option(
-        None,
-        "str",
+    subject: str | None = declare(
+        _NAME,
         "The person in ``subjects_dir``. In a BIDS data set, the label of one or of "
         "several; the default there is all.",
-        dict(metavar="NAME"),
-        convert=str,
         per_recording=True,
     )
-    trans: Any = option(
-        None,
-        "path-like | mne.transforms.Transform",
+    trans: Any = declare(
+        _file_or(mne.Transform),
         "The transform between the head and the person's MRI.",
-        dict(metavar="FILE"),
         convert=lambda file: file if file == "fsaverage" else _path(file),
-        loaded=mne.Transform,
-        per_recording=True,
     )
-    atlas: AtlasLike = option(
-        None,
-        "str | path-like | image | tuple | list of mne.Label",
+    atlas: AtlasLike = declare(
+        Option("path-like | image | tuple | list of Label", dict(metavar="NAME|FILE")),
         "The regions and their names: AAL (the default), AAL3, HCPEx, lobes, a NIfTI "
         "file in MNI152, or the person's own, such as aseg or aparc.",
-        dict(metavar="NAME|FILE"),
     )
-    exact_head: bool = option(
-        False,
-        "bool",
+    exact_head: bool = declare(
+        Option("bool", None, default=False),
         "For simulations, as in :func:`find_spline_sources`. The command lacks it.",
-        None,
     )
-    method: str = option(
-        "spline",
-        "str",
+    method: str = declare(
+        _NAME,
         f"The estimate's method: {', '.join(METHODS)}. The default is spline. "
         "It does not change the sources.",
-        dict(metavar="NAME"),
+        default="spline",
     )
-    lambda2: float | str = option(
-        DEFAULT_LAMBDA2,
-        "float | str",
+    lambda2: float | str = declare(
+        _NUMBER_OR_NAME,
         "The estimate's regularisation: a number, or a rule such as auto. The default "
         "is 1/9. It does not change the sources.",
-        dict(type=_number_or_name),
+        default=DEFAULT_LAMBDA2,
     )
-    kernel: float | str = option(
-        0.85,
-        "float | str",
+    kernel: float | str = declare(
+        _NUMBER_OR_NAME,
         "The spline's kernel: its h between 0 and 1, or spacing. The default is 0.85.",
-        dict(type=_number_or_name),
+        default=0.85,
     )
-    out: Path | None = option(
-        None,
-        "path-like",
+    out: Path | None = declare(
+        _FOLDER,
         "A folder to write the results in, as soon as each recording has them. Files "
         "of the same names are replaced.",
-        dict(metavar="DIR", type=Path, default=Path("out")),
-        convert=_path,
+        flag=dict(metavar="DIR", type=Path, default=Path("out")),
     )
-    report: bool = option(
-        True,
-        "bool",
+    report: bool = declare(
+        _SWITCH,
         "Whether to write the report and the pictures, besides the tables and the "
         "data.",
-        dict(action=BooleanOptionalAction),
+        default=True,
     )
-    jobs: int = option(
-        1,
-        "int",
+    jobs: int = declare(
+        _COUNT,
         "How many recordings to work on at once, by joblib; -1 takes all cores.",
-        dict(metavar="N", type=int),
+        default=1,
     )
 
     @classmethod
@@ -461,9 +401,9 @@ class Options:
         """
         is_averaged = isinstance(self.source, mne.Evoked | list)
         words = [_code(self.source, "evoked" if is_averaged else "data")]
-        for name, declaration in DECLARED.items():
+        for name, option in DECLARED.items():
             code = _code(getattr(self, name), name)
-            is_default = code == _code(declaration.default, name)
+            is_default = code == _code(option.default, name)
             if not is_default and name not in ("out", "report", "jobs"):
                 words.append(f"{name}={code}")
         arguments = "".join(f"    {word},\n" for word in words)
@@ -474,7 +414,9 @@ class Options:
 
 
 #: The declaration of each option, by its keyword.
-DECLARED = declarations(Options)
+DECLARED: dict[str, Option] = {
+    each.name: each.metadata["option"] for each in fields(Options) if each.metadata
+}
 
 
 def check_keywords(given: dict[str, Any]) -> None:

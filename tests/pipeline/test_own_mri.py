@@ -1,5 +1,7 @@
 """The sample's own MRI: its head, its way to MNI, its T1 and its atlases."""
 
+import re
+import shlex
 import shutil
 import warnings
 
@@ -10,6 +12,7 @@ import nibabel
 import numpy as np
 import pandas as pd
 import pytest
+from manual import DOC, run_page
 from scipy.spatial.transform import Rotation
 from support import AUDVIS, TRANS, error, mne_lead, read_sample, sample_bem
 
@@ -116,6 +119,20 @@ def test_the_samples_visual_response_by_the_command(mri, tmp_path):
     saved = ours.read_spline_inverse(tmp_path / "operator-spline.h5")
     stc = ours.apply_spline_inverse(again.evoked, saved, pick_ori="vector")
     assert error(stc.data, again.estimate.data) < 1e-9
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:FigureCanvasAgg is non-interactive")
+def test_the_meg_tutorials_python_and_command_agree(data, tmp_path, monkeypatch):
+    monkeypatch.setenv("MNE_DATASETS_SAMPLE_PATH", str(data / "mne_data"))
+    names = run_page("meg")
+    text = (DOC / "meg.rst").read_text(encoding="utf-8").replace("\\\n", "")
+    command = shlex.split(re.search(r"\$ mne-rkhs-spline (.*)", text)[1])
+    monkeypatch.chdir(names["folder"])
+    assert main([*command, "--no-report", "--out", str(tmp_path)]) == 0
+    found, columns = pd.read_csv(tmp_path / "sources.csv"), [*"xyz", "error_mm"]
+    assert len(found) == len(names["table"]) > 0
+    assert np.allclose(found[columns], names["table"][columns], atol=0.1)
 
 
 def write_annotation(folder):
