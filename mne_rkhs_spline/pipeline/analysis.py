@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -88,8 +88,7 @@ class SplineAnalysis:
     ) -> SplineAnalysis:
         """Analyse a recording. Its warnings are kept, and not yet given."""
         messages: list[str] = []
-        # A result outlives its recording.
-        kept = options if options.is_on_disk else replace(options, source=None)
+        kept = options.without_data()
         components = effect = contribution = None
         with warnings_to(messages.append):
             mri = mri_folder(options)
@@ -104,7 +103,7 @@ class SplineAnalysis:
                 contribution = Contribution.or_reason(result, explanation, prepared)
             elif options.regressor and explanation:
                 effect = EffectResult.of_trials(explanation, prepared, options)
-            messages += result.doubts() if result else []
+            doubts = list(result.doubts()) if result else []
         if prepared.cleaning:
             cleaning = [*prepared.cleaning, "The program did no other cleaning."]
         else:
@@ -115,7 +114,7 @@ class SplineAnalysis:
         return cls(
             evoked=prepared.evoked if isinstance(prepared, Response) else None,
             inverse_operator=inv,
-            warnings=messages,
+            warnings=doubts + messages,
             options=kept,
             layout=layout,
             result=result,

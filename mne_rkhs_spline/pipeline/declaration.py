@@ -74,7 +74,7 @@ def with_keywords(declared: dict[str, Option]) -> Callable[[Function], Function]
         parameters = first, *keywords, *others
         function.__signature__ = signature.replace(parameters=parameters)
         docstring = inspect.getdoc(function) or ""  # python -OO has none
-        function.__doc__ = docstring.replace("**options", "\n".join(entries))
+        function.__doc__ = docstring.replace("**options", "\n".join(entries), 1)
         return function
 
     return decorate

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from argparse import BooleanOptionalAction
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from difflib import get_close_matches
 from fractions import Fraction
 from math import inf
@@ -393,6 +393,10 @@ class Options:
         if self.contrast:
             return [[name] for name in self.contrast]
         return [list(self.event) if self.condition is None else [self.condition]]
+
+    def without_data(self) -> Options:
+        """Return the options for a result to keep, which outlives its recording."""
+        return self if self.is_on_disk else replace(self, source=None)
 
     def script(self) -> str:
         """Return Python that repeats the analysis, and writes no file.

@@ -6,6 +6,7 @@ import csv
 import errno
 import io
 import os
+import re
 import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
@@ -224,9 +225,12 @@ def write_table(table: pd.DataFrame, path: Path) -> None:
 
 
 def _why_not_writable(error: BaseException | None) -> str:
-    """Return the system's cause if writing failed. HDF5 raises again as it closes."""
+    """Return the system's cause if writing failed, and else nothing."""
     while isinstance(error, OSError | RuntimeError):
-        if isinstance(error, OSError) and error.errno in _NOT_WRITABLE:
-            return os.strerror(error.errno).lower()
+        # If HDF5 fails as it closes a file, its RuntimeError has the cause as text.
+        quoted = re.search(r"errno = (\d+)", str(error))
+        number = int(quoted[1]) if quoted else getattr(error, "errno", None)
+        if number in _NOT_WRITABLE:
+            return os.strerror(number).lower()
         error = error.__context__
     return ""

@@ -14,6 +14,7 @@ from support import AUDVIS, error
 
 from mne_rkhs_spline import read_spline_inverse
 from mne_rkhs_spline.cli import main
+from mne_rkhs_spline.cli.flags import parse
 from mne_rkhs_spline.studies.participant import PLACES
 
 
@@ -108,6 +109,10 @@ def test_a_mistake_gives_one_message_and_no_output(folder, arguments, message, c
     assert set(folder.iterdir()) == before
 
 
+def test_a_flag_takes_a_fraction():
+    assert parse(["invert", "a.fif", "--lambda2", "1/4"]).lambda2 == 0.25
+
+
 def test_the_mathematics_imports_no_mne():
     code = "import sys, mne_rkhs_spline.solvers; sys.exit('mne' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
@@ -115,19 +120,18 @@ def test_the_mathematics_imports_no_mne():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("encoding", ["cp1252", "ascii"])
-def test_any_console_and_a_fraction(evoked, folder, encoding):
+def test_any_console(evoked, folder, encoding):
     evoked.pick("eeg").crop(0.09, 0.09).comment = "été"
     evoked.save("a-ave.fif")
     code = "from mne_rkhs_spline.cli import main; raise SystemExit(main())"
-    arguments = "invert", "a-ave.fif", "--lambda2", "1/4", "--head=sphere", "--out", "λ"
+    arguments = "invert", "a-ave.fif", "--head=sphere", "--out", "λ"
     printed = subprocess.check_output(
-        [sys.executable, "-c", code, *arguments],
+        [sys.executable, "-c", code, *arguments, "--no-report"],
         env=dict(os.environ, PYTHONIOENCODING=encoding),
         encoding=encoding,
     )
-    assert "lambda2=0.25" in (folder / "λ" / "report.html").read_text(encoding="utf-8")
     assert "Wrote to lambda: " in printed
-    assert len(list((folder / "λ").iterdir())) == 8
+    assert len(list((folder / "λ").iterdir())) == 5
 
 
 @pytest.mark.slow

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -67,8 +67,7 @@ class GroupResult:
         for message in messages:
             warn(message)
         people = {name: part.description for name, part in parts.items()}
-        options = replace(options, source=None)  # a result outlives its recordings
-        return cls(options, people, left_out, sources, effect, messages)
+        return cls(options.without_data(), people, left_out, sources, effect, messages)
 
     def write(self, folder: Path) -> None:
         """Write the tables of the shared sources, and the files of any test."""
