@@ -1,12 +1,18 @@
-"""What is asked of one recording's analysis, checked before any of it is read."""
+"""The options of an analysis, which are checked before any data are read.
+
+An option is declared here alone. The keyword of :func:`run_spline_analysis`, its entry
+in that docstring and the command's flag are all made from its field.
+"""
 
 from __future__ import annotations
 
+from argparse import BooleanOptionalAction
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
-from functools import cached_property
+from dataclasses import dataclass, fields, replace
+from difflib import get_close_matches
+from fractions import Fraction
 from math import inf
-from numbers import Real
+from numbers import Integral, Real
 from os import PathLike, fspath
 from pathlib import Path
 from typing import Any
@@ -18,80 +24,245 @@ from ..base.messages import check_choice, check_type
 from ..head.atlas import AtlasLike
 from ..head.freesurfer_atlases import with_freesurfers_names
 from ..head.sphere import SphereLike
-from ..model.filter import checked_method
+from ..model.filter import METHODS, checked_method
 from ..model.operator import DEFAULT_LAMBDA2, check_lambda2
 from ..sources.comparison import checked_band
 from .data_set import is_root, recordings, without_run
+from .declaration import Option, declare
 
-# What may stand in place of a file.
-_OBJECTS = dict(
-    cov=mne.Covariance,
-    forward=mne.Forward,
-    montage=mne.channels.DigMontage,
-    subjects_dir=Path,
-    trans=mne.Transform,
-)
+
+def _path(value: str | PathLike) -> Path:
+    return Path(value).expanduser()
+
+
+def _names(value: Any) -> tuple[str, ...]:
+    return tuple(map(str, np.atleast_1d(value)))
+
+
+def _numbers(value: Any) -> tuple[float, ...]:
+    return tuple(np.atleast_1d(value).tolist())
+
+
+def _ica(value: Any) -> Any:
+    """Convert ``ica``. MNE's class is slow to import, so it is looked at last."""
+    if isinstance(value, bool | np.bool_):
+        return bool(value)
+    if isinstance(value, str | PathLike):
+        return _path(value)
+    check_type(value, mne.preprocessing.ICA, "ica", "Or give its file.")
+    return value
+
+
+def _number_or_name(text: str) -> float | str:
+    """Parse a flag that takes a number, a fraction or a word."""
+    try:
+        return float(Fraction(text) if "/" in text else text)
+    except (ValueError, ZeroDivisionError):
+        return text
+
+
+def _choice(*words: str) -> Option:
+    return Option(" | ".join(f'"{word}"' for word in words), dict(choices=words))
+
+
+def _float(unit: str) -> Option:
+    return Option("float", dict(metavar=unit, type=float))
+
+
+def _floats(*names: str) -> Option:
+    flag = dict(metavar=names, nargs=len(names), type=float)
+    return Option("tuple of float", flag, _numbers, default=())
+
+
+def _file_or(loaded: type) -> Option:
+    types, flag = f"path-like | {loaded.__name__}", dict(metavar="FILE")
+    return Option(types, flag, _path, loaded=loaded, per_recording=True)
+
+
+_COUNT = Option("int", dict(metavar="N", type=int))
+_FOLDER = Option("path-like", dict(metavar="DIR"), _path, loaded=Path)
+_NAME = Option("str", dict(metavar="NAME"), str)
+_NUMBER_OR_NAME = Option("float | str", dict(type=_number_or_name))
+_SWITCH = Option("bool", dict(action=BooleanOptionalAction))
 
 
 @dataclass(frozen=True)
 class Options:
-    """The arguments of :func:`run_spline_analysis`, each in one form."""
+    """One recording and what to do with it.
+
+    The ``source`` is a path, a tuple of the paths of one person's runs, or MNE's
+    object. If it is a BIDS data set, ``runs`` may hold the subject's files in it.
+    """
 
     source: Any
-    condition: str | None = None
-    event: Sequence[str] = ()
-    contrast: Sequence[str] = ()
-    regressor: str | None = None
-    task: str | None = None
-    session: str | None = None
-    picks: str | None = None
-    montage: Any = None
-    cov: Any = None
-    filter: Sequence[float] = ()
-    reject: float | None = None
-    baseline: bool | None = None
-    baseline_window: Sequence[float] = ()
-    tmin: float | None = None
-    tmax: float | None = None
-    band: Sequence[float] = ()
-    subtract_evoked: bool = False
-    ica: Any = False
-    n_sources: int | None = None
-    head: str | None = None
-    sphere: SphereLike = "auto"
-    forward: Any = None
-    subjects_dir: Path | None = None
-    subject: str | None = None
-    trans: Any = None
-    atlas: AtlasLike = None
-    exact_head: bool = False
-    method: str = "spline"
-    lambda2: float | str = DEFAULT_LAMBDA2
-    kernel: float | str = 0.85
+    runs: Sequence[Path] = ()
+    condition: str | None = declare(
+        _NAME,
+        "An average's name or its number from 0, or the name of some epochs. The "
+        "default is the first average, or all epochs.",
+        types="str | int",
+    )
+    event: Sequence[str] = declare(
+        Option("str | int | list", dict(metavar="NAME", action="append"), _names, ()),
+        "Where to cut continuous data, or which epochs to take. Several are pooled.",
+    )
+    contrast: Sequence[str] = declare(
+        Option("tuple of str", dict(metavar=("A", "B"), nargs=2), _names, ()),
+        "Two conditions or events, for the first less the second.",
+    )
+    regressor: str | None = declare(
+        _NAME,
+        "A column whose slope to test: of BIDS's participants.tsv, or else of the "
+        "epochs' metadata or events.tsv.",
+    )
+    task: str | None = declare(_NAME, "One of a BIDS data set's tasks.")
+    session: str | None = declare(_NAME, "One of a BIDS data set's sessions.")
+    picks: str | None = declare(
+        _choice("meg", "eeg"), "One modality. The default is both."
+    )
+    montage: Any = declare(
+        _file_or(mne.channels.DigMontage),
+        "The electrodes' places: a standard name such as fsaverage_1005, or a file.",
+        convert=fspath,
+        flag=dict(metavar="NAME|FILE"),
+    )
+    cov: Any = declare(
+        _file_or(mne.Covariance),
+        "The noise covariance of one trial. The default is from the trials' baseline, "
+        "or else ad hoc.",
+    )
+    filter: Sequence[float] = declare(
+        _floats("LOW", "HIGH"),
+        "The band to keep, in Hz. An edge of 0 is left out.",
+        convert=lambda edges: tuple(edge or 0 for edge in _numbers(edges)),
+    )
+    reject: float | None = declare(
+        _float("MICROVOLTS"),
+        "Leave out trials in which an EEG channel spans more than this many "
+        "microvolts.",
+    )
+    baseline: bool | None = declare(
+        _SWITCH,
+        "Whether to subtract the mean before time 0. The default is to do so for "
+        "trials, and for averages with large offsets.",
+    )
+    baseline_window: Sequence[float] = declare(
+        _floats("START", "END"),
+        "Another start and end for the baseline, in s, as where activity comes before "
+        "time 0.",
+    )
+    tmin: float | None = declare(
+        _float("S"),
+        "The first time to search, in s. The default is the baseline's end.",
+    )
+    tmax: float | None = declare(_float("S"), "The last time to search, in s.")
+    band: Sequence[float] = declare(
+        _floats("LOW", "HIGH"),
+        "Find where the power in this band (Hz) changes, in place of the response's "
+        "sources. The baseline is then one of power. Continuous data with no ``event`` "
+        "are taken to be at rest.",
+        convert=checked_band,
+    )
+    subtract_evoked: bool = declare(
+        Option("bool", dict(action="store_true"), default=False),
+        "With ``band``, take each condition's average from its trials first.",
+    )
+    ica: Any = declare(
+        Option("bool | path-like | ICA", dict(metavar="FILE", nargs="?", const=True)),
+        "Also locate the components of an ICA. With no file or object, it is the one "
+        "in EEGLAB's file, or else one is fitted. No component is removed, and "
+        "continuous data need no ``event``.",
+        convert=_ica,
+        default=False,
+        per_recording=True,
+    )
+    n_sources: int | None = declare(
+        _COUNT,
+        "How many sources the brain has, if you know. The default is to find out.",
+    )
+    head: str | None = declare(
+        _choice("sphere", "template"),
+        "One head for everything. The default is the template for the sources, and the "
+        "sphere for the estimate.",
+    )
+    sphere: SphereLike = declare(
+        Option("tuple | ConductorModel", _floats("X", "Y", "Z", "R").flag),
+        "The sphere's centre and the scalp's radius, in m. The default is fitted.",
+        default="auto",
+    )
+    forward: Any = declare(
+        _file_or(mne.Forward), "A forward solution of your own, in place of ``head``."
+    )
+    subjects_dir: Path | None = declare(
+        _FOLDER,
+        "FreeSurfer's subjects. The person's own MRI then gives the head, the way to "
+        "MNI, and the T1 to draw on.",
+    )
+    subject: str | None = declare(
+        _NAME,
+        "The person in ``subjects_dir``. In a BIDS data set, the label of one or of "
+        "several; the default there is all.",
+        per_recording=True,
+    )
+    trans: Any = declare(
+        _file_or(mne.Transform),
+        "The transform between the head and the person's MRI.",
+        convert=lambda file: file if file == "fsaverage" else _path(file),
+    )
+    atlas: AtlasLike = declare(
+        Option("path-like | image | tuple | list of Label", dict(metavar="NAME|FILE")),
+        "The regions and their names: AAL (the default), AAL3, HCPEx, lobes, a NIfTI "
+        "file in MNI152, or the person's own, such as aseg or aparc.",
+    )
+    exact_head: bool = declare(
+        Option("bool", None, default=False),
+        "For simulations, as in :func:`find_spline_sources`. The command lacks it.",
+    )
+    method: str = declare(
+        _NAME,
+        f"The estimate's method: {', '.join(METHODS)}. The default is spline. "
+        "It does not change the sources.",
+        default="spline",
+    )
+    lambda2: float | str = declare(
+        _NUMBER_OR_NAME,
+        "The estimate's regularisation: a number, or a rule such as auto. The default "
+        "is 1/9. It does not change the sources.",
+        default=DEFAULT_LAMBDA2,
+    )
+    kernel: float | str = declare(
+        _NUMBER_OR_NAME,
+        "The spline's kernel: its h between 0 and 1, or spacing. The default is 0.85.",
+        default=0.85,
+    )
+    out: Path | None = declare(
+        _FOLDER,
+        "A folder to write the results in, as soon as each recording has them. Files "
+        "of the same names are replaced.",
+        flag=dict(metavar="DIR", type=Path, default=Path("out")),
+    )
+    report: bool = declare(
+        _SWITCH,
+        "Whether to write the report and the pictures, besides the tables and the "
+        "data.",
+        default=True,
+    )
+    jobs: int = declare(
+        _COUNT,
+        "How many recordings to work on at once, by joblib; -1 takes all cores.",
+        default=1,
+    )
 
     @classmethod
     def of(cls, source: Any, **given: Any) -> Options:
-        """Take them in any of the forms that users may give. None is the default."""
-        given = {name: value for name, value in given.items() if value is not None}
-        for name, value in given.items():
-            is_named = name == "montage" or (name, value) == ("trans", "fsaverage")
-            if name in _OBJECTS and isinstance(value, str | PathLike):
-                given[name] = fspath(value) if is_named else Path(value).expanduser()
-            elif name == "ica":
-                given[name] = _ica(value)
-            elif name == "band":
-                given[name] = checked_band(value)
-            elif name in _OBJECTS:
-                check_type(value, _OBJECTS[name], name, "Or give its file.")
-            elif name in ("event", "contrast"):
-                given[name] = tuple(map(str, np.atleast_1d(value)))
-            elif name == "baseline_window":
-                given[name] = tuple(np.atleast_1d(value).tolist())
-            elif name == "filter":
-                given[name] = tuple(edge or 0 for edge in np.atleast_1d(value).tolist())
-            elif name in ("condition", "regressor", "task", "session", "subject"):
-                given[name] = str(value)
-        return cls(source, **given)
+        """Make the options from users' keywords, in which None is the default."""
+        check_keywords(given)
+        converted = {
+            name: DECLARED[name].converted(name, value)
+            for name, value in given.items()
+            if value is not None
+        }
+        return cls(source, **converted)
 
     def __post_init__(self) -> None:
         check_lambda2(self.lambda2)
@@ -106,6 +277,8 @@ class Options:
             raise ValueError(
                 "--n-sources must be 1 or more. Leave it out to have it found."
             )
+        if not isinstance(self.jobs, Integral) or self.jobs == 0:
+            raise ValueError("--jobs must be 1 or more, or -1 for all cores.")
 
     def _check_names(self) -> None:
         if self.condition is not None and (self.event or self.contrast):
@@ -169,34 +342,31 @@ class Options:
     @property
     def is_of_a_data_set(self) -> bool:
         """Whether the source is a BIDS data set, of which ``subject`` is to be read."""
-        return self.path is not None and is_root(self.path)
+        return isinstance(self.source, Path) and is_root(self.source)
 
     @property
     def has_an_mri(self) -> bool:
-        """Whether the person's own is to be used."""
+        """Whether the person's own MRI is to be used."""
         is_named = self.subject is not None and not self.is_of_a_data_set
         return is_named or self.subjects_dir is not None or self.trans is not None
 
     @property
     def known_atlas(self) -> AtlasLike:
-        """The one to use, with its regions' names."""
+        """The atlas to use, with the names of its regions."""
         return "AAL" if self.atlas is None else with_freesurfers_names(self.atlas)
 
     @property
-    def path(self) -> Path | None:
-        """That of the source, unless it is an object or several runs."""
-        return self.source if isinstance(self.source, Path) else None
-
-    @cached_property
     def files(self) -> list[Path]:
-        """Those of the person's runs; none if the source is an object."""
+        """The files of the person's runs; none if the source is an object."""
+        if self.runs:
+            return list(self.runs)
         if self.is_of_a_data_set:
             chosen = [str(self.subject)], self.task, self.session, self.picks
             (runs,) = recordings(self.source, *chosen).values()
             return runs
         if isinstance(self.source, tuple):
             return list(self.source)
-        return [] if self.path is None else [self.path]
+        return [self.source] if self.is_on_disk else []
 
     @property
     def is_on_disk(self) -> bool:
@@ -210,7 +380,7 @@ class Options:
             return f"sub-{self.subject}"
         if isinstance(self.source, tuple):
             return str(without_run(self.source[0]))
-        return str(self.path or "The recording")
+        return str(self.source) if self.is_on_disk else "The recording"
 
     @property
     def named(self) -> list[str]:
@@ -224,32 +394,42 @@ class Options:
             return [[name] for name in self.contrast]
         return [list(self.event) if self.condition is None else [self.condition]]
 
-    def call(self) -> str:
-        """Return the Python that repeats the analysis. Objects stand as names."""
-        words = [_code(self.source, "evoked" if self._is_averaged else "data")]
-        for each in fields(self)[1:]:
-            code = _code(getattr(self, each.name), each.name)
-            if code != _code(each.default, each.name):
-                words.append(f"{each.name}={code}")
+    def without_data(self) -> Options:
+        """Return the options for a result to keep, which outlives its recording."""
+        return self if self.is_on_disk else replace(self, source=None)
+
+    def script(self) -> str:
+        """Return Python that repeats the analysis, and writes no file.
+
+        An object cannot be written out, and stands as a variable.
+        """
+        is_averaged = isinstance(self.source, mne.Evoked | list)
+        words = [_code(self.source, "evoked" if is_averaged else "data")]
+        for name, option in DECLARED.items():
+            code = _code(getattr(self, name), name)
+            is_default = code == _code(option.default, name)
+            if not is_default and name not in ("out", "report", "jobs"):
+                words.append(f"{name}={code}")
         arguments = "".join(f"    {word},\n" for word in words)
         return (
             "from mne_rkhs_spline import run_spline_analysis\n\n"
             f"analysis = run_spline_analysis(\n{arguments})"
         )
 
-    @property
-    def _is_averaged(self) -> bool:
-        return isinstance(self.source, mne.Evoked | list)
+
+#: The declaration of each option, by its keyword.
+DECLARED: dict[str, Option] = {
+    each.name: each.metadata["option"] for each in fields(Options) if each.metadata
+}
 
 
-def _ica(value: Any) -> Any:
-    """Name MNE's class only where one is given, since it is slow to import."""
-    if isinstance(value, bool | np.bool_):
-        return bool(value)
-    if isinstance(value, str | PathLike):
-        return Path(value).expanduser()
-    check_type(value, mne.preprocessing.ICA, "ica", "Or give its file.")
-    return value
+def check_keywords(given: dict[str, Any]) -> None:
+    """Refuse a keyword that is no option, and suggest the one that was meant."""
+    for name in given:
+        if name not in DECLARED:
+            alike = get_close_matches(name, [*DECLARED, "callback", "verbose"], 1)
+            hint = f"Did you mean {alike[0]!r}?" if alike else "Its help lists them."
+            raise TypeError(f"run_spline_analysis has no keyword {name!r}. {hint}")
 
 
 def _are_finite(values: Sequence[Any]) -> bool:

@@ -1,5 +1,7 @@
 """The sample's own MRI: its head, its way to MNI, its T1 and its atlases."""
 
+import re
+import shlex
 import shutil
 import warnings
 
@@ -10,6 +12,7 @@ import nibabel
 import numpy as np
 import pandas as pd
 import pytest
+from manual import DOC, run_page
 from scipy.spatial.transform import Rotation
 from support import AUDVIS, TRANS, error, mne_lead, read_sample, sample_bem
 
@@ -118,6 +121,20 @@ def test_the_samples_visual_response_by_the_command(mri, tmp_path):
     assert error(stc.data, again.estimate.data) < 1e-9
 
 
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:FigureCanvasAgg is non-interactive")
+def test_the_meg_tutorials_python_and_command_agree(data, tmp_path, monkeypatch):
+    monkeypatch.setenv("MNE_DATASETS_SAMPLE_PATH", str(data / "mne_data"))
+    names = run_page("meg")
+    text = (DOC / "meg.rst").read_text(encoding="utf-8").replace("\\\n", "")
+    command = shlex.split(re.search(r"\$ mne-rkhs-spline (.*)", text)[1])
+    monkeypatch.chdir(names["folder"])
+    assert main([*command, "--no-report", "--out", str(tmp_path)]) == 0
+    found, columns = pd.read_csv(tmp_path / "sources.csv"), [*"xyz", "error_mm"]
+    assert len(found) == len(names["table"]) > 0
+    assert np.allclose(found[columns], names["table"][columns], atol=0.1)
+
+
 def write_annotation(folder):
     """The template's cortex in the sample's MRI, cut into a front and a back."""
     to_mri = np.linalg.inv(mne.read_talxfm("sample", folder.parent)["trans"])
@@ -182,8 +199,8 @@ def test_a_forward_of_ones_own_takes_the_mri_too(mri, sample, bem):
         ("", dict(trans=None), "needs --trans.*mne coreg"),
         ("", dict(trans=f"{AUDVIS}-cov.fif"), "Cannot read a transform"),
         ("", dict(trans=mne.Transform("head", "mri")), "does not fit.*mne coreg"),
-        ("", dict(subject="bert"), "no subject 'bert'. Give --subject one of: sample"),
-        ("", dict(subject=None), "Give --subject one of: sample"),
+        ("", dict(subject="bert"), "no subject 'bert'.* one of: sample"),
+        ("", dict(subject=None), "subject.* one of: sample"),
         ("", dict(subjects_dir="nowhere"), "no folder nowhere"),
         ("", dict(head="sphere"), "own head"),
         ("", dict(atlas="aparc"), "no atlas 'aparc'.*sample has aseg"),
@@ -303,7 +320,7 @@ def test_a_wrong_trans_is_seen_by_the_fiducials_alone(mri, sample):
     options = mri | dict(trans=mne.Transform("head", "mri"))
     with (
         warnings.catch_warnings(action="ignore"),
-        pytest.raises(ValueError, match="--trans does not fit"),
+        pytest.raises(ValueError, match=r"trans.* does not fit"),
     ):
         run_spline_analysis(evoked, **options)
 
