@@ -2,7 +2,8 @@
 
 import numpy as np
 import pytest
-from support import ball_points, error
+from simulators.geometry import ball_points
+from support import error
 
 from mne_rkhs_spline.ball import Basis, solid_harmonics
 from mne_rkhs_spline.ball.grading import degrees_at, graded

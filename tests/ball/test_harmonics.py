@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 from scipy.special import eval_legendre, sph_harm_y
-from support import ball_points, error
+from simulators.geometry import ball_points
+from support import error
 
 from mne_rkhs_spline.ball import Basis, ladder, outer_harmonics, solid_harmonics
 from mne_rkhs_spline.ball.harmonics import degrees_and_orders

@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 from scipy.special import eval_legendre
-from support import ball_points, error
+from simulators.geometry import ball_points
+from support import error
 
 from mne_rkhs_spline import Symbol, ball
 

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 from numpy.polynomial import legendre
 from scipy import sparse
-from support import ball_points, error
+from simulators.geometry import ball_points
+from support import error
 
 from mne_rkhs_spline import ball
 

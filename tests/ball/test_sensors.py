@@ -2,7 +2,8 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support import ball_points, error
+from simulators.geometry import ball_points
+from support import error
 
 from mne_rkhs_spline.ball import Sensors, Shells
 

@@ -5,7 +5,8 @@ from itertools import product
 
 import numpy as np
 import pytest
-from support import ball_points, error
+from simulators.geometry import ball_points
+from support import error
 
 from mne_rkhs_spline import Kernel, Symbol, ball
 from mne_rkhs_spline.ball import Basis, Field, Sensors, Shells, SplineSpace

@@ -5,12 +5,13 @@ import sys
 from contextlib import redirect_stderr, redirect_stdout
 from pathlib import Path
 
-import labs
+import lab_files
 import mne
 import numpy as np
 import pandas as pd
 import pytest
-from support import AUDVIS, error
+from real_data import AUDVIS
+from support import error
 
 from mne_rkhs_spline import read_spline_inverse
 from mne_rkhs_spline.cli import main
@@ -43,7 +44,7 @@ def test_the_demo_finds_its_sources_and_its_script_repeats_it(flags, rank, tmp_p
     assert not re.search(r"<(script|img|link)[^>]* (src|href)=.http", page)
     saved = mne.read_source_estimate(folder / "estimate-stc.h5")
     if not flags:
-        again = labs.repeated(folder / "report.html")
+        again = lab_files.repeated(folder / "report.html")
         assert error(again.estimate.data, saved.data) < 1e-9
 
 

@@ -4,13 +4,15 @@ import csv
 import re
 import shutil
 
-import labs
+import lab_files
 import mne
 import nibabel
 import numpy as np
 import pandas as pd
 import pytest
-from support import AUDVIS, error
+from real_data import AUDVIS
+from simulators import experiment
+from support import error
 
 import mne_rkhs_spline as ours
 from mne_rkhs_spline.cli import main
@@ -27,7 +29,9 @@ def in_a_folder(tmp_path, monkeypatch):
 
 
 def off_by(row, name):
-    return np.linalg.norm(row[["x", "y", "z"]].to_numpy(float) - labs.PLACES[name])
+    return np.linalg.norm(
+        row[["x", "y", "z"]].to_numpy(float) - experiment.PLACES[name]
+    )
 
 
 def peak_of_image(path):
@@ -40,7 +44,7 @@ def peak_of_image(path):
 
 
 def test_from_an_edf_file_to_a_named_source(tmp_path, capsys):
-    labs.make_raw(montage=False).export("a.edf")
+    experiment.make_raw(montage=False).export("a.edf")
     assert main(["invert", "a.edf", "--event", "tone", "--montage", "BIOSEMI32"]) == 0
     printed, sources = capsys.readouterr().out, pd.read_csv("out/sources.csv")
     assert printed.startswith(f"tone: {len(sources)} source")
@@ -56,10 +60,10 @@ def test_from_an_edf_file_to_a_named_source(tmp_path, capsys):
     assert source["moment_nAm"] == pytest.approx(60, rel=0.1)
 
     place, time = peak_of_image("out/map.nii.gz")
-    assert np.linalg.norm(place - labs.PLACES["tone"]) < 8
+    assert np.linalg.norm(place - experiment.PLACES["tone"]) < 8
     assert time == pytest.approx(100)
     page = (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
-    analysis = labs.repeated("out/report.html")
+    analysis = lab_files.repeated("out/report.html")
     again = analysis.sources.to_data_frame()
     assert np.allclose(again[["x", "y", "z"]], sources[["x", "y", "z"]], atol=0.06)
     regions = pd.read_csv("out/regions.csv", index_col="time_s")
@@ -86,8 +90,8 @@ def test_from_an_edf_file_to_a_named_source(tmp_path, capsys):
     ],
 )
 def test_a_contrast_in_each_head(head, kind, within):
-    labs.make_epochs().save("a-epo.fif")
-    mne.write_forward_solution("a-fwd.fif", labs.forward())
+    experiment.make_epochs().save("a-epo.fif")
+    mne.write_forward_solution("a-fwd.fif", experiment.forward())
     command = f"invert a-epo.fif --contrast tone flash --tmax 0.2 --no-report {head}"
     assert main(command.split()) == 0
     assert ours.read_spline_inverse("out/operator-spline.h5").src.kind == kind
@@ -96,12 +100,12 @@ def test_a_contrast_in_each_head(head, kind, within):
     assert off_by(sources.iloc[0], "tone") < within
     assert off_by(sources.iloc[1], "flash") < within
     place, _ = peak_of_image("out/map.nii.gz")
-    assert min(np.linalg.norm(place - each) for each in labs.PLACES.values()) < 30
+    assert min(np.linalg.norm(place - each) for each in experiment.PLACES.values()) < 30
 
 
 @pytest.mark.slow
 def test_the_count_can_be_given():
-    labs.make_epochs().save("a-epo.fif")
+    experiment.make_epochs().save("a-epo.fif")
     command = "invert a-epo.fif --contrast tone flash --head sphere --n-sources 1"
     assert main([*command.split(), "--no-report"]) == 0
     assert len(pd.read_csv("out/sources.csv")) == 1
@@ -122,7 +126,7 @@ def test_a_forward_on_a_cortex(evoked, cortex_forward, tmp_path):
 
 @pytest.mark.slow
 def test_noise_has_no_source(rng, capsys):
-    info = labs.make_epochs().info
+    info = experiment.make_epochs().info
     mne.EpochsArray(rng.normal(0, 1e-6, (20, 32, 40)), info, tmin=-0.2).save(
         "a-epo.fif"
     )
@@ -135,7 +139,7 @@ def test_noise_has_no_source(rng, capsys):
 
 @pytest.mark.slow
 def test_a_head_that_no_template_fits_keeps_the_other_files(tmp_path, capsys):
-    evoked = labs.make_epochs().apply_baseline()["tone"].average()
+    evoked = experiment.make_epochs().apply_baseline()["tone"].average()
     montage = mne.channels.make_standard_montage("biosemi32", head_size=0.03)
     evoked.set_montage(montage).save("a-ave.fif")
     (tmp_path / "out").mkdir()
@@ -154,7 +158,7 @@ def test_a_head_that_no_template_fits_keeps_the_other_files(tmp_path, capsys):
 @pytest.mark.slow
 def test_no_search_and_no_map_keep_the_other_files(tmp_path, capsys, monkeypatch):
     monkeypatch.setattr(brain_map, "MAX_IMAGES", 10)
-    evoked = labs.make_epochs().apply_baseline()["tone"].average()
+    evoked = experiment.make_epochs().apply_baseline()["tone"].average()
     evoked.pick(["F3", "F4", "C3", "C4", "O1", "O2"]).save("a-ave.fif")
     assert main(["invert", "a-ave.fif"]) == 0
     printed, warned = capsys.readouterr()
@@ -167,7 +171,7 @@ def test_no_search_and_no_map_keep_the_other_files(tmp_path, capsys, monkeypatch
 def test_a_group_survives_a_bad_file(tmp_path, capsys):
     for seed, name in enumerate("ab"):
         (tmp_path / name).mkdir()
-        epochs = labs.make_epochs(seed).crop(None, 0.2 + 0.1 * seed)
+        epochs = experiment.make_epochs(seed).crop(None, 0.2 + 0.1 * seed)
         epochs.save(f"{name}/s-epo.fif")
     (tmp_path / "bad.edf").write_text("not EDF")
     files = "a/s-epo.fif bad.edf b/s-epo.fif"
@@ -196,7 +200,7 @@ def test_a_group_survives_a_bad_file(tmp_path, capsys):
 
 @pytest.mark.slow
 def test_no_report_leaves_out_the_pictures_and_changes_no_file(tmp_path, capsys):
-    labs.make_epochs()["tone"].save("a-epo.fif")
+    experiment.make_epochs()["tone"].save("a-epo.fif")
     command = ["invert", "a-epo.fif", "--head=sphere", "--tmax=0.2"]
     assert main(command) == 0
     before = {path: path.read_bytes() for path in (tmp_path / "out").iterdir()}

@@ -9,8 +9,8 @@ import time
 from functools import partial
 from pathlib import Path
 
-import labs
 import pytest
+from simulators import experiment
 
 from mne_rkhs_spline import run_spline_analysis
 from mne_rkhs_spline.base import staging
@@ -23,7 +23,7 @@ posix = pytest.mark.skipif(os.name != "posix", reason="needs signals and limits"
 @pytest.fixture(autouse=True)
 def two_files(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    evoked = labs.make_epochs().apply_baseline()["tone"].average().crop(None, 0.2)
+    evoked = experiment.make_epochs().apply_baseline()["tone"].average().crop(None, 0.2)
     evoked.comment = r"win_$5 - lose_$5 \frac{"
     for name in "ab":
         evoked.save(f"{name}-ave.fif")
@@ -89,7 +89,7 @@ def test_a_read_only_folder_is_named(monkeypatch, capsys):
 def test_nothing_of_an_earlier_group_passes_for_new(tmp_path):
     files = [f"{seed}-ave.fif" for seed in range(3)]
     for seed, file in enumerate(files):
-        labs.make_epochs(seed).apply_baseline()["tone"].average().save(file)
+        experiment.make_epochs(seed).apply_baseline()["tone"].average().save(file)
     run = partial(run_spline_analysis, tmax=0.2, head="sphere", out="out", report=False)
     run(files)
     whole = left(tmp_path / "out/group")

@@ -1,11 +1,11 @@
 import pickle
 
-import cohort
 import mne
 import numpy as np
-import people
 import pytest
-from cohort import HERE, THERE, misses, operator
+import real_data
+from simulators import experiment, people, real_trials
+from simulators.experiment import HERE, THERE, misses, operator
 
 import mne_rkhs_spline as ours
 
@@ -14,11 +14,11 @@ find = ours.find_spline_group_sources
 
 @pytest.fixture(scope="module")
 def trio():
-    return cohort.group(3, (20, 8))[0]
+    return experiment.group(3, (20, 8))[0]
 
 
 def test_a_source_too_weak_for_each_person_is_found_in_all():
-    (group,) = cohort.group(8, (20, 1.5), first=2)
+    (group,) = experiment.group(8, (20, 1.5), first=2)
     alone = [ours.find_spline_sources(each, operator(), tmin=0) for each in group]
     assert sum(map(len, alone)) <= 3
     sources = find(group, operator(), tmin=0)
@@ -30,8 +30,8 @@ def test_a_source_too_weak_for_each_person_is_found_in_all():
 
 
 def test_each_source_has_its_people_and_their_moments():
-    (both,) = cohort.group(4, (20, 8, 8), places=(HERE, THERE))
-    lacking = cohort.person(9, (20, 8, 0), places=(HERE, THERE))[0]
+    (both,) = experiment.group(4, (20, 8, 8), places=(HERE, THERE))
+    lacking = experiment.person(9, (20, 8, 0), places=(HERE, THERE))[0]
     sources = find(
         dict(zip("abcde", [*both, lacking], strict=True)), operator(), tmin=0
     )
@@ -55,7 +55,10 @@ def test_each_source_has_its_people_and_their_moments():
 
 @pytest.mark.parametrize("size", [2, 5])
 def test_one_huge_response_makes_no_source(size):
-    group = [*cohort.person(0, (20, 200)), *cohort.group(size - 1, (20, 0), first=1)[0]]
+    group = [
+        *experiment.person(0, (20, 200)),
+        *experiment.group(size - 1, (20, 0), first=1)[0],
+    ]
     sources = find(group, operator(), tmin=0)
     assert (len(sources), sources.verdict) == (0, "nothing")
     assert sources.to_data_frame().empty
@@ -65,14 +68,16 @@ def test_one_huge_response_makes_no_source(size):
 
 def test_responses_at_different_places_are_not_shared():
     places = HERE, THERE, (35, 35, 21), (-49, -63, -7)
-    group = [cohort.person(k, (20, 8), places=[at])[0] for k, at in enumerate(places)]
+    group = [
+        experiment.person(k, (20, 8), places=[at])[0] for k, at in enumerate(places)
+    ]
     sources = find(group, operator(), tmin=0)
     assert (len(sources), sources.verdict) == (0, "not focal")
 
 
 def test_people_may_differ_in_head_channels_rate_and_kind_of_data():
-    first, other = cohort.group(4, (20, 8, 20), (20, 0, 20), places=(HERE, THERE))
-    first[0], other[0] = cohort.person(
+    first, other = experiment.group(4, (20, 8, 20), (20, 0, 20), places=(HERE, THERE))
+    first[0], other[0] = experiment.person(
         7, (20, 8, 20), (30, 0, 20), places=(HERE, THERE), sfreq=250.0
     )
     for side in first, other:
@@ -92,7 +97,7 @@ def test_people_may_differ_in_head_channels_rate_and_kind_of_data():
 
 
 def test_a_fall_of_power_is_shared_with_its_size():
-    group = [cohort.rhythmic(seed, (24, 12, 6))[0] for seed in range(3)]
+    group = [experiment.rhythmic(seed, (24, 12, 6))[0] for seed in range(3)]
     sources = find(group, operator(), band=(8, 13))
     table = sources.to_data_frame()
     assert misses(table) < 10
@@ -144,9 +149,12 @@ def test_a_fault_names_its_person(trio):
 @pytest.mark.slow
 def test_a_weak_source_in_a_real_head_and_real_noise(person, rng):
     aims = people.common_places([person], 1, rng)
-    inv = people.plain_operator(30)
+    inv = real_data.standard_operator(30)
     weak, quiet = (
-        [people.simulate_conditions(person, aims, rng, (80, size))[0] for _ in range(8)]
+        [
+            real_trials.simulate_conditions(person, aims, rng, (80, size))[0]
+            for _ in range(8)
+        ]
         for size in (2, 0)
     )
     assert misses(find(weak, inv, tmin=0).to_data_frame(), 1e3 * aims[0]) < 25

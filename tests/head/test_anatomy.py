@@ -3,8 +3,10 @@
 import mne
 import numpy as np
 import pytest
+from real_data import SAMPLE, TRANS
 from scipy.spatial.transform import Rotation
-from support import SAMPLE, TRANS, bem_peak_errors, error, points_of
+from simulators.sample_head import bem_peak_errors
+from support import error, points_of
 
 from mne_rkhs_spline import (
     apply_spline_inverse,

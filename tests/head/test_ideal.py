@@ -1,10 +1,11 @@
 """Montages on an ideal sphere, against the same names on fsaverage."""
 
-import heads
 import mne
 import numpy as np
 import pytest
-from support import said_by
+from simulators import heads
+from simulators.fields import response_at
+from support import mni_of, said_by
 
 from mne_rkhs_spline import find_spline_sources, make_spline_inverse
 from mne_rkhs_spline.head.template.fit import fit_template
@@ -54,10 +55,10 @@ def truth():
 def test_sources_are_where_fsaverages_montage_has_them(ideal, truth):
     inv = make_spline_inverse(ideal, "template")
     for mni in [-42, -21, 56], [21, -84, 14], [49, -21, 7], [-14, 49, 14]:
-        evoked = heads.response(truth[1], mni)[0]
+        evoked = response_at(truth[1], mni)[0]
         own = mne.EvokedArray(evoked.data, ideal)
         expected, found = (
-            heads.mni_of(find_spline_sources(*each, n_sources=1).pos, each[1])
+            mni_of(find_spline_sources(*each, n_sources=1).pos, each[1])
             for each in ((evoked, truth[1]), (own, inv))
         )
         assert np.linalg.norm(found - expected) < 2

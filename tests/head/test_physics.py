@@ -3,7 +3,10 @@
 import mne
 import numpy as np
 import pytest
-from support import ball_points, error, mne_lead, peak_of, read_sample
+from real_data import read_sample
+from simulators.fields import mne_lead
+from simulators.geometry import ball_points
+from support import error, peak_of
 
 from mne_rkhs_spline import (
     Kernel,

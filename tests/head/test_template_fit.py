@@ -1,11 +1,12 @@
 """Fitting the template, against heads whose truth is known."""
 
-import heads
 import mne
 import numpy as np
 import pytest
 from mne.transforms import apply_trans
-from support import read_recording, said_by
+from real_data import read_recording
+from simulators import heads, sample_head
+from support import mni_of, said_by
 
 from mne_rkhs_spline import make_spline_inverse, make_template_forward
 from mne_rkhs_spline.head.template import anatomy
@@ -62,13 +63,15 @@ def test_a_shape_that_is_no_head_fits_poorly(rng):
 )
 def test_the_samples_cortex_lands_near_its_mni_places(sample, rng, picks, kinds, limit):
     info = heads.keep_points(sample[0].pick(picks).info, kinds)
-    points = heads.sample_cortex(rng, 200)
+    points = sample_head.sample_cortex(rng, 200)
     inv = make_spline_inverse(info, sphere=(0, 0.015, 0.055, 0.09))
-    said = said_by(heads.mni_of, points, inv)
+    said = said_by(mni_of, points, inv)
     assert ["keeps its own size" in each for each in said] == [True] * (kinds == (1,))
     with mne.use_log_level("error"):
-        found = heads.mni_of(heads.in_sample_head(points), inv)
-    assert np.median(np.linalg.norm(found - heads.in_mni152(points), axis=1)) < limit
+        found = mni_of(sample_head.in_sample_head(points), inv)
+    assert (
+        np.median(np.linalg.norm(found - sample_head.in_mni152(points), axis=1)) < limit
+    )
 
 
 @pytest.mark.parametrize("name", ["ctf151_somato", "ctf275_grade3", "kit157"])

@@ -2,12 +2,14 @@
 
 from concurrent.futures import ThreadPoolExecutor
 
-import heads
 import mne
 import numpy as np
 import pytest
 from mne.transforms import apply_trans
-from support import error, mne_lead, read_recording, read_sample, said_by, sample_bem
+from real_data import read_recording, read_sample, sample_bem
+from simulators import heads, sample_head
+from simulators.fields import mne_lead, response_at
+from support import error, mni_of, said_by
 
 import mne_rkhs_spline as ours
 from mne_rkhs_spline import make_spline_inverse, make_template_forward
@@ -45,10 +47,10 @@ def test_eeg_dipoles_of_a_real_head_are_within_8_mm(sample, rng):
     info, cov = sample[0].pick("eeg").info, sample[1]
     inv, points = (
         make_spline_inverse(info, "template", cov),
-        heads.sample_cortex(rng, 80),
+        sample_head.sample_cortex(rng, 80),
     )
-    evoked = heads.dipole_data(inv, cov, points, sample_bem(skull=0.01), rng)
-    assert np.median(heads.peak_errors(evoked, inv, points)) < 8
+    evoked = sample_head.dipole_data(inv, cov, points, sample_bem(skull=0.01), rng)
+    assert np.median(sample_head.peak_errors(evoked, inv, points)) < 8
 
 
 @pytest.mark.slow
@@ -56,10 +58,10 @@ def test_a_skull_like_the_true_one_helps_the_sphere(sample, bem, rng):
     info, cov = sample[0].pick("eeg").info, sample[1]
     paper, ours_ = (make_spline_inverse(info, None, cov, skull=s) for s in (None, 0.01))
     assert [layer["sigma"] for layer in ours_.sphere["layers"]] == [0.33, 1, 0.01, 0.33]
-    points = heads.sample_cortex(rng, 60)
-    evoked = heads.dipole_data(paper, cov, points, bem, rng)
+    points = sample_head.sample_cortex(rng, 60)
+    evoked = sample_head.dipole_data(paper, cov, points, bem, rng)
     before, after = (
-        np.median(heads.peak_errors(evoked, i, points)) for i in (paper, ours_)
+        np.median(sample_head.peak_errors(evoked, i, points)) for i in (paper, ours_)
     )
     assert after < before - 3
 
@@ -101,7 +103,7 @@ def test_both_auditory_cortices_are_found(sample):
 def test_the_median_nerve_answers_on_the_left_under_the_central_sulcus(data):
     (evoked,) = mne.read_evokeds(data / "recordings" / "eeg256_median_nerve-ave.fif")
     inv = make_spline_inverse(evoked.info, "template")
-    (place,) = heads.mni_of(ours.find_spline_peaks(evoked.crop(0.029, 0.029), inv), inv)
+    (place,) = mni_of(ours.find_spline_peaks(evoked.crop(0.029, 0.029), inv), inv)
     assert place == pytest.approx([-20, -6, 36], abs=10)
 
 
@@ -147,7 +149,7 @@ def test_opms_run_once_they_are_placed(recording):
     with mne.use_log_level("error"):
         trans = mne.Transform("mri", "head", matrix)
         inv = make_spline_inverse(evoked.info, "template", cov, trans=trans)
-    evoked, row = heads.response(inv, [-40, -20, 50], direction=[0, 1, 0])
+    evoked, row = response_at(inv, [-40, -20, 50], direction=[0, 1, 0])
     stc = ours.apply_spline_inverse(evoked, inv, method="sLORETA")
     assert stc.data[:, 0].argmax() == row
 
@@ -208,7 +210,7 @@ def test_moments_come_out_right_on_a_small_head(rng):
     info = heads.moved_template(rng, 0.86)[0]
     inv = make_spline_inverse(info, make_template_forward(info, pos=10))
     assert inv.sources.sizes == pytest.approx(0.0086**3, rel=0.02)
-    evoked, row = heads.response(inv, [-40, -20, 50])
+    evoked, row = response_at(inv, [-40, -20, 50])
     evoked.data += 1e-8 * rng.normal(size=evoked.data.shape)
     sources = ours.find_spline_sources(evoked, inv)
     assert np.linalg.norm(sources.pos[0] - inv.sources.points[row]) < 0.002

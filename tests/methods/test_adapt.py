@@ -2,11 +2,12 @@
 
 from functools import partial
 
-import focal
 import mne
 import numpy as np
 import pytest
-from support import error, evoked_of, points_of
+from simulators.geometry import patch
+from simulators.signals import noisy_evoked
+from support import ellipsoid_holds, error, points_of
 
 import mne_rkhs_spline as ours
 from mne_rkhs_spline import (
@@ -18,6 +19,7 @@ from mne_rkhs_spline import (
 )
 from mne_rkhs_spline.sources import candidates
 from mne_rkhs_spline.studies.layouts import SPHERE, mne_forward
+from mne_rkhs_spline.studies.signals import evoked_of
 
 # These data are simulated in the head that is searched.
 adapt_spline_inverse = partial(ours.adapt_spline_inverse, exact_head=True)
@@ -150,7 +152,7 @@ def test_a_smooth_current_gets_the_tuned_spline(simulation, seed, tmp_path):
     inv = make_spline_inverse(info, None, cov, sphere=SPHERE, src=src)
     basis = ball.Basis(inv.physics.head.shells.ball, 0, 12)
     series = np.outer(0.6**basis.degrees * rng.normal(size=len(basis)), np.hanning(30))
-    noisy, scale = focal.noisy_evoked(
+    noisy, scale = noisy_evoked(
         inv, inv.physics.sensors.functionals(basis) @ series, rng
     )
     truth = scale * basis.evaluate(series, points_of(src) - SPHERE[:3])
@@ -180,9 +182,9 @@ def patch_response(inv, forward, radius, rng):
     centre = np.linalg.norm(
         forward["source_rr"] - [-0.045, 0.01, 0.09], axis=1
     ).argmin()
-    rows, course = focal.patch(forward["src"], centre, radius), np.hanning(20)
+    rows, course = patch(forward["src"], centre, radius), np.hanning(20)
     field = forward["sol"]["data"][:, 2::3][:, rows].sum(axis=1)
-    evoked, scale = focal.noisy_evoked(inv, np.outer(field, course), rng, 1.5)
+    evoked, scale = noisy_evoked(inv, np.outer(field, course), rng, 1.5)
     moment = scale * np.outer(forward["source_nn"][2::3][rows].sum(axis=0), course)
     return evoked, rows, moment
 
@@ -199,7 +201,7 @@ def test_a_patch_is_found_with_its_extent(
     sources = find_spline_sources(evoked, inv)
     assert sources.extent == pytest.approx([radius], abs=0.005)
     assert error(sources.moment[0], moment) < 0.3
-    assert focal.ellipsoid_holds(sources, fine_forward["source_rr"][rows]).all()
+    assert ellipsoid_holds(sources, fine_forward["source_rr"][rows]).all()
     adapted = adapt_spline_inverse(evoked, inv)
     current = (
         fit_spline(evoked, adapted).estimate().data * inv.sources.sizes[:, None, None]
@@ -238,7 +240,7 @@ def test_a_mixed_space_has_patches_and_dipoles(simulation, cortex, rng):
     forward = mne.make_forward_solution(info, "fsaverage", cortex + volume, sphere)
     inv = make_spline_inverse(info, forward, simulation[1])
     clean = np.outer(forward["sol"]["data"][:, -2], np.hanning(20))
-    evoked = focal.noisy_evoked(inv, clean, rng, 5)[0]
+    evoked = noisy_evoked(inv, clean, rng, 5)[0]
     assert error(find_spline_sources(evoked, inv).pos, forward["source_rr"][-1:]) < 1e-6
     stc = apply_spline_inverse(evoked, adapt_spline_inverse(evoked, inv))
     assert stc.data.max(axis=1).argmax() == forward["nsource"] - 1
@@ -249,7 +251,7 @@ def test_noise_on_a_cortex_gives_an_operator_with_no_local_term(
     evoked, cov, cortex_forward, rng, tmp_path
 ):
     inv = make_spline_inverse(evoked.info, cortex_forward, cov, fixed=True)
-    noise = focal.noisy_evoked(inv, np.zeros((inv.rank, 30)), rng)[0]
+    noise = noisy_evoked(inv, np.zeros((inv.rank, 30)), rng)[0]
     adapt_spline_inverse(noise, inv).save(tmp_path / "a-spline.h5")
     adapted = ours.read_spline_inverse(tmp_path / "a-spline.h5")
     assert "+ 0 local terms" in repr(adapted)

@@ -3,7 +3,9 @@ from types import GeneratorType
 import mne
 import numpy as np
 import pytest
-from support import at_snr, error, evoked_of, mne_lead, points_of
+from simulators.fields import mne_lead
+from simulators.signals import at_snr
+from support import error, points_of
 
 from mne_rkhs_spline import (
     apply_spline_inverse,
@@ -17,6 +19,7 @@ from mne_rkhs_spline import (
 from mne_rkhs_spline.ball import gauss_ball
 from mne_rkhs_spline.solvers.rules import RULES
 from mne_rkhs_spline.studies.layouts import SPHERE
+from mne_rkhs_spline.studies.signals import evoked_of
 
 METHODS = ["spline", "dSPM", "sLORETA"]
 

@@ -2,15 +2,9 @@
 
 import numpy as np
 import pytest
-from support import (
-    ball_points,
-    coverage,
-    error,
-    evoked_of,
-    peak_of,
-    points_of,
-    read_sample,
-)
+from real_data import read_sample
+from simulators.geometry import ball_points
+from support import coverage, error, peak_of, points_of
 
 from mne_rkhs_spline import (
     Kernel,
@@ -23,6 +17,7 @@ from mne_rkhs_spline import (
 from mne_rkhs_spline.ball import scalar_splines
 from mne_rkhs_spline.solvers import Tikhonov
 from mne_rkhs_spline.studies.layouts import SPHERE
+from mne_rkhs_spline.studies.signals import evoked_of
 
 
 @pytest.fixture

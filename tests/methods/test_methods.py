@@ -1,12 +1,12 @@
 """Units, eLORETA, sLORETA's orientations and resolution, against MNE."""
 
-import heads
 import mne
 import numpy as np
 import pytest
-import spaces
 from mne import minimum_norm as mn
-from support import error, evoked_of, mne_lead, points_of, said_by
+from simulators import spaces
+from simulators.fields import mne_lead, response_at
+from support import error, points_of, said_by
 
 import mne_rkhs_spline as ours
 from mne_rkhs_spline import (
@@ -15,6 +15,7 @@ from mne_rkhs_spline import (
     make_spline_inverse,
 )
 from mne_rkhs_spline.studies.layouts import SPHERE
+from mne_rkhs_spline.studies.signals import evoked_of
 
 WITH_FORWARD = ["surface", "loose", "fixed", "volume", "mixed"]
 
@@ -144,7 +145,7 @@ def test_eloreta_says_when_it_has_not_settled(evoked, inv):
 
 
 def test_eloreta_works_for_epochs_and_regions(template_inv):
-    evoked, _ = heads.response(template_inv, [-56, -14, 0], np.sin(np.arange(200)))
+    evoked, _ = response_at(template_inv, [-56, -14, 0], np.sin(np.arange(200)))
     stc = apply_spline_inverse(evoked, template_inv, method="eLORETA")
     epochs = mne.EpochsArray([evoked.data] * 2, evoked.info)
     stcs = ours.apply_spline_inverse_epochs(epochs, template_inv, method="eLORETA")

@@ -2,15 +2,17 @@
 
 import shutil
 
-import heads
 import mne
 import nibabel
 import numpy as np
 import pytest
-from support import evoked_of
+import real_data
+from simulators import sample_head
+from simulators.fields import head_at
 
 from mne_rkhs_spline import apply_spline_inverse, extract_spline_regions, locate_points
 from mne_rkhs_spline.head.template import anatomy
+from mne_rkhs_spline.studies.signals import evoked_of
 
 PLACES = {1: [-40, -20, 50], 2: [40, -20, 50], 3: [-20, -85, 10], 4: [22, -4, -18]}
 
@@ -28,18 +30,18 @@ def boxes(numbers=(1, 2, 3), code="mni"):
 
 
 def names_at(mni, inv, atlas):
-    return list(locate_points(heads.head_at(mni, inv), inv, atlas)["region"])
+    return list(locate_points(head_at(mni, inv), inv, atlas)["region"])
 
 
 def test_a_persons_own_aseg_is_used_with_their_subject(
     data, template_inv, rng, tmp_path
 ):
-    path = heads.SUBJECTS_DIR / "sample" / "mri" / "aseg.mgz"
+    path = real_data.SUBJECTS_DIR / "sample" / "mri" / "aseg.mgz"
     aseg = nibabel.load(path)
     numbers = [10, 12, 17, 49, 51, 53]  # thalamus, putamen and hippocampus
     voxels = [np.median(np.argwhere(aseg.get_fdata() == k), axis=0) for k in numbers]
     points = nibabel.affines.apply_affine(aseg.header.get_vox2ras_tkr(), voxels) / 1e3
-    mni = heads.in_mni152(points)
+    mni = sample_head.in_mni152(points)
     expected = [str(int(aseg.dataobj[tuple(map(int, each))])) for each in voxels]
     assert names_at(mni, template_inv, path) == expected
     with pytest.raises(ValueError, match=r"not in MNI152.*talairach\.xfm"):

@@ -1,7 +1,10 @@
 import mne
 import numpy as np
 import pytest
-from support import at_snr, error, evoked_of, mne_lead, upper_dipoles
+from simulators.fields import mne_lead
+from simulators.geometry import upper_dipoles
+from simulators.signals import at_snr
+from support import error
 
 from mne_rkhs_spline import (
     apply_spline_inverse,
@@ -9,6 +12,7 @@ from mne_rkhs_spline import (
     make_spline_inverse,
 )
 from mne_rkhs_spline.studies.layouts import SPHERE
+from mne_rkhs_spline.studies.signals import evoked_of
 
 
 def simulate(inv, points, moments):

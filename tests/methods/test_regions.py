@@ -3,19 +3,20 @@
 import pickle
 import tracemalloc
 
-import heads
 import mne
 import nibabel
 import numpy as np
 import pandas as pd
-import people
 import pytest
 from mne_connectivity import spectral_connectivity_epochs
-from support import error, evoked_of, mne_lead
+from simulators import heads, people
+from simulators.fields import head_at, mne_lead, response_at
+from support import error, mni_of
 
 import mne_rkhs_spline as ours
 from mne_rkhs_spline import apply_spline_inverse, extract_spline_regions
 from mne_rkhs_spline.head.atlas import as_atlas
+from mne_rkhs_spline.studies.signals import evoked_of
 
 
 @pytest.fixture
@@ -67,7 +68,7 @@ def test_an_image_weights_the_sources_that_it_covers(template_inv, rng):
     evoked = evoked_of(template_inv, 1e-6 * rng.normal(size=(64, 5)))
     stc = apply_spline_inverse(evoked, template_inv, pick_ori="vector")
     image = stc.magnitude().as_volume()
-    mni = heads.mni_of(template_inv.sources.points, template_inv)
+    mni = mni_of(template_inv.sources.points, template_inv)
     inside = np.linalg.norm(mni - [-40, -20, 40], axis=1) < 15
     volume = np.zeros(image.shape[:3], np.uint8)
     voxels = mne.transforms.apply_trans(np.linalg.inv(image.affine), mni[inside])
@@ -103,7 +104,7 @@ def test_the_sphere_names_the_regions_that_it_misses(rng):
 
 def test_a_source_is_strongest_in_its_own_region(template_inv, rng):
     course = np.sin(np.arange(40) / 3)
-    evoked, _ = heads.response(template_inv, [-56, -14, 0], course)
+    evoked, _ = response_at(template_inv, [-56, -14, 0], course)
     evoked.data += 1e-8 * rng.normal(size=evoked.data.shape)
     for inv in template_inv, ours.adapt_spline_inverse(evoked, template_inv):
         regions = extract_spline_regions(evoked, inv)
@@ -201,7 +202,7 @@ def test_complex_data_stay_complex(raw, template_inv):
 
 
 def test_a_covariance_turns_the_regions_to_its_sources(template_inv):
-    evoked, _ = heads.response(template_inv, [-42, -21, 56], direction=[0, 1, 0])
+    evoked, _ = response_at(template_inv, [-42, -21, 56], direction=[0, 1, 0])
     cov = mne.Covariance(evoked.data @ evoked.data.T, evoked.ch_names, [], [], 99)
     plain, turned = (
         extract_spline_regions(evoked, template_inv, data_cov=c).pick("Postcentral_L")
@@ -232,7 +233,7 @@ def test_eeg_resolves_the_lobes_and_not_aal(template_inv):
     places = dict(
         Central_L=[-38, -22, 57], Temporal_R=[58, -25, 0], Occipital_L=[-15, -92, 0]
     )
-    points = heads.head_at([*places.values()], template_inv)
+    points = head_at([*places.values()], template_inv)
     names = ours.locate_points(points, template_inv, "lobes")["region"]
     assert list(names) == list(places)
 
@@ -258,7 +259,7 @@ def test_cross_talk_is_what_random_dipoles_give(template_cortex_inv):
     places = dict(hand=[-40, -20, 55], beside=[-45, -30, 50], far=[-15, -95, 0])
     labels, fields = [], []
     for name, mni in places.items():
-        distance = np.linalg.norm(space["rr"][:2562] - heads.head_at(mni, inv), axis=1)
+        distance = np.linalg.norm(space["rr"][:2562] - head_at(mni, inv), axis=1)
         rows = np.sort(distance.argsort()[:12])
         labels.append(mne.Label(rows, hemi="lh", name=name))
         fields.append(evoked_of(inv, inv.physics.lead[rows].reshape(-1, 64).T))
@@ -278,7 +279,7 @@ def test_cross_talk_is_what_random_dipoles_give(template_cortex_inv):
 def test_a_rule_chooses_one_lambda_for_all_epochs(raw, template_inv):
     raw = mne.io.RawArray(
         raw.get_data()
-        + heads.response(template_inv, [0, 0, 50], np.sin(raw.times))[0].data,
+        + response_at(template_inv, [0, 0, 50], np.sin(raw.times))[0].data,
         raw.info,
     )
     epochs = epochs_of(raw, preload=True)

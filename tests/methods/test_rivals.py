@@ -1,6 +1,9 @@
 import numpy as np
 import pytest
-from support import at_snr, error, mne_lead, peak_of, points_of, upper_dipoles
+from simulators.fields import mne_lead
+from simulators.geometry import upper_dipoles
+from simulators.signals import at_snr
+from support import error, peak_of, points_of
 
 from mne_rkhs_spline import (
     apply_loreta,

@@ -3,15 +3,19 @@
 import pickle
 from functools import partial
 
-import focal
 import mne
 import numpy as np
 import pytest
-from support import TRANS, error, evoked_of, mne_lead, points_of, read_sample
+from real_data import TRANS, read_sample
+from simulators.fields import mne_lead
+from simulators.geometry import brain_points
+from simulators.signals import noisy_evoked, time_courses
+from support import error, points_of
 
 import mne_rkhs_spline as ours
 from mne_rkhs_spline import make_spline_inverse, setup_sphere_grid
 from mne_rkhs_spline.studies.layouts import SPHERE, mne_forward
+from mne_rkhs_spline.studies.signals import evoked_of
 
 # These data are simulated in the head that is searched. test_trials.py has real ones.
 find_exactly = partial(ours.find_spline_sources, exact_head=True)
@@ -45,11 +49,11 @@ def eeg(operators):
 
 def simulate(inv, count, rng, snr=3, courses=None, places=PLACES):
     """Return an evoked of the first dipoles, and their moments over time."""
-    courses = focal.time_courses(rng, count) if courses is None else courses
+    courses = time_courses(rng, count) if courses is None else courses
     moments = MOMENTS[:count, :, None] * courses[:, None]
     lead = mne_lead(inv.info, places[:count], inv.sphere, inv.ch_names)
     clean = np.einsum("kic,kit->ct", lead, moments)
-    evoked, scale = focal.noisy_evoked(inv, clean, rng, snr)
+    evoked, scale = noisy_evoked(inv, clean, rng, snr)
     return evoked, scale * moments
 
 
@@ -81,7 +85,7 @@ def test_count_places_and_moments_are_found(operators, kind, count, rng):
 
 @pytest.mark.slow
 def test_sources_with_one_time_course_are_told_apart(meg, rng):
-    courses = focal.time_courses(rng, 1)[[0, 0, 0]]
+    courses = time_courses(rng, 1)[[0, 0, 0]]
     sources = find_exactly(simulate(meg, 3, rng, 1, courses)[0], meg)
     which, distances = matched(sources)
     assert sorted(which) == [0, 1, 2]
@@ -95,7 +99,7 @@ def test_a_source_that_turns_is_one_source(meg, rng):
         PLACES[0] - CENTRE
     )
     moment = np.outer(MOMENTS[0], np.cos(angle)) + np.outer(across, np.sin(angle))
-    evoked, scale = focal.noisy_evoked(meg, lead.T @ moment, rng, 3)
+    evoked, scale = noisy_evoked(meg, lead.T @ moment, rng, 3)
     sources = find_exactly(evoked, meg)
     assert error(sources.moment, scale * moment[None]) < 0.06
 
@@ -111,7 +115,7 @@ def test_a_weak_source_with_its_own_course_is_found_beside_a_strong_one(eeg, rng
 @pytest.mark.parametrize(("n_times", "noise"), [(1, "ar"), (40, "ar"), (200, "low")])
 def test_pure_noise_seldom_gives_a_source(eeg, n_times, noise, rng):
     silence = np.zeros((len(eeg.ch_names), n_times))
-    trials = (focal.noisy_evoked(eeg, silence, rng, noise=noise)[0] for _ in range(50))
+    trials = (noisy_evoked(eeg, silence, rng, noise=noise)[0] for _ in range(50))
     assert sum(len(find_exactly(each, eeg)) > 0 for each in trials) <= 5
 
 
@@ -246,7 +250,7 @@ def test_sources_leave_the_grid_of_a_volume_forward(meg, simulation, rng):
 
 
 def test_sources_stay_on_points_too_few_to_interpolate(meg, simulation, rng):
-    points = np.r_[PLACES, focal.brain_points(rng, 30, meg)]
+    points = np.r_[PLACES, brain_points(rng, 30, meg)]
     forward = mne_forward(meg.info, points, meg.sphere)
     inv = make_spline_inverse(meg.info, forward, simulation[1])
     sources = find_exactly(simulate(meg, 3, rng)[0], inv)
@@ -261,7 +265,7 @@ def test_a_wrong_head_model_adds_no_source_at_a_high_snr(sample, bem, rng):
     src = mne.setup_volume_source_space(pos=30.0, bem=bem, mindist=15.0)
     gain = mne.make_forward_solution(inv.info, TRANS, src, bem)["sol"]["data"]
     clean = (np.outer(field, np.hanning(40)) for field in gain.T[::7][:10])
-    trials = (focal.noisy_evoked(inv, each, rng, 30)[0] for each in clean)
+    trials = (noisy_evoked(inv, each, rng, 30)[0] for each in clean)
     assert np.median([len(ours.find_spline_sources(each, inv)) for each in trials]) == 1
 
 

@@ -1,12 +1,14 @@
 """Total variation, against a general optimiser and on blocks of current."""
 
-import focal
 import mne
 import numpy as np
 import pytest
 import scipy
-import spaces
-from support import error, evoked_of, mne_lead, points_of
+from simulators import spaces
+from simulators.fields import mne_lead
+from simulators.geometry import patch
+from simulators.signals import noisy_evoked, time_courses
+from support import error, points_of
 
 import mne_rkhs_spline as ours
 from mne_rkhs_spline import apply_spline_inverse, apply_spline_tv
@@ -15,6 +17,7 @@ from mne_rkhs_spline.solvers import variation
 from mne_rkhs_spline.solvers.variation import TotalVariation
 from mne_rkhs_spline.studies.layouts import SPHERE
 from mne_rkhs_spline.studies.measures import earth_movers_distance
+from mne_rkhs_spline.studies.signals import evoked_of
 
 
 @pytest.mark.slow
@@ -60,8 +63,8 @@ def test_it_halves_the_plain_splines_distance_from_blocks(evoked, cov, picks, rn
         points = (np.add(centres, SPHERE[:3])[:, None] + cube).reshape(-1, 3)
         lead = mne_lead(inv.info, points, inv.sphere, inv.ch_names)
         fields = lead[:, 1].reshape(len(centres), len(cube), -1).sum(axis=1).T
-        clean = fields @ focal.time_courses(rng, len(centres))
-        noisy, scale = focal.noisy_evoked(inv, clean, rng, snr=2)
+        clean = fields @ time_courses(rng, len(centres))
+        noisy, scale = noisy_evoked(inv, clean, rng, snr=2)
         tv = apply_spline_tv(noisy, inv, unit="Am", pick_ori="vector")
         sparse, plain = (
             earth_movers_distance(
@@ -101,11 +104,9 @@ def test_the_residual_is_what_mnes_forward_leaves(kind):
 def test_a_patch_follows_the_folds(template_cortex_inv, rng):
     inv = template_cortex_inv
     centre = inv.sources.points[:, 2].argmax()
-    rows = focal.patch(inv.src, centre, 0.02)
+    rows = patch(inv.src, centre, 0.02)
     field = np.einsum("pi,pik->k", inv.sources.normals[rows], inv.physics.lead[rows])
-    noisy = focal.noisy_evoked(
-        inv, field[:, None] * focal.time_courses(rng, 1), rng, 3
-    )[0]
+    noisy = noisy_evoked(inv, field[:, None] * time_courses(rng, 1), rng, 3)[0]
     sizes = np.linalg.norm(apply_spline_tv(noisy, inv, unit="Am").data, axis=1)
     points = inv.sources.points
     assert (
@@ -148,8 +149,8 @@ def test_silence_or_a_huge_penalty_gives_no_current(size, lambda2):
 
 def test_the_default_penalty_follows_the_noise_and_can_be_given_back(rng):
     inv = spaces.operator("volume")
-    clean = spaces.gain("volume")[100, 1][:, None] * focal.time_courses(rng, 1)
-    quiet, loud = (focal.noisy_evoked(inv, clean, rng, snr)[0] for snr in (6, 2))
+    clean = spaces.gain("volume")[100, 1][:, None] * time_courses(rng, 1)
+    quiet, loud = (noisy_evoked(inv, clean, rng, snr)[0] for snr in (6, 2))
     stc = apply_spline_tv(loud, inv)
     assert 3 < stc.lambda2 / apply_spline_tv(quiet, inv).lambda2 < 27
     assert error(apply_spline_tv(loud, inv, stc.lambda2).data, stc.data) < 1e-6

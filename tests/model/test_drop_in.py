@@ -8,8 +8,8 @@ from functools import partial
 import mne
 import numpy as np
 import pytest
-import spaces
 from mne import minimum_norm as mn
+from simulators import spaces
 from support import error
 
 import mne_rkhs_spline as ours

@@ -5,12 +5,12 @@ from pathlib import Path
 
 import h5io
 import h5py
-import heads
 import mne
 import numpy as np
 import pytest
 from mne import minimum_norm
-from support import error, evoked_of, points_of
+from simulators.fields import response_at
+from support import error, points_of
 
 from mne_rkhs_spline import (
     Kernel,
@@ -23,6 +23,7 @@ from mne_rkhs_spline import (
     setup_sphere_grid,
 )
 from mne_rkhs_spline.studies.layouts import SPHERE, mne_forward
+from mne_rkhs_spline.studies.signals import evoked_of
 
 KINDS = ["shell", "volume", "eeg", "cortex", "loose", "fixed", "sample", "ctf"]
 KINDS += ["template", "template_cortex", "adapted template"]
@@ -43,7 +44,7 @@ def _case(kind, get, evoked, cov):
         return evoked, get("inv" if kind == "shell" else "volume_inv")
     if kind.startswith("template"):
         inv = get(f"{kind}_inv")
-        evoked = heads.response(inv, [-40, -20, 50], np.arange(1, 6))[0]
+        evoked = response_at(inv, [-40, -20, 50], np.arange(1, 6))[0]
         evoked.data += 1e-7 * get("rng").normal(size=evoked.data.shape)
         return evoked, inv
     forward, options = None, {}

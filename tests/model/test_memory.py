@@ -5,11 +5,12 @@ import tracemalloc
 import mne
 import numpy as np
 import pytest
-from support import ball_points, evoked_of
+from simulators.geometry import ball_points
 
 import mne_rkhs_spline as ours
 from mne_rkhs_spline.head import sphere_physics
 from mne_rkhs_spline.studies.layouts import SPHERE
+from mne_rkhs_spline.studies.signals import evoked_of
 
 POINT = [0.0, 0.02, 0.08]
 

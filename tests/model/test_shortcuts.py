@@ -2,13 +2,13 @@
 
 from functools import cache
 
-import heads
 import mne
 import numpy as np
 import pytest
 import scipy
-import spaces
-from support import ball_points, error, evoked_of
+from simulators import heads, spaces
+from simulators.geometry import ball_points
+from support import error
 
 import mne_rkhs_spline as ours
 from mne_rkhs_spline import apply_spline_inverse, apply_spline_inverse_epochs
@@ -16,6 +16,7 @@ from mne_rkhs_spline.ball import arrays
 from mne_rkhs_spline.head.patches import Patches
 from mne_rkhs_spline.model import filter as filters
 from mne_rkhs_spline.studies.layouts import SPHERE
+from mne_rkhs_spline.studies.signals import evoked_of
 
 METHODS = ["spline", "dSPM", "sLORETA"]
 operator = cache(spaces.operator)  # no test here changes one

@@ -2,13 +2,14 @@
 
 import pickle
 
-import heads
 import mne
 import nibabel
 import numpy as np
 import pytest
 from mne.transforms import apply_trans
-from support import error
+from simulators import heads, sample_head
+from simulators.fields import response_at
+from support import error, mni_of
 
 import mne_rkhs_spline as ours
 from mne_rkhs_spline import apply_spline_inverse, make_spline_inverse
@@ -23,7 +24,7 @@ def inv(request):
 
 @pytest.fixture
 def stc(inv):
-    return apply_spline_inverse(heads.response(inv, HAND)[0], inv, method="sLORETA")
+    return apply_spline_inverse(response_at(inv, HAND)[0], inv, method="sLORETA")
 
 
 def test_an_image_is_in_mni152(inv, stc, tmp_path):
@@ -31,7 +32,7 @@ def test_an_image_is_in_mni152(inv, stc, tmp_path):
     image = nibabel.load(tmp_path / "a.nii.gz")
     values = image.get_fdata()[..., 1]
     peak = apply_trans(image.affine, np.argwhere(values == values.max())).mean(axis=0)
-    (true,) = heads.mni_of(inv.sources.points[heads.response(inv, HAND)[1]], inv)
+    (true,) = mni_of(inv.sources.points[response_at(inv, HAND)[1]], inv)
     assert peak == pytest.approx(true, abs=1e-3 if inv.src.kind == "volume" else 4)
     assert image.header["sform_code"] == image.header["qform_code"] == 4
     assert values.max() == pytest.approx(stc.data.max())
@@ -43,13 +44,13 @@ def test_the_default_estimate_peaks_near_a_real_heads_dipoles(sample, bem, rng):
     info = evoked.pick("eeg", exclude="bads").info
     inv, points = (
         make_spline_inverse(info, "template", cov),
-        heads.sample_cortex(rng, 200),
+        sample_head.sample_cortex(rng, 200),
     )
-    data = heads.dipole_data(inv, cov, points, bem, rng)
+    data = sample_head.dipole_data(inv, cov, points, bem, rng)
     peaks = inv.sources.points[apply_spline_inverse(data, inv).data.argmax(axis=0)]
-    misses = np.linalg.norm(peaks - heads.in_sample_head(points), axis=1)
+    misses = np.linalg.norm(peaks - sample_head.in_sample_head(points), axis=1)
     assert np.median(misses) < 0.018
-    y = heads.mni_of(peaks, inv)[:, 1]
+    y = mni_of(peaks, inv)[:, 1]
     assert np.mean((y > 55) | (y < -90)) < 0.15
 
 
@@ -61,7 +62,7 @@ def test_a_real_heads_prior_has_one_variance_everywhere(template_inv):
 
 
 def test_mnes_own_export_is_in_mni152_too(template_inv):
-    evoked = heads.response(template_inv, HAND)[0]
+    evoked = response_at(template_inv, HAND)[0]
     stc = mne.minimum_norm.apply_inverse(evoked, template_inv.to_mne(), method="MNE")
     theirs = stc.as_volume(template_inv.src)
     image = apply_spline_inverse(evoked, template_inv).as_volume()
@@ -84,7 +85,7 @@ def test_the_left_hand_area_is_drawn_on_the_left(stc, mode):
 
 
 def test_all_kinds_of_values_plot(inv, stc):
-    vector = apply_spline_inverse(heads.response(inv, HAND)[0], inv, pick_ori="vector")
+    vector = apply_spline_inverse(response_at(inv, HAND)[0], inv, pick_ori="vector")
     for each in vector, vector.magnitude(), stc.mean() * -1, stc * 0:
         assert each.plot(mode="glass_brain", views="left").axes[0].images
     with pytest.raises(ValueError, match="'glass', 'slices', 'cortex'"):
@@ -112,7 +113,7 @@ def test_different_heads_add_up_and_have_clusters(rng, src):
         inv = make_spline_inverse(
             info, ours.make_template_forward(info, src, pos=14, ico=2)
         )
-        evoked, row = heads.response(inv, HAND, [1.0])
+        evoked, row = response_at(inv, HAND, [1.0])
         stc = apply_spline_inverse(evoked, inv, method="sLORETA")
         stcs.append(pickle.loads(pickle.dumps(stc / stc.data.max())))
     mean = sum(stcs) / len(stcs)
@@ -137,7 +138,7 @@ def test_the_cortex_is_fsaverages_to_mne(template_cortex_inv, subjects_dir):
         assert error(mine["rr"], apply_trans(inv["mri_head_t"], other["rr"])) < 1e-6
         normals = apply_trans(inv["mri_head_t"], other["nn"], move=False)
         assert np.median((mine["nn"] * normals).sum(axis=1)) > 0.95
-    stc = apply_spline_inverse(heads.response(inv, HAND)[0], inv, pick_ori="normal")
+    stc = apply_spline_inverse(response_at(inv, HAND)[0], inv, pick_ori="normal")
     label = mne.Label(np.arange(500), hemi="lh", subject="fsaverage")
     (course,) = mne.extract_label_time_course(stc, [label], inv.src, "mean")
     assert error(course, stc.in_label(label).data.mean(axis=0)) < 1e-12
@@ -151,7 +152,7 @@ def test_another_fsaverage_forward_gives_mnes_class_as_before(evoked, cortex_for
 
 @pytest.mark.slow
 def test_everything_else_works_on_it(inv, rng):
-    evoked, row = heads.response(inv, HAND)
+    evoked, row = response_at(inv, HAND)
     evoked.data += 2e-8 * rng.normal(size=evoked.data.shape)
     adapted = ours.adapt_spline_inverse(evoked, inv)
     focal = apply_spline_inverse(evoked, adapted)
@@ -169,7 +170,7 @@ def test_everything_else_works_on_it(inv, rng):
 @pytest.mark.slow
 def test_the_report_shows_the_fit(template_inv):
     report = mne.Report()
-    evoked = heads.response(template_inv, HAND)[0]
+    evoked = response_at(template_inv, HAND)[0]
     ours.add_spline_report(report, evoked, template_inv)
     assert "Sensors and template" in "".join(report.html)
     assert "Positions are in MNI152" in "".join(report.html)
@@ -189,7 +190,7 @@ def test_mri_resolution_keeps_the_place_and_the_time(template_inv, tmp_path, sav
     if saved:
         template_inv.save(tmp_path / "a-spline.h5")
         template_inv = ours.read_spline_inverse(tmp_path / "a-spline.h5")
-    evoked = heads.response(template_inv, [-21, -84, 14])[0].shift_time(-0.05)
+    evoked = response_at(template_inv, [-21, -84, 14])[0].shift_time(-0.05)
     stc = apply_spline_inverse(evoked, template_inv, method="sLORETA")
     stc.save_as_volume(tmp_path / "a.nii", mri_resolution=True)
     image = nibabel.load(tmp_path / "a.nii")
@@ -203,7 +204,7 @@ def test_mri_resolution_keeps_the_place_and_the_time(template_inv, tmp_path, sav
 @pytest.mark.filterwarnings("ignore:(The maximum current|No average EEG)")
 def test_a_density_says_where_it_misleads(template_cortex_inv):
     info, inv = heads.cap(), template_cortex_inv
-    evoked = heads.response(inv, HAND)[0]
+    evoked = response_at(inv, HAND)[0]
     with mne.utils.catch_logging() as text:
         apply_spline_inverse(evoked, inv, verbose=True)
     assert text.getvalue().count("thresholds of an MNE script") == 1

@@ -10,13 +10,13 @@ import weakref
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-import heads
 import joblib
-import labs
+import lab_files
 import mne
 import numpy as np
 import pandas as pd
 import pytest
+from simulators import experiment, heads
 from support import error
 
 import mne_rkhs_spline as ours
@@ -38,7 +38,7 @@ def in_a_folder(tmp_path, monkeypatch):
 
 @pytest.fixture(scope="module")
 def tone():
-    return run_spline_analysis(labs.make_raw(), event="tone", **QUICK)
+    return run_spline_analysis(experiment.make_raw(), event="tone", **QUICK)
 
 
 def test_the_keywords_are_the_flags_and_are_documented(capsys):
@@ -90,7 +90,7 @@ def test_python_and_the_command_agree_on_a_real_recording(data, tmp_path, capsys
 
 
 def test_it_is_the_public_functions_in_a_row(tone):
-    epochs = labs.make_epochs()["tone"].crop(None, 0.21).apply_baseline()
+    epochs = experiment.make_epochs()["tone"].crop(None, 0.21).apply_baseline()
     cov = mne.compute_covariance(epochs, tmax=0)
     inv = ours.make_spline_inverse(epochs.info, None, cov)
     sources = ours.find_spline_sources(epochs, inv, tmin=0, tmax=0.2)
@@ -106,11 +106,11 @@ def test_it_is_the_public_functions_in_a_row(tone):
 
 @pytest.mark.slow
 def test_objects_serve_as_their_files_do_and_stay_unchanged(tone):
-    raw = labs.make_raw(montage=False)
+    raw = experiment.make_raw(montage=False)
     montage = mne.channels.make_standard_montage("biosemi32")
     montage.rename_channels(str.upper)
-    events, _ = mne.events_from_annotations(raw, labs.CODES)
-    lazy = mne.Epochs(raw, events, labs.CODES, tmax=0.21, baseline=None)
+    events, _ = mne.events_from_annotations(raw, experiment.CODES)
+    lazy = mne.Epochs(raw, events, experiment.CODES, tmax=0.21, baseline=None)
     for inst in raw, lazy, lazy.copy().load_data():
         before = inst.copy()
         analysis = run_spline_analysis(inst, event="tone", montage=montage, **QUICK)
@@ -124,7 +124,7 @@ def test_objects_serve_as_their_files_do_and_stay_unchanged(tone):
 
 @pytest.mark.slow
 def test_a_list_of_averages_is_one_persons_if_some_are_named():
-    epochs = labs.make_epochs().apply_baseline()
+    epochs = experiment.make_epochs().apply_baseline()
     averages = epochs.average(by_event_type=True)
     options = dict(QUICK, cov=mne.make_ad_hoc_cov(epochs.info, dict(eeg=1e-6)))
     one = run_spline_analysis(averages, contrast=("flash", "tone"), **options)
@@ -135,10 +135,10 @@ def test_a_list_of_averages_is_one_persons_if_some_are_named():
 
 
 def test_a_group_in_python(tmp_path):
-    labs.make_raw(1).save("b_raw.fif")
+    experiment.make_raw(1).save("b_raw.fif")
     with pytest.warns(RuntimeWarning, match="none.edf gave no result. There is no"):
         group = run_spline_analysis(
-            [labs.make_raw(), "none.edf", "b_raw.fif"], event="flash", **QUICK
+            [experiment.make_raw(), "none.edf", "b_raw.fif"], event="flash", **QUICK
         )
     assert list(group.failures) == ["none.edf"]
     assert list(group.analyses) == list(group.table["file"])
@@ -157,7 +157,7 @@ def test_a_group_in_python(tmp_path):
 
 @pytest.mark.slow
 def test_a_shared_montage_changes_no_ones_result(monkeypatch):
-    people = [labs.make_epochs(seed)["tone"].crop(None, 0.2) for seed in range(4)]
+    people = [experiment.make_epochs(seed)["tone"].crop(None, 0.2) for seed in range(4)]
     people[2].info["bads"] = ["Cz"]
     people[3].set_montage(standard_montage("fsaverage_1005"))
     alone = [run_spline_analysis(each) for each in people]
@@ -176,7 +176,7 @@ def test_a_shared_montage_changes_no_ones_result(monkeypatch):
 def test_a_group_gives_the_same_on_dask():
     from distributed import Client
 
-    people = [labs.make_epochs(seed)["tone"] for seed in range(2)]
+    people = [experiment.make_epochs(seed)["tone"] for seed in range(2)]
     serial = run_spline_analysis(people, **QUICK)
     local = dict(host="127.0.0.1", dashboard_address="127.0.0.1:0")
     with Client(n_workers=2, **local), joblib.parallel_config("dask"):
@@ -195,7 +195,7 @@ def test_reading_many_trials_holds_them_once(kind, rng):
     expected = mne.compute_covariance(epochs, tmax=0)
     tracemalloc.start()
     with warnings.catch_warnings(action="ignore"):
-        found = labs.read(Path(f"a-{kind}.fif"), contrast=["b", "a"], reject=200)
+        found = lab_files.read(Path(f"a-{kind}.fif"), contrast=["b", "a"], reject=200)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 1.3 * epochs.get_data(copy=False).nbytes
@@ -220,7 +220,7 @@ def test_an_analysis_passes_between_processes(tone):
 @pytest.mark.slow
 def test_threads_keep_their_own_warnings_at_any_level():
     def warned(count):
-        raw = labs.make_raw()
+        raw = experiment.make_raw()
         raw.annotations.append(0, 2 * count, "BAD")
         return run_spline_analysis(raw, event="tone", verbose="error", **QUICK).warnings
 
@@ -235,7 +235,7 @@ def test_threads_keep_their_own_warnings_at_any_level():
 
 def test_users_text_stays_text_in_the_script_and_the_recording_is_let_go():
     name = "a'\n\"); import os #"
-    raw = labs.make_raw()
+    raw = experiment.make_raw()
     raw.annotations.rename(dict(tone=name))
     names = dict(data=raw)
     exec(Options.of(raw, event=name, **QUICK).script(), names)

@@ -7,15 +7,17 @@ import traceback
 import warnings
 from pathlib import Path
 
-import labs
+import lab_files
 import mne
 import mne_bids
 import numpy as np
 import pandas as pd
 import pytest
-from heads import SUBJECTS_DIR, cap
-from labs import read
+from lab_files import read
+from real_data import SUBJECTS_DIR
 from scipy.spatial.transform import Rotation
+from simulators import experiment
+from simulators.heads import cap
 from support import error, said_by
 
 from mne_rkhs_spline import run_spline_analysis
@@ -37,7 +39,7 @@ def in_a_folder(tmp_path, monkeypatch):
 def write(raw, subject="01", task="oddball", **entities):
     """As BrainVision, whose file has numbers for events and no electrodes."""
     path = mne_bids.BIDSPath(subject, task=task, root=ROOT, datatype="eeg", **entities)
-    options = dict(allow_preload=True, format="BrainVision", event_id=labs.CODES)
+    options = dict(allow_preload=True, format="BrainVision", event_id=experiment.CODES)
     with mne.use_log_level("error"):
         return mne_bids.write_raw_bids(raw, path, overwrite=True, **options).fpath
 
@@ -48,12 +50,15 @@ def sidecar(ending):
 
 
 def tones(*seeds):
-    each = [labs.make_epochs(seed)["tone"].apply_baseline().average() for seed in seeds]
+    each = [
+        experiment.make_epochs(seed)["tone"].apply_baseline().average()
+        for seed in seeds
+    ]
     return mne.combine_evoked(each, "nave")
 
 
 def test_a_file_brings_its_bad_channels_events_and_electrodes():
-    raw = labs.make_raw()
+    raw = experiment.make_raw()
     raw.info["bads"] = ["C3"]
     found = read(write(raw), event="tone").evoked
     assert found.info["bads"] == ["C3"]
@@ -62,7 +67,7 @@ def test_a_file_brings_its_bad_channels_events_and_electrodes():
 
 
 def test_the_files_own_events_and_breaks_still_count():
-    path = write(labs.make_raw())
+    path = write(experiment.make_raw())
     assert error(read(path, event="S1").evoked.data, tones(0).data) < 1e-4
     with path.with_suffix(".vmrk").open("a") as markers:
         markers.write("Mk99=New Segment,,56,1,0\n")
@@ -71,8 +76,8 @@ def test_the_files_own_events_and_breaks_still_count():
 
 
 def test_a_trigger_channel_does_not_compete_with_the_table():
-    raw = labs.with_triggers(labs.make_raw())
-    path = write(raw.set_annotations(labs.make_raw().annotations))
+    raw = lab_files.with_triggers(experiment.make_raw())
+    path = write(raw.set_annotations(experiment.make_raw().annotations))
     events = pd.read_csv(sidecar("events.tsv"), sep="\t").assign(trial_type="sound")
     events.to_csv(sidecar("events.tsv"), sep="\t", index=False)
     assert error(read(path, event=1).evoked.data, tones(0).data) < 1e-4
@@ -102,7 +107,7 @@ def write_electrodes(places, system, unit, marks=None):
     ],
 )
 def test_each_coordinate_system_gives_head_coordinates(system, unit):
-    path, expected = write(labs.make_raw()), positions(cap("biosemi32"))
+    path, expected = write(experiment.make_raw()), positions(cap("biosemi32"))
     places, marks = expected, None
     if system in ("EEGLAB", "CTF"):
         places = expected[:, [1, 0, 2]] * [1, -1, 1]
@@ -115,7 +120,10 @@ def test_each_coordinate_system_gives_head_coordinates(system, unit):
         expected = mne.transforms.apply_trans(anatomy.own_head_frame(), places)
     write_electrodes(places, system, unit, marks)
     alone = dict(event="tone", montage=sidecar("electrodes.tsv"))
-    for found in read(path, event="tone"), read(labs.make_raw(montage=False), **alone):
+    for found in (
+        read(path, event="tone"),
+        read(experiment.make_raw(montage=False), **alone),
+    ):
         assert np.allclose(positions(found.evoked.info), expected, atol=1e-4)
 
 
@@ -146,20 +154,20 @@ def numbered(raw):
 )
 def test_a_description_tells_the_axes(description):
     said = dict(EEGCoordinateSystemDescription=description)
-    path, places = with_nose_along_x(numbered(labs.make_raw()), **said)
+    path, places = with_nose_along_x(numbered(experiment.make_raw()), **said)
     assert np.allclose(positions(read(path, event="tone").info), places, atol=1e-5)
 
 
 def test_names_tell_the_axes_and_numbers_do_not():
-    path, places = with_nose_along_x(labs.make_raw())
+    path, places = with_nose_along_x(experiment.make_raw())
     assert np.allclose(positions(read(path, event="tone").info), places, atol=1e-5)
-    path, _ = with_nose_along_x(numbered(labs.make_raw()))
+    path, _ = with_nose_along_x(numbered(experiment.make_raw()))
     with pytest.raises(ValueError, match=r"Nothing tells where the axes.*EEGLAB"):
         read(path, event="tone")
 
 
 def test_of_two_spaces_the_one_that_says_most_is_taken():
-    path, table = write(labs.make_raw()), sidecar("electrodes.tsv")
+    path, table = write(experiment.make_raw()), sidecar("electrodes.tsv")
     other = table.with_name("sub-01_space-Aaa_electrodes.tsv")
     pd.read_csv(table, sep="\t").assign(x=lambda t: 1.1 * t.x).to_csv(other, sep="\t")
     expected = positions(cap("biosemi32"))
@@ -173,7 +181,7 @@ def edit(table, change):
 
 @pytest.mark.parametrize("column", ["event_type", "Stimulus kind"])
 def test_events_are_found_by_name_in_any_column(column):
-    path = write(labs.make_raw())
+    path = write(experiment.make_raw())
     edit(sidecar("events.tsv"), lambda t: t.rename(columns=dict(trial_type=column)))
     assert error(read(path, event="tone").evoked.data, tones(0).data) < 1e-4
     with pytest.raises(ValueError, match=r"'tone' \(20×\)"):
@@ -181,7 +189,7 @@ def test_events_are_found_by_name_in_any_column(column):
 
 
 def test_a_name_in_two_columns_is_asked_about():
-    path = write(labs.make_raw())
+    path = write(experiment.make_raw())
 
     def with_the_last(table):
         kinds = table["trial_type"]
@@ -196,7 +204,7 @@ def test_a_name_in_two_columns_is_asked_about():
 @pytest.mark.parametrize("name", ["tone", "S1"])
 def test_the_table_rules_over_the_marker_file(name):
     for run in 1, 2:
-        write(labs.make_raw(run), run=run)
+        write(experiment.make_raw(run), run=run)
     edit(sidecar("run-2_events.tsv"), lambda t: t[t["trial_type"] != "tone"])
     with warnings.catch_warnings(record=True, action="always") as said:
         found = read(ROOT, event=name, subject="01").evoked
@@ -206,7 +214,7 @@ def test_the_table_rules_over_the_marker_file(name):
 
 def test_rows_with_no_onset_are_counted_and_a_run_with_no_table_is_named():
     for run in 1, 2:
-        write(labs.make_raw(run), run=run)
+        write(experiment.make_raw(run), run=run)
     sidecar("run-2_events.tsv").unlink()
     edit(
         sidecar("run-1_events.tsv"),
@@ -229,7 +237,7 @@ def test_rows_with_no_onset_are_counted_and_a_run_with_no_table_is_named():
     ],
 )
 def test_sidecars_as_people_save_them(change):
-    raw = labs.make_raw()
+    raw = experiment.make_raw()
     raw.info["bads"] = ["C3"]
     path = write(raw)
     for name in "events", "channels", "electrodes":
@@ -257,21 +265,21 @@ def test_sidecars_as_people_save_them(change):
     ],
 )
 def test_a_sidecar_that_cannot_be_read_names_its_line(name, old, new, message):
-    path, table = write(labs.make_raw()), sidecar(f"{name}.tsv")
+    path, table = write(experiment.make_raw()), sidecar(f"{name}.tsv")
     table.write_text(table.read_text("utf-8").replace(old, new), "utf-8")
     with pytest.raises(ValueError, match=message):
         read(path, event="tone")
 
 
 def test_a_mistyped_type_is_told_and_an_eog_with_a_place_is_not():
-    path, types = write(labs.make_raw()), ["EEG.", "EOG"] + ["eeg"] * 30
+    path, types = write(experiment.make_raw()), ["EEG.", "EOG"] + ["eeg"] * 30
     edit(sidecar("channels.tsv"), lambda table: table.assign(type=types))
     (said,) = said_by(read, path, event="tone")
     assert "'EEG.', which BIDS does not know, so Fp1 is not used" in said
 
 
 def test_a_file_keeps_what_the_table_does_not_know():
-    vhdr, raw = write(labs.make_raw()), labs.make_raw()
+    vhdr, raw = write(experiment.make_raw()), experiment.make_raw()
     raw.info["bads"] = ["C3", "C4"]
     raw.save(path := vhdr.with_suffix(".fif"))
     status = dict(status=lambda t: np.where(t["name"] == "C4", "good", "n/a"))
@@ -292,7 +300,7 @@ def test_a_bti_folder_is_a_recording():
 
 @pytest.mark.parametrize("spelling", ["Tone", "tone.", "ｔｏｎｅ"])
 def test_a_mistyped_event_is_told_and_blank_lines_are_not(spelling):
-    path, table = write(labs.make_raw()), sidecar("events.tsv")
+    path, table = write(experiment.make_raw()), sidecar("events.tsv")
     text = table.read_text("utf-8").replace("tone", spelling, 1)
     table.write_text(text + "\n\n", "utf-8")
     (said,) = said_by(read, path, event="tone")
@@ -302,20 +310,20 @@ def test_a_mistyped_event_is_told_and_blank_lines_are_not(spelling):
 
 def test_runs_are_joined():
     for run in 1, 2:
-        raw = labs.make_raw(run)
+        raw = experiment.make_raw(run)
         raw.info["bads"] = [f"C{2 + run}"]
         write(raw, run=run)
     found = read(ROOT, event="tone", subject="01").evoked
     assert (found.nave, found.info["bads"]) == (40, ["C3", "C4"])
     assert error(found.data, tones(1, 2).data) < 1e-4
-    write(labs.make_raw(), run=3, acquisition="again")
+    write(experiment.make_raw(), run=3, acquisition="again")
     with pytest.raises(ValueError, match=r"not runs of one.*acq-again.*Which"):
         read(ROOT, event="tone", subject="01")
 
 
 def test_runs_of_other_resolutions_are_joined():
-    write(labs.make_raw(1), run=1)
-    header = write(labs.make_raw(2), run=2)
+    write(experiment.make_raw(1), run=1)
+    header = write(experiment.make_raw(2), run=2)
     header.write_text(header.read_text("utf-8").replace(",0.1,", ",0.2,"), "utf-8")
     expected = (tones(1).data + 2 * tones(2).data) / 2
     assert error(read(ROOT, event="tone", subject="01").evoked.data, expected) < 1e-4
@@ -323,13 +331,13 @@ def test_runs_of_other_resolutions_are_joined():
 
 def test_a_cap_that_moved_between_runs_is_measured():
     def write_turned(degrees):
-        raw = labs.make_raw(2)
+        raw = experiment.make_raw(2)
         turn = Rotation.from_euler("z", degrees, degrees=True)
         places = dict(zip(raw.ch_names, turn.apply(positions(raw.info)), strict=True))
         raw.set_montage(mne.channels.make_dig_montage(places, coord_frame="head"))
         raw.save("sub-01_run-2_raw.fif", overwrite=True)
 
-    labs.make_raw(1).save("sub-01_run-1_raw.fif")
+    experiment.make_raw(1).save("sub-01_run-1_raw.fif")
     runs = Path("sub-01_run-1_raw.fif"), Path("sub-01_run-2_raw.fif")
     write_turned(3)
     with pytest.warns(RuntimeWarning, match="The cap moved by [45] mm.*are joined"):
@@ -354,11 +362,11 @@ def test_a_head_that_moved_between_runs_is_refused(evoked):
 @pytest.mark.slow
 def test_files_of_one_subject_are_one_person():
     files = [
-        write(labs.make_raw(3 * k + run), subject, run=run)
+        write(experiment.make_raw(3 * k + run), subject, run=run)
         for k, subject in enumerate(["01", "02"])
         for run in (1, 2, 3)
     ]
-    files.append(write(labs.make_raw(), "02", task="other"))
+    files.append(write(experiment.make_raw(), "02", task="other"))
     with pytest.warns(RuntimeWarning, match="task-other.*the same person as in"):
         group = run_spline_analysis(files, event="tone", tmax=0.2, head="sphere")
     assert [each.evoked.nave for each in group.analyses.values()] == [60, 60, 20]
@@ -371,7 +379,7 @@ def test_files_of_one_subject_are_one_person():
 @pytest.mark.slow
 def test_each_person_may_have_a_session_of_their_own():
     for seed, day in enumerate(["20240101", "20240315"]):
-        write(labs.make_raw(seed), f"0{seed}", session=day)
+        write(experiment.make_raw(seed), f"0{seed}", session=day)
     options = dict(event="tone", tmax=0.2, head="sphere", out="out", report=False)
     assert run_spline_analysis(ROOT, **options).regions.nave == 2
     assert Path("out/group/task-oddball_sources.csv").is_file()
@@ -380,7 +388,7 @@ def test_each_person_may_have_a_session_of_their_own():
 
 @pytest.mark.parametrize("folder", ["sub-01", "sub-01_ses-1", "sub-01_ses-mri", "01"])
 def test_freesurfers_folder_may_name_a_session(data, folder):
-    write(labs.make_raw(), session="1")
+    write(experiment.make_raw(), session="1")
     shutil.copytree(SUBJECTS_DIR / "sample", Path("subjects", folder))
     mri = dict(subjects_dir="subjects", trans="fsaverage")
     assert mri_folder(Options.of(ROOT, subject="01", session="1", **mri)).name == folder
@@ -389,7 +397,7 @@ def test_freesurfers_folder_may_name_a_session(data, folder):
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:FastICA did not converge")  # on Gaussian noise
 def test_a_root_has_its_components():
-    write(labs.make_raw())
+    write(experiment.make_raw())
     assert len(run_spline_analysis(ROOT, ica=True, head="sphere").components) == 14
 
 
@@ -410,7 +418,7 @@ def test_a_root_has_its_components():
     ],
 )
 def test_a_root_asks_what_it_needs(flags, message, capsys):
-    raw = labs.make_raw()
+    raw = experiment.make_raw()
     for subject, task, session in (
         ("01", "oddball", "a"),
         ("02", "oddball", "a"),
@@ -427,7 +435,7 @@ def test_a_root_asks_what_it_needs(flags, message, capsys):
 @pytest.mark.slow
 def test_a_root_gives_a_derivative_of_all_subjects(capsys):
     for seed, subject in enumerate(["01", "02", "03"]):
-        path = write(labs.make_raw(seed), subject, session="a")
+        path = write(experiment.make_raw(seed), subject, session="a")
     path.write_text("lost")
     out = ROOT / "derivatives" / "spline"
     command = f"invert set --event flash --tmax 0.2 --head sphere --out {out}"
@@ -439,7 +447,7 @@ def test_a_root_gives_a_derivative_of_all_subjects(capsys):
     stem = out / "sub-02/ses-a/eeg/sub-02_ses-a_task-oddball"
     own = pd.read_csv(f"{stem}_sources.csv")
     assert list(own["lobe"]) == ["right occipital"]
-    again = labs.repeated(f"{stem}_report.html")
+    again = lab_files.repeated(f"{stem}_report.html")
     assert np.array_equal(again.table[[*"xyz"]], own[[*"xyz"]])
     group = pd.read_csv(out / "group/ses-a_task-oddball_sources.csv")
     assert list(group["file"]) == ["sub-01", "sub-02"]

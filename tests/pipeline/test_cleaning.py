@@ -1,10 +1,11 @@
 """The filter and the rejection of trials, against MNE's own steps."""
 
-import labs
+import lab_files
 import mne
 import numpy as np
 import pytest
-from labs import read
+from lab_files import read
+from simulators import experiment
 from support import error
 
 from mne_rkhs_spline.cli import main
@@ -14,14 +15,14 @@ from mne_rkhs_spline.pipeline.trials import cleaning
 @pytest.fixture
 def raw():
     """The third and the fourth tone have a blink."""
-    raw = labs.make_raw()
+    raw = experiment.make_raw()
     for start in 460, 660:
         raw[0, start : start + 20] = raw.get_data(0, start, start + 20) + 3e-4
     return raw
 
 
 def tones(raw, **options):
-    events, _ = mne.events_from_annotations(raw, labs.CODES)
+    events, _ = mne.events_from_annotations(raw, experiment.CODES)
     return mne.Epochs(raw, events, dict(tone=1), preload=True, **options)
 
 
@@ -41,7 +42,7 @@ def test_epochs_and_averages_are_filtered_and_keep_their_baseline(raw):
 
 
 def test_a_step_at_a_break_does_not_ring_through_the_trials():
-    raw = labs.make_raw()
+    raw = experiment.make_raw()
     expected = read(raw, event="tone", filter=(1, 30)).evoked
     raw[:, 2020:] = raw.get_data(start=2020) + np.linspace(-1e-2, 1e-2, 32)[:, None]
     raw.annotations.append(20.2, 7, "boundary")
@@ -73,7 +74,7 @@ def test_a_second_is_marked_bad_for_its_size_alone(raw):
 def test_each_step_is_named_in_the_answer_and_the_report(raw, tmp_path, capsys):
     flags = "--event tone --head sphere --filter 0.5 30 --reject 150"
     flags += " --baseline-window -0.15 -0.05"
-    path = labs.saved(raw, tmp_path, "a_raw.fif")
+    path = lab_files.saved(raw, tmp_path, "a_raw.fif")
     assert main(["invert", str(path), *flags.split(), "--out", str(tmp_path)]) == 0
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     for text in capsys.readouterr().out, page:
@@ -82,7 +83,7 @@ def test_each_step_is_named_in_the_answer_and_the_report(raw, tmp_path, capsys):
         assert "spanned more than 150 µV" in text
         assert "Nothing was cleaned" not in text
     assert "The baseline was -150 to -50 ms" in page
-    assert labs.repeated(tmp_path / "report.html").evoked.nave == 18
+    assert lab_files.repeated(tmp_path / "report.html").evoked.nave == 18
 
 
 @pytest.mark.parametrize(
@@ -116,7 +117,7 @@ def test_data_that_cannot_be_cleaned_so_are_refused(raw, evoked, monkeypatch):
 
 @pytest.mark.parametrize("options", [dict(event="tone"), dict(band=(8, 13))])
 def test_dead_channels_and_another_reference_are_left_out(options):
-    raw = labs.make_raw().rename_channels(dict(T8="T8-T7"))
+    raw = experiment.make_raw().rename_channels(dict(T8="T8-T7"))
     raw[:2] = 0.001
     with pytest.warns(RuntimeWarning, match="Leaving out the channels") as said:
         info = read(raw, filter=(1, 30), **options).info

@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 import pytest
 import scipy
-from heads import cap
-from labs import PLACES, field, make_epochs, repeated, saved
+from lab_files import repeated, saved
 from mne.preprocessing import ICA
+from simulators.experiment import PLACES, field, make_epochs
+from simulators.heads import cap
 from support import error
 
 import mne_rkhs_spline as ours

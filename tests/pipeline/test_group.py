@@ -1,13 +1,12 @@
 import shutil
 
-import cohort
-import labs
 import mne
 import nibabel
 import numpy as np
 import pandas as pd
 import pytest
-from cohort import misses
+from simulators import experiment
+from simulators.experiment import misses
 from support import error
 
 import mne_rkhs_spline as ours
@@ -27,7 +26,7 @@ def test_a_study_goes_from_files_to_tables_and_a_report(tmp_path, monkeypatch, c
     monkeypatch.chdir(tmp_path)
     for seed in range(6):
         sfreq = 100.0 if seed else 200.0
-        pair = cohort.person(seed, (24, 8), (12, 0), sfreq=sfreq)
+        pair = experiment.person(seed, (24, 8), (12, 0), sfreq=sfreq)
         with_conditions(*pair).save(f"s{seed}-epo.fif")
     with_conditions(*pair)["soft"].save("lacking-epo.fif")
     shutil.copy("s1-epo.fif", "copy-epo.fif")
@@ -73,7 +72,7 @@ def test_the_command_tests_averages_as_the_function_does(tmp_path, monkeypatch, 
     monkeypatch.chdir(tmp_path)
     pairs = []
     for seed in range(2):
-        epochs = with_conditions(*cohort.person(seed, (40, 8), (10, 0)))
+        epochs = with_conditions(*experiment.person(seed, (40, 8), (10, 0)))
         mne.write_evokeds(f"{seed}-ave.fif", epochs.average(by_event_type=True))
         pairs.append(mne.read_evokeds(f"{seed}-ave.fif"))
     flags = "--contrast 0 1 --head template --no-report --out out"
@@ -83,7 +82,7 @@ def test_the_command_tests_averages_as_the_function_does(tmp_path, monkeypatch, 
     assert "can give no p under 0.5" in printed.err
     first, second = zip(*pairs, strict=True)
     direct = ours.compute_spline_statistics(
-        first, cohort.operator(), versus=second, tmin=0
+        first, experiment.operator(), versus=second, tmin=0
     )
     saved = nibabel.load("out/group/t.nii.gz").get_fdata()
     # With two people, t has no bound.
@@ -94,14 +93,15 @@ def test_the_command_tests_averages_as_the_function_does(tmp_path, monkeypatch, 
 @pytest.mark.slow
 def test_the_mean_counts_a_copy_once_and_no_artefact_rules_it():
     group = [
-        labs.make_epochs(seed)["tone"].apply_baseline().average() for seed in range(4)
+        experiment.make_epochs(seed)["tone"].apply_baseline().average()
+        for seed in range(4)
     ]
     options = dict(tmin=0.05, tmax=0.15, head="sphere")
     clean = ours.run_spline_analysis(group[:3], **options)
     with pytest.warns(RuntimeWarning, match="count only once"):
         copied = ours.run_spline_analysis([*group[:3], group[0].copy()], **options)
     assert np.array_equal(copied.estimate.data, clean.estimate.data)
-    group[3].data[:, 28:33] += 1e-5 * labs.field("flash")[:, None]
+    group[3].data[:, 28:33] += 1e-5 * experiment.field("flash")[:, None]
     with pytest.warns(RuntimeWarning) as said:
         spoilt = ours.run_spline_analysis(group, **options)
     assert any("recording_4: The map is" in str(each.message) for each in said)

@@ -1,10 +1,11 @@
 from pathlib import Path
 
-import labs
+import lab_files
 import mne
 import numpy as np
 import pytest
-from heads import cap
+from simulators import experiment
+from simulators.heads import cap
 
 from mne_rkhs_spline.head.template.fit import fit_template
 from mne_rkhs_spline.pipeline.reading.montage import check_placed, set_montage
@@ -21,7 +22,7 @@ def placed(wanted, names=None):
 
 @pytest.fixture
 def table(tmp_path):
-    labs.write_positions(tmp_path / "cap.csv")
+    lab_files.write_positions(tmp_path / "cap.csv")
     return (tmp_path / "cap.csv").read_text()
 
 
@@ -73,7 +74,7 @@ def test_a_table_as_people_write_it(table, tmp_path, change, encoding):
 
 @pytest.mark.parametrize("factor", [1, 100, 1 / 0.095])
 def test_the_unit_is_found(tmp_path, factor):
-    labs.write_positions(tmp_path / "cap.csv", factor)
+    lab_files.write_positions(tmp_path / "cap.csv", factor)
     assert np.allclose(
         placed(tmp_path / "cap.csv"), positions(cap("biosemi32")), atol=1e-6
     )
@@ -129,7 +130,7 @@ def test_a_wrong_or_missing_montage_says_what_there_is():
 @pytest.fixture
 def digitised(tmp_path):
     """The cap's electrodes, then its nasion and its ears, in m."""
-    return labs.write_positions(tmp_path / "cap.csv")
+    return lab_files.write_positions(tmp_path / "cap.csv")
 
 
 def write_egis(places, path):
@@ -204,10 +205,10 @@ def test_old_names_are_kept(montage):
 
 @pytest.mark.parametrize("form", ["BrainVision RDA_{}", "Amp1-{}", "ch{}", "{}_avg"])
 def test_what_all_names_share_is_ignored(form):
-    plain, raw = labs.make_raw(montage=False), labs.make_raw(montage=False)
+    plain, raw = experiment.make_raw(montage=False), experiment.make_raw(montage=False)
     raw.rename_channels(form.format)
     fits = [
-        fit_template(labs.read(each, event="tone", montage="fsaverage_1005").info)
+        fit_template(lab_files.read(each, event="tone", montage="fsaverage_1005").info)
         for each in (plain, raw)
     ]
     assert np.allclose(fits[0].to_head, fits[1].to_head)
@@ -215,11 +216,11 @@ def test_what_all_names_share_is_ignored(form):
 
 @pytest.mark.parametrize("axes", [[[0, 1, 0], [-1, 0, 0]], [[-1, 0, 0], [0, 1, 0]]])
 def test_a_cap_in_other_axes_is_turned_to_suit_its_names(axes):
-    raw = labs.make_raw()
+    raw = experiment.make_raw()
     places = positions(raw.info)
     turned = dict(
         zip(raw.ch_names, places @ np.array([*axes, [0, 0, 1]]).T, strict=True)
     )
     raw.set_montage(mne.channels.make_dig_montage(turned, coord_frame="head"))
     with pytest.warns(RuntimeWarning, match="other axes.*turned to suit"):
-        assert np.allclose(positions(labs.read(raw, event="tone").info), places)
+        assert np.allclose(positions(lab_files.read(raw, event="tone").info), places)

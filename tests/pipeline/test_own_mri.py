@@ -5,16 +5,19 @@ import shlex
 import shutil
 import warnings
 
-import heads
-import labs
+import lab_files
 import mne
 import nibabel
 import numpy as np
 import pandas as pd
 import pytest
+import real_data
 from manual import DOC, run_page
+from real_data import AUDVIS, TRANS, read_sample, sample_bem
 from scipy.spatial.transform import Rotation
-from support import AUDVIS, TRANS, error, mne_lead, read_sample, sample_bem
+from simulators import heads, sample_head
+from simulators.fields import mne_lead
+from support import error
 
 import mne_rkhs_spline as ours
 from mne_rkhs_spline import run_spline_analysis
@@ -29,7 +32,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:.*(large offsets|sources do not 
 def mri(data, tmp_path):
     """A copy of the subject, free to be damaged."""
     shutil.copytree(
-        heads.SUBJECTS_DIR, tmp_path / "subjects", copy_function=shutil.copyfile
+        real_data.SUBJECTS_DIR, tmp_path / "subjects", copy_function=shutil.copyfile
     )
     return dict(subjects_dir=tmp_path / "subjects", subject="sample", trans=TRANS)
 
@@ -38,23 +41,25 @@ def mri(data, tmp_path):
 def simulated(data):
     """EEG of a dipole in the left central cortex, and its place in the MRI."""
     evoked, cov = read_sample()
-    cortex = heads.sample_cortex(np.random.default_rng(0), 2000)
+    cortex = sample_head.sample_cortex(np.random.default_rng(0), 2000)
     place = cortex[[np.linalg.norm(cortex - [-0.04, -0.015, 0.05], axis=1).argmin()]]
     evoked.pick("eeg", exclude="bads").crop(0.05, 0.06)
-    bem, inside = sample_bem(3, 0.0125), heads.in_sample_head(place)
+    bem, inside = sample_bem(3, 0.0125), sample_head.in_sample_head(place)
     field = mne_lead(evoked.info, inside, bem, evoked.ch_names, TRANS)[0, 2]
     evoked.data = 4e-8 * np.outer(field, np.hanning(len(evoked.times)))
     evoked.data += np.random.default_rng(0).normal(0, 1e-8, evoked.data.shape)
-    mri = dict(subjects_dir=heads.SUBJECTS_DIR, subject="sample", trans=TRANS)
+    mri = dict(subjects_dir=real_data.SUBJECTS_DIR, subject="sample", trans=TRANS)
     return run_spline_analysis(evoked, cov=cov, atlas="aseg", **mri), place
 
 
 @pytest.mark.slow
 def test_a_dipole_is_found_in_the_persons_head_and_in_mni(simulated):
     analysis, place = simulated
-    assert np.linalg.norm(analysis.sources.pos - heads.in_sample_head(place)) < 0.002
+    assert (
+        np.linalg.norm(analysis.sources.pos - sample_head.in_sample_head(place)) < 0.002
+    )
     for table in analysis.table, analysis.sources.to_data_frame():
-        assert np.linalg.norm(table[[*"xyz"]] - heads.in_mni152(place)) < 2
+        assert np.linalg.norm(table[[*"xyz"]] - sample_head.in_mni152(place)) < 2
         assert list(table["region"]) == ["Left-Cerebral-Cortex"]
     assert "Left-Putamen" in analysis.regions.ch_names
     assert not any("White" in name for name in analysis.regions.ch_names)
@@ -63,7 +68,7 @@ def test_a_dipole_is_found_in_the_persons_head_and_in_mni(simulated):
 @pytest.mark.slow
 def test_sources_and_maps_are_drawn_on_the_t1(simulated):
     analysis, place = simulated
-    t1 = nibabel.load(heads.SUBJECTS_DIR / "sample" / "mri" / "T1.mgz")
+    t1 = nibabel.load(real_data.SUBJECTS_DIR / "sample" / "mri" / "T1.mgz")
     to_voxel = np.linalg.inv(t1.header.get_vox2ras_tkr())
     stc = ours.apply_spline_inverse(
         analysis.evoked, analysis.inverse_operator, 0.01, "sLORETA"
@@ -109,13 +114,13 @@ def test_the_samples_visual_response_by_the_command(mri, tmp_path):
     in_head = source[[f"head_{axis}_mm" for axis in "xyz"]].to_numpy(float) / 1e3
     in_mri = mne.transforms.apply_trans(mne.read_trans(TRANS), in_head)
     assert np.allclose(
-        source[[*"xyz"]].to_numpy(float), heads.in_mni152(in_mri), atol=0.2
+        source[[*"xyz"]].to_numpy(float), sample_head.in_mni152(in_mri), atol=0.2
     )
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert "own MRI, with one layer" in page
     assert "Talairach transform" in page
     assert pd.read_csv(tmp_path / "leakage.csv", index_col="region").shape == (14, 14)
-    again = labs.repeated(tmp_path / "report.html")
+    again = lab_files.repeated(tmp_path / "report.html")
     saved = ours.read_spline_inverse(tmp_path / "operator-spline.h5")
     stc = ours.apply_spline_inverse(again.evoked, saved, pick_ori="vector")
     assert error(stc.data, again.estimate.data) < 1e-9
@@ -182,7 +187,9 @@ def test_a_forward_of_ones_own_takes_the_mri_too(mri, sample, bem):
     forward = mne.make_forward_solution(evoked.info, mri.pop("trans"), src, bem)
     analysis = run_spline_analysis(evoked, cov=cov, forward=forward, n_sources=1, **mri)
     in_mri = mne.transforms.apply_trans(mne.read_trans(TRANS), analysis.sources.pos)
-    assert np.allclose(analysis.table[[*"xyz"]], heads.in_mni152(in_mri), atol=0.1)
+    assert np.allclose(
+        analysis.table[[*"xyz"]], sample_head.in_mni152(in_mri), atol=0.1
+    )
 
 
 @pytest.mark.parametrize(
@@ -248,9 +255,9 @@ def test_a_rhythm_and_its_component_are_placed_in_the_persons_head(simulated, tm
     epochs = mne.EpochsArray(data, evoked.info, tmin=times[0])
     with mne.use_log_level("error"):
         ica = mne.preprocessing.ICA(2, random_state=0).fit(epochs)
-    mri = dict(subjects_dir=heads.SUBJECTS_DIR, subject="sample", trans=TRANS)
+    mri = dict(subjects_dir=real_data.SUBJECTS_DIR, subject="sample", trans=TRANS)
     found = run_spline_analysis(epochs, band=(15, 25), ica=ica, out=tmp_path, **mri)
-    truth = heads.in_sample_head(place)
+    truth = sample_head.in_sample_head(place)
     assert np.linalg.norm(found.sources.pos - truth) < 0.003
     component = found.components.filter(like="head_").iloc[0]
     assert np.linalg.norm(component - 1e3 * truth[0]) < 3
@@ -307,7 +314,9 @@ def test_the_error_covers_the_way_to_mni(simulated, mri, sample, bem):
     rewrite_talairach(mri, turned("x", -15))
     with pytest.warns(RuntimeWarning, match="widened.*talairach.xfm disagrees"):
         tables.append(sources.to_data_frame(**own))
-    misses = [np.linalg.norm(t[[*"xyz"]] - heads.in_mni152(place)) for t in tables]
+    misses = [
+        np.linalg.norm(t[[*"xyz"]] - sample_head.in_mni152(place)) for t in tables
+    ]
     errors = [table["error_mm"].item() for table in tables]
     assert min(misses[1:]) > 5
     assert np.less(misses, errors).all()

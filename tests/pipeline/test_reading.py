@@ -3,12 +3,12 @@
 import struct
 import sys
 
-import labs
 import mne
 import numpy as np
 import pytest
 import scipy
-from labs import read, saved
+from lab_files import read, saved
+from simulators import experiment
 from support import error
 
 from mne_rkhs_spline import apply_spline_inverse_raw, make_spline_inverse
@@ -17,7 +17,7 @@ from mne_rkhs_spline.pipeline.plan import folder_names
 
 @pytest.fixture(scope="module")
 def epochs():
-    return labs.make_epochs().apply_baseline()["tone"]
+    return experiment.make_epochs().apply_baseline()["tone"]
 
 
 def write_cnt(raw, path, count):
@@ -26,7 +26,7 @@ def write_cnt(raw, path, count):
     header[:11] = b"Version 3.0"
     header[225:243] = b"01/01/20\0\0" + b"10:00:00"
     struct.pack_into("<H", header, 370, 32)
-    struct.pack_into("<H", header, 376, int(labs.SFREQ))
+    struct.pack_into("<H", header, 376, int(experiment.SFREQ))
     struct.pack_into("<i", header, 864, count)
     struct.pack_into("<i", header, 886, len(header) + samples.nbytes)
     for k, name in enumerate(raw.ch_names):
@@ -34,7 +34,7 @@ def write_cnt(raw, path, count):
         struct.pack_into("<2f", header, 919 + 75 * k, np.cos(k) * k, np.sin(k) * k)
         struct.pack_into("<f", header, 959 + 75 * k, 2.048)
         struct.pack_into("<f", header, 971 + 75 * k, 1)
-    events, _ = mne.events_from_annotations(raw, labs.CODES)
+    events, _ = mne.events_from_annotations(raw, experiment.CODES)
     table = b"".join(
         struct.pack("<HBbl", code, 0, 0, len(header) + 64 * (sample + 1))
         for sample, _, code in events
@@ -46,7 +46,7 @@ def write_cnt(raw, path, count):
 @pytest.mark.filterwarnings("ignore:.*(meas date|head radius|head sphere)")
 def test_neuroscan_never_goes_to_ants_reader(epochs, tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "antio", None)
-    raw, path = labs.make_raw(), tmp_path / "a.cnt"
+    raw, path = experiment.make_raw(), tmp_path / "a.cnt"
     write_cnt(raw, path, raw.n_times)
     found = read(path, event=["1"], montage="biosemi32").evoked
     assert error(found.data, epochs.average().data) < 5e-3
@@ -94,7 +94,7 @@ def test_fieldtrips_meg_is_refused_with_its_cause(evoked, tmp_path):
 
 
 def test_persysts_data_open_by_their_layout(epochs, tmp_path):
-    raw = labs.make_raw()
+    raw = experiment.make_raw()
     (1e8 * raw.get_data().T).astype("<i2").tofile(tmp_path / "a.dat")
     lines = [
         "[FileInfo]\nFile=a.dat\nFileType=Interleaved\nSamplingRate=100",
@@ -121,7 +121,7 @@ def test_a_file_cut_short_is_called_damaged(epochs, tmp_path, name, share):
 
 @pytest.mark.parametrize("name", ["a.fif", "a_raw.fif", "a-epo.fif", "a-ave.fif"])
 def test_a_fif_file_opens_by_what_it_holds_and_not_by_its_name(epochs, tmp_path, name):
-    insts = dict(raw=labs.make_raw(), epo=epochs, ave=epochs.average())
+    insts = dict(raw=experiment.make_raw(), epo=epochs, ave=epochs.average())
     for kind, inst in insts.items():
         path = saved(inst, tmp_path, f"b-{kind}.fif").replace(tmp_path / name)
         assert error(read(path, event="tone").evoked.data, epochs.average().data) < 1e-5
@@ -141,7 +141,7 @@ def test_mnes_advice_to_install_is_passed_on(tmp_path, monkeypatch, name, packag
 def test_an_edf_whose_ecg_is_sampled_faster(tmp_path):
     import edfio
 
-    raw, path = labs.make_raw(), tmp_path / "a.edf"
+    raw, path = experiment.make_raw(), tmp_path / "a.edf"
     signals = [
         edfio.EdfSignal(1e6 * data, 100, label=name, physical_dimension="uV")
         for name, data in zip(raw.ch_names, raw.get_data(), strict=True)
@@ -187,7 +187,7 @@ def test_a_link_gives_its_own_name_and_a_broken_one_says_so(epochs, tmp_path):
 
 
 def test_averages_are_matched_by_tags_and_named_briefly():
-    epochs = labs.make_epochs().apply_baseline()
+    epochs = experiment.make_epochs().apply_baseline()
     epochs.events[::4, 2], epochs.events[1::4, 2] = 3, 4
     names = "stim/target/1", "stim/non-target/2", "stim/target/3", "stim/non-target/4"
     epochs.event_id = {name: code for code, name in enumerate(names, 1)}

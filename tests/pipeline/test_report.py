@@ -2,10 +2,11 @@
 
 import re
 
-import cohort
+import mne
 import numpy as np
 import pytest
-from cohort import HERE, THERE
+from simulators import experiment
+from simulators.experiment import HERE, THERE
 
 import mne_rkhs_spline as ours
 
@@ -16,7 +17,7 @@ def analysed(data, **options):
 
 @pytest.fixture(scope="module")
 def clear():
-    return analysed(cohort.person(0, (40, 6))[0])
+    return analysed(experiment.person(0, (40, 6))[0])
 
 
 def test_a_true_source_explains_what_the_noise_allows(clear):
@@ -37,25 +38,25 @@ def test_the_topographies_are_the_data_and_the_sources_field(clear):
     (sample,) = diagnostics.samples
     data = clear.evoked.copy().crop(0).data[:, sample]
     assert diagnostics.measured[0] == pytest.approx(data - data.mean(), abs=1e-10)
-    truth = cohort.field(HERE, np.random.default_rng(0))
+    truth = experiment.random_field(HERE, np.random.default_rng(0))
     assert np.corrcoef(diagnostics.patterns[0], truth)[0, 1] > 0.98
     assert diagnostics.explained[0] == pytest.approx(diagnostics.patterns[0], abs=1e-10)
 
 
 @pytest.mark.slow
 def test_a_source_of_some_trials_is_found_in_their_half_alone():
-    epochs, other = cohort.person(1, (40, 8, 0), (20, 8, 12), places=(HERE, THERE))
+    epochs, other = experiment.person(1, (40, 8, 0), (20, 8, 12), places=(HERE, THERE))
     epochs.get_data(copy=False)[::2] = other.get_data()
     table = analysed(epochs).table
-    assert table["halves"][cohort.misses(table) < 15].tolist() == [2]
-    assert table["halves"][cohort.misses(table, THERE) < 15].tolist() == [1]
+    assert table["halves"][experiment.misses(table) < 15].tolist() == [2]
+    assert table["halves"][experiment.misses(table, THERE) < 15].tolist() == [1]
     assert analysed(epochs[:15]).table["halves"].isna().all()
 
 
 @pytest.mark.slow
 def test_a_rhythms_band_narrows_with_the_root_of_the_trials():
     few, many = (
-        analysed(cohort.rhythmic(0, (count, 4, 1))[0], band=(8, 13)).result
+        analysed(experiment.rhythmic(0, (count, 4, 1))[0], band=(8, 13)).result
         for count in (40, 160)
     )
     ratio = few.courses()[2].mean() / many.courses()[2].mean()
@@ -72,7 +73,7 @@ def test_a_rhythms_band_narrows_with_the_root_of_the_trials():
     ],
 )
 def test_a_page_leads_with_its_answer_and_needs_no_network(size, titles, tmp_path):
-    analysed(cohort.person(0, (40, size))[0], reject=500).save(tmp_path)
+    analysed(experiment.person(0, (40, size))[0], reject=500).save(tmp_path)
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     order = [
         re.search(rf">\s*{title}\s*<", page).start() for title in ["Summary", *titles]
@@ -85,7 +86,7 @@ def test_a_page_leads_with_its_answer_and_needs_no_network(size, titles, tmp_pat
         *(
             "0.3, 0.0125 and 0.3 S/m",
             "p ≤ 0.02",
-            f"MNE-Python {cohort.mne.__version__}",
+            f"MNE-Python {mne.__version__}",
         ),
         *("Leweke S, Hauk O", "Fischl B"),
     ):

@@ -3,12 +3,13 @@
 import sys
 import traceback
 
-import labs
+import lab_files
 import mne
 import numpy as np
 import pytest
 import scipy
-from labs import read, saved
+from lab_files import read, saved
+from simulators import experiment
 from support import error
 
 from mne_rkhs_spline.pipeline.trials import epochs as trials
@@ -21,12 +22,12 @@ pytestmark = pytest.mark.filterwarnings(
 
 @pytest.fixture(scope="module")
 def epochs():
-    return labs.make_epochs().apply_baseline()
+    return experiment.make_epochs().apply_baseline()
 
 
 @pytest.fixture
 def raw():
-    return labs.make_raw()
+    return experiment.make_raw()
 
 
 def export(inst, path):
@@ -42,13 +43,18 @@ def export_numbered(raw, path):
     ("name", "write", "event", "opened"),
     [
         ("a_raw.fif", lambda raw, path: raw.save(path), "tone", None),
-        ("a.fif.gz", lambda raw, path: labs.with_triggers(raw).save(path), "1", None),
+        (
+            "a.fif.gz",
+            lambda raw, path: lab_files.with_triggers(raw).save(path),
+            "1",
+            None,
+        ),
         ("a.edf", export, "TONE", None),
-        ("a.bdf", labs.write_bdf, "1", None),
+        ("a.bdf", lab_files.write_bdf, "1", None),
         ("a.set", export, "tone", None),
         ("a.vhdr", export_numbered, "S1", None),
         ("a.vhdr", export_numbered, "1", "a.eeg"),
-        ("a.raw", labs.write_egi, "tone", None),
+        ("a.raw", lab_files.write_egi, "tone", None),
     ],
 )
 def test_continuous_data_are_cut_and_averaged(
@@ -57,7 +63,7 @@ def test_continuous_data_are_cut_and_averaged(
     write(raw, tmp_path / name)
     montage = "gsn-hydrocel-32" if name == "a.raw" else "BioSemi32"
     found = read(tmp_path / (opened or name), event=[event], montage=montage)
-    assert found.evoked.nave == labs.TRIALS
+    assert found.evoked.nave == experiment.TRIALS
     assert error(found.evoked.data, epochs["tone"].average().data) < 2e-3
     assert np.diag(found.cov.data).mean() == pytest.approx(1e-12, rel=0.1, abs=0)
 
@@ -65,7 +71,7 @@ def test_continuous_data_are_cut_and_averaged(
 @pytest.mark.parametrize("name", ["a-epo.fif", "a.fif", "a.set"])
 def test_epochs_are_averaged_and_give_their_covariance(epochs, tmp_path, name):
     write = mne.Epochs.export if name == "a.set" else mne.Epochs.save
-    write(labs.make_epochs().set_annotations(None), tmp_path / name)
+    write(experiment.make_epochs().set_annotations(None), tmp_path / name)
     found = read(tmp_path / name, condition="flash")
     assert error(found.evoked.data, epochs["flash"].average().data) < 1e-5
     expected = mne.compute_covariance(epochs["flash"], tmax=0)
@@ -77,12 +83,14 @@ def test_epochs_are_averaged_and_give_their_covariance(epochs, tmp_path, name):
 @pytest.mark.filterwarnings("ignore:.*(FieldTrip|supplied)")
 def test_averages_of_other_programs(epochs, tmp_path):
     evoked = epochs["tone"].average()
-    labs.write_mff(evoked, tmp_path / "a.mff")
+    lab_files.write_mff(evoked, tmp_path / "a.mff")
     for path in tmp_path / "a.mff", tmp_path / "a.mff" / "signal1.bin":
         found = read(path, condition="tone").evoked
         assert error(found.data[:32], evoked.data) < 1e-5
     label = np.array(evoked.ch_names, object)
-    timelock = dict(avg=evoked.data, time=evoked.times, label=label, fsample=labs.SFREQ)
+    timelock = dict(
+        avg=evoked.data, time=evoked.times, label=label, fsample=experiment.SFREQ
+    )
     elec = dict(label=label, chanpos=np.eye(32, 3), unit="m")
     scipy.io.savemat(tmp_path / "a.mat", dict(data=dict(timelock, elec=elec)))
     found = read(tmp_path / "a.mat", montage="biosemi32").evoked
@@ -112,7 +120,7 @@ def test_events_are_listed(raw, tmp_path):
         with pytest.raises(ValueError, match=r"--event .*'tone' \(20×\), 'flash' \(20"):
             read(path, event=event)
     with pytest.raises(ValueError, match=r"'1' \(20×\), '2' \(20×\)"):
-        read(saved(labs.with_triggers(raw), tmp_path, "b_raw.fif"))
+        read(saved(lab_files.with_triggers(raw), tmp_path, "b_raw.fif"))
     with pytest.raises(ValueError, match="has no events"):
         read(saved(raw.set_annotations(None), tmp_path, "c_raw.fif"))
 
@@ -145,7 +153,7 @@ def test_a_broken_channel_is_named(epochs, tmp_path):
 
 
 def test_a_missing_package_is_named(epochs, tmp_path, monkeypatch):
-    labs.write_mff(epochs["tone"].average(), tmp_path / "a.mff")
+    lab_files.write_mff(epochs["tone"].average(), tmp_path / "a.mff")
     (tmp_path / "a.cnt").write_bytes(b"RIFF" + bytes(100))
     for name, package in ("a.mff", "mffpy"), ("a.cnt", "antio"):
         monkeypatch.setitem(sys.modules, package, None)

@@ -1,11 +1,12 @@
 """Which trials go in: tags, breaks, triggers and baselines."""
 
-import labs
+import lab_files
 import mne
 import numpy as np
 import pandas as pd
 import pytest
-from labs import read, saved
+from lab_files import read, saved
+from simulators import experiment
 from support import error
 
 from mne_rkhs_spline import run_spline_analysis
@@ -22,7 +23,7 @@ BREAKS = [0.55, 2.4, 4.9]
 
 @pytest.fixture
 def raw():
-    return labs.make_raw()
+    return experiment.make_raw()
 
 
 @pytest.fixture
@@ -36,11 +37,11 @@ def stepped(raw):
 
 @pytest.fixture(scope="module")
 def unbroken():
-    return labs.make_epochs().apply_baseline()["tone"][3:].average().data
+    return experiment.make_epochs().apply_baseline()["tone"][3:].average().data
 
 
 def test_a_name_means_every_event_with_that_tag(tmp_path):
-    epochs = labs.make_epochs().apply_baseline()
+    epochs = experiment.make_epochs().apply_baseline()
     epochs.event_id = {"a": 1, "a/b": 2}
     path = saved(epochs, tmp_path, "a-epo.fif")
     for name in "a", "b", "b/a":
@@ -81,8 +82,8 @@ def test_trials_across_a_break_are_left_out(stepped, unbroken, tmp_path, name, m
 
 def test_epochs_that_were_cut_across_a_break(stepped, unbroken, tmp_path):
     stepped.annotations.append(BREAKS, 0, "boundary")
-    events, _ = mne.events_from_annotations(stepped, labs.CODES)
-    path = saved(mne.Epochs(stepped, events, labs.CODES), tmp_path, "a-epo.fif")
+    events, _ = mne.events_from_annotations(stepped, experiment.CODES)
+    path = saved(mne.Epochs(stepped, events, experiment.CODES), tmp_path, "a-epo.fif")
     with pytest.warns(RuntimeWarning, match=ACROSS):
         assert error(read(path, event=["tone"]).evoked.data, unbroken) < 1e-5
 
@@ -90,7 +91,7 @@ def test_epochs_that_were_cut_across_a_break(stepped, unbroken, tmp_path):
 def test_biosemis_pauses_are_breaks(stepped, unbroken, tmp_path):
     state = np.full(stepped.n_times, 2**20)
     state[[0, *(round(100 * time) for time in BREAKS)]] += 2**16
-    labs.write_bdf(stepped, tmp_path / "a.bdf", state)
+    lab_files.write_bdf(stepped, tmp_path / "a.bdf", state)
     with pytest.warns(RuntimeWarning, match=ACROSS):
         found = read(tmp_path / "a.bdf", event=["1"], montage="biosemi32")
     assert error(found.evoked.data, unbroken) < 2e-3
@@ -113,7 +114,7 @@ def test_a_gap_in_edf_is_a_break_and_shifts_no_event(raw, tmp_path):
     assert any(
         "1 of 20 trials are left out: 1 across" in str(w.message) for w in caught
     )
-    expected = labs.make_epochs().apply_baseline()["tone"].drop([15]).average()
+    expected = experiment.make_epochs().apply_baseline()["tone"].drop([15]).average()
     assert error(found.data, expected.data) < 2e-3
 
 
@@ -143,10 +144,10 @@ def test_each_pulse_is_one_event(codes, lengths, starts):
 
 
 def test_a_port_that_rests_high_gives_its_trials(raw, tmp_path):
-    raw = labs.with_triggers(raw)
+    raw = lab_files.with_triggers(raw)
     raw.apply_function(lambda codes: np.where(codes, codes, 255), "stim")
     found = read(saved(raw, tmp_path, "a_raw.fif"), event=["1"]).evoked
-    expected = labs.make_epochs().apply_baseline()["tone"].average()
+    expected = experiment.make_epochs().apply_baseline()["tone"].average()
     assert error(found.data, expected.data) < 1e-5
 
 
@@ -160,7 +161,7 @@ def test_lost_trials_are_counted_by_their_reason(raw):
 
 
 def test_trials_dropped_earlier_and_averages_are_counted(tmp_path):
-    epochs = labs.make_epochs().apply_baseline().drop([0, 2])
+    epochs = experiment.make_epochs().apply_baseline().drop([0, 2])
     tally = read(saved(epochs, tmp_path, "a-epo.fif"), event=["tone"]).tally
     assert tally.startswith("18 trials went in, and none was left out. The file's log")
     assert "has 2 more" in tally
@@ -192,7 +193,11 @@ def test_a_baseline_window_keeps_activity_before_the_event(raw, tmp_path, capsys
 )
 def test_a_bad_baseline_window(tmp_path, flags, message):
     with pytest.raises(ValueError, match=message):
-        read(saved(labs.make_epochs(), tmp_path, "a-epo.fif"), event=["tone"], **flags)
+        read(
+            saved(experiment.make_epochs(), tmp_path, "a-epo.fif"),
+            event=["tone"],
+            **flags,
+        )
 
 
 def test_an_average_stored_as_continuous_data_uses_its_baseline(recording, tmp_path):
@@ -210,12 +215,12 @@ def test_an_average_stored_as_continuous_data_uses_its_baseline(recording, tmp_p
 
 @pytest.mark.parametrize("is_cut", [False, True])
 def test_the_baseline_ends_before_an_early_window(is_cut):
-    data = labs.make_raw()
+    data = experiment.make_raw()
     data.annotations.onset += 0.13  # so that the peak comes 30 ms before the event
     if is_cut:
         data = mne.Epochs(data, tmin=-0.3, tmax=0.2, preload=True)
     analysis = run_spline_analysis(data, event="tone", tmin=-0.1, tmax=0)
     assert analysis.evoked.baseline[1] == pytest.approx(-0.11)
     (place,) = analysis.table[[*"xyz"]].to_numpy()
-    assert np.linalg.norm(place - labs.PLACES["tone"]) < 8
+    assert np.linalg.norm(place - experiment.PLACES["tone"]) < 8
     assert analysis.table["moment_nAm"].item() == pytest.approx(60, rel=0.15)

@@ -3,14 +3,15 @@
 import mne
 import numpy as np
 import pytest
-from preprocessing import cap
 from scipy.spatial.transform import Rotation
-from support import evoked_of, points_of, said_by
+from simulators.heads import cap
+from support import points_of, said_by
 
 import mne_rkhs_spline as ours
 from mne_rkhs_spline import make_spline_inverse
 from mne_rkhs_spline.recording.montage import check_montage
 from mne_rkhs_spline.studies.layouts import SPHERE, mne_forward
+from mne_rkhs_spline.studies.signals import evoked_of
 
 CAPS = [
     "colin27_1020",
@@ -76,7 +77,7 @@ def test_a_montage_in_other_axes_is_named(montage, axes):
 
 @pytest.mark.parametrize("style", ["EEG {}-REF", "{}..", "{}"])
 def test_few_electrodes_and_decorated_names_show_their_axes(style):
-    info = cap("colin27_1020", ["Fp1", "Fp2", "C3", "C4", "P7", "P8", "O1", "O2"])
+    info = cap("colin27_1020", names=["Fp1", "Fp2", "C3", "C4", "P7", "P8", "O1", "O2"])
     names = [style.format(name.upper()) for name in info.ch_names]
     assert not said_by(make, placed(names, places_of(info)))
     turned = placed(names, places_of(info) @ np.transpose(AXES["nose_along_x"]))
@@ -111,7 +112,7 @@ def test_swapped_and_shuffled_electrodes_are_named(rng):
 )
 def test_a_sphere_from_few_electrodes_is_doubted(names):
     with pytest.warns(RuntimeWarning, match="doubtful"):
-        sphere = make(cap("colin27_1020", names.split())).sphere
+        sphere = make(cap("colin27_1020", names=names.split())).sphere
     assert np.linalg.norm(sphere["r0"] - make(cap("colin27_1020")).sphere["r0"]) < 0.02
 
 
@@ -127,7 +128,7 @@ def test_a_given_sphere_must_suit_the_electrodes():
 
 
 def test_too_few_channels_for_a_dipole(rng):
-    info = cap("colin27_1020", ["F3", "F4", "C3", "C4", "O1", "O2"])
+    info = cap("colin27_1020", names=["F3", "F4", "C3", "C4", "O1", "O2"])
     inv = make(info, sphere=(0, 0.014, 0.04, 0.098))
     evoked = evoked_of(inv, rng.normal(size=(6, 1)))
     with pytest.warns(RuntimeWarning, match="Too few channels.*5 are independent"):

@@ -4,7 +4,8 @@ import mne
 import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
-from support import ball_points, error
+from simulators.geometry import ball_points
+from support import error
 
 from mne_rkhs_spline import apply_spline_inverse, make_spline_inverse
 from mne_rkhs_spline.recording.info import is_eeg

@@ -3,11 +3,13 @@
 import mne
 import numpy as np
 import pytest
-from preprocessing import Session, random_chain
-from support import error, evoked_of, mne_lead
+from simulators.fields import mne_lead
+from simulators.preprocessing import Session, random_chain
+from support import error
 
 from mne_rkhs_spline import apply_spline_inverse, find_spline_peaks, make_spline_inverse
 from mne_rkhs_spline.studies.layouts import SPHERE
+from mne_rkhs_spline.studies.signals import evoked_of
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore:.*(high-pass filtered|No average EEG|eigenvalue of the|stable mixing)"

@@ -5,7 +5,9 @@ import warnings
 import mne
 import numpy as np
 import pytest
-from support import error, evoked_of, mne_lead, read_recording, read_sample
+from real_data import read_recording, read_sample
+from simulators.fields import mne_lead
+from support import error
 
 from mne_rkhs_spline import (
     apply_spline_inverse,
@@ -13,6 +15,7 @@ from mne_rkhs_spline import (
     find_spline_peaks,
     make_spline_inverse,
 )
+from mne_rkhs_spline.studies.signals import evoked_of
 
 RUN = """sample ctf151_somato ctf275_grade3 vectorview_sss kit157 bti248 egi257
 brainvision64 biosemi64_template eeg64_erp_digitised erpcore_p3 eeglab_visual_erp"""

@@ -1,9 +1,11 @@
 """Lead fields between a grid's points, and the sizes of a covariance's parts."""
 
-import focal
 import numpy as np
 import pytest
-from support import ball_points, error, potentials
+from simulators.fields import potentials
+from simulators.geometry import ball_points
+from simulators.signals import filtered_noise
+from support import error
 
 from mne_rkhs_spline.search.places import Ball, Voxels
 from mne_rkhs_spline.search.variances import fit_variances
@@ -32,8 +34,8 @@ def test_components_span_the_sources_whatever_the_noise(noise, count, rng):
     fields = np.linalg.qr(np.sqrt(EIGENVALUES)[:, None] * rng.normal(size=(40, count)))[
         0
     ]
-    data = 10 * fields @ focal.filtered_noise(rng, count, 200)
-    data += focal.filtered_noise(rng, 40, 200, noise)
+    data = 10 * fields @ filtered_noise(rng, count, 200)
+    data += filtered_noise(rng, 40, 200, noise)
     found = leading_components(data, EIGENVALUES, 10)
     assert count <= found.shape[1] <= count + 1
     assert np.linalg.svd(found.T @ fields)[1].min() > 0.98

@@ -5,7 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import scipy
-from support import ball_points, error, potentials
+from simulators.fields import potentials
+from simulators.geometry import ball_points
+from support import error
 
 from mne_rkhs_spline.ball.arrays import lattice
 from mne_rkhs_spline.search import constants

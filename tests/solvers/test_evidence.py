@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support import ball_points
+from simulators.geometry import ball_points
 
 from mne_rkhs_spline import Symbol
 from mne_rkhs_spline.ball import Sensors, Shells, SplineSpace, legendre_sum

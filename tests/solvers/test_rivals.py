@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 from scipy.spatial.distance import cdist
-from support import ball_points, error
+from simulators.geometry import ball_points
+from support import error
 
 from mne_rkhs_spline.ball import Basis, SplineSpace
 from mne_rkhs_spline.ball.arrays import lattice

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
-from support import ball_points, error, upper_dipoles
+from simulators.geometry import ball_points, upper_dipoles
+from support import error
 
 from mne_rkhs_spline.ball import Field, SplineSpace
 from mne_rkhs_spline.solvers import fit_self_tuned

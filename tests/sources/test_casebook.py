@@ -1,12 +1,13 @@
 """Rows of benchmarks/casebook.py, with fewer runs, and what a posterior gives users."""
 
-import labs
 import mne
 import numpy as np
 import pytest
-import volunteers
-from support import read_recording
-from volunteers import HAND_AREAS, changed, gaps, in_brain, on_template
+import real_data
+from real_data import HAND_AREAS, read_recording
+from simulators import experiment
+from simulators.signals import changed
+from support import gaps, in_brain, on_template
 
 import mne_rkhs_spline as ours
 from mne_rkhs_spline import find_spline_sources
@@ -14,17 +15,17 @@ from mne_rkhs_spline import find_spline_sources
 
 @pytest.fixture(scope="module")
 def lab():
-    return ours.make_spline_inverse(labs.make_epochs().info, labs.forward())
+    return ours.make_spline_inverse(experiment.make_epochs().info, experiment.forward())
 
 
 @pytest.fixture
 def tones():
-    return labs.make_epochs()["tone"].apply_baseline()
+    return experiment.make_epochs()["tone"].apply_baseline()
 
 
 def is_the_tone(sources):
     table = in_brain(sources)
-    return len(table) == 1 and gaps(table, [labs.PLACES["tone"]])[0] < 5
+    return len(table) == 1 and gaps(table, [experiment.PLACES["tone"]])[0] < 5
 
 
 def test_the_map_peaks_at_the_source_and_the_fit_at_its_time(tones, lab):
@@ -36,7 +37,7 @@ def test_the_map_peaks_at_the_source_and_the_fit_at_its_time(tones, lab):
     assert stc.data[distances > 0.04].max() < 0.05
     assert sources.to_data_frame()["probability"][0] == sources.probability[0] > 0.99
     peak = tones.average().set_eeg_reference().crop(0.1, 0.1).data[:, 0]
-    truth = labs.field("tone") - labs.field("tone").mean()
+    truth = experiment.field("tone") - experiment.field("tone").mean()
     expected = 100 * (peak @ truth) ** 2 / (peak @ peak) / (truth @ truth)
     assert sources.goodness_of_fit[10] == pytest.approx(expected, abs=0.5)
 
@@ -73,7 +74,7 @@ def test_an_artefact_of_one_sample_is_named_and_bridged(tones, lab, rng, average
             epochs.average() if average else epochs, lab, tmin=0
         )
     table = sources.to_data_frame()
-    assert gaps(table[:1], [labs.PLACES["tone"]])[0] < 5
+    assert gaps(table[:1], [experiment.PLACES["tone"]])[0] < 5
     assert table["peak_time_s"].min() > 0.05
     assert sources.share[0] > 0.85
 
@@ -92,7 +93,7 @@ def test_one_sample_with_no_covariance_has_its_source(tones, lab):
 
 
 def test_a_cue_that_is_plain_in_the_sensors_is_not_nothing(data):
-    given = volunteers.cues(10), volunteers.operator()
+    given = real_data.cues(10), real_data.session_operator()
     sources = find_spline_sources(*given, tmin=0.05, tmax=0.35)
     assert sources.verdict != "nothing"
     assert sources.p[0] <= 0.02
@@ -100,7 +101,7 @@ def test_a_cue_that_is_plain_in_the_sensors_is_not_nothing(data):
 
 @pytest.mark.parametrize("count", [256, 64])
 def test_the_median_nerve_reaches_the_left_hand_area(data, count):
-    evoked = volunteers.median_nerve(count)
+    evoked = real_data.median_nerve(count)
     inv, p30 = on_template(evoked), dict(tmin=0.025, tmax=0.035)
     for window in p30, dict(tmin=0.018, tmax=0.022):
         sources = find_spline_sources(evoked, inv, **window)
@@ -112,7 +113,7 @@ def test_the_median_nerve_reaches_the_left_hand_area(data, count):
 
 @pytest.mark.parametrize("count", [72, 25])
 def test_spikes_are_left_temporal(data, count):
-    evoked = volunteers.spikes(count)
+    evoked = real_data.spikes(count)
     sources = find_spline_sources(evoked, on_template(evoked), tmin=-0.01, tmax=0.01)
     assert list(sources.to_data_frame()["lobe"]) == ["left temporal"]
 
@@ -135,15 +136,20 @@ def test_touch_is_on_the_left_alone_and_quiet_meg_is_nothing(data):
 def test_a_noisier_rare_condition_is_seldom_a_difference(data, rng):
     found = 0
     for _ in range(20):
-        epochs = volunteers.cut(volunteers.session(9), rng, 150).apply_baseline()
-        rare, inv = changed(epochs[:30], lambda x: 1.5 * x), volunteers.operator()
+        epochs = real_data.random_epochs(
+            real_data.session(9), rng, 150
+        ).apply_baseline()
+        rare, inv = (
+            changed(epochs[:30], lambda x: 1.5 * x),
+            real_data.session_operator(),
+        )
         found += bool(find_spline_sources(rare, inv, versus=epochs[30:], tmin=0))
     assert found <= 2
 
 
 @pytest.mark.slow
 def test_a_group_of_averages_needs_no_covariance(data):
-    group = volunteers.erp_core()
+    group = real_data.erp_core()
     invs = list(map(on_template, group))
     with mne.use_log_level("error"):
         sources = ours.find_spline_group_sources(group, invs, tmin=0.08, tmax=0.2)

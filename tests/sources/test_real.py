@@ -2,17 +2,22 @@
 
 import mne
 import numpy as np
-import people
 import pytest
+import real_data
 import scipy
-from people import forward, plain_operator
+from real_data import standard_forward, standard_operator
+from simulators import real_trials
+from simulators.signals import epochs_of, short_wave
+from support import baseline_covariance
 
 import mne_rkhs_spline as ours
 
 
 def operator(epochs):
-    cov = people.baseline_covariance(epochs)
-    return ours.make_spline_inverse(epochs.info, forward(len(epochs.ch_names)), cov)
+    cov = baseline_covariance(epochs)
+    return ours.make_spline_inverse(
+        epochs.info, standard_forward(len(epochs.ch_names)), cov
+    )
 
 
 def in_mni(sources):
@@ -25,7 +30,7 @@ def test_sources_are_found_and_their_ellipsoids_hold_the_truth(person, average):
     distances, squares, counts = [], [], []
     for seed in range(8):
         rng = np.random.default_rng(seed)
-        epochs, truth = people.simulate(person, (30, 64)[seed % 2], 2, 10, rng)
+        epochs, truth = real_trials.simulate(person, (30, 64)[seed % 2], 2, 10, rng)
         data = epochs.average() if average else epochs
         sources = ours.find_spline_sources(data, operator(epochs), tmin=0)
         assert sources.verdict == "localised"
@@ -49,8 +54,8 @@ def test_sources_are_found_and_their_ellipsoids_hold_the_truth(person, average):
 def test_real_eeg_at_random_times_is_seldom_a_response(data, filtered, average, rng):
     verdicts = []
     for sensors in (30, 64) * 8:
-        noise = people.eeg_noise(sensors, rng, filtered=filtered, quiet=False)
-        epochs = people.epochs_of(noise, people.recording(sensors).info)
+        noise = real_trials.eeg_noise(sensors, rng, filtered=filtered, quiet=False)
+        epochs = epochs_of(noise, real_data.continuous_eeg(sensors).info)
         given = epochs.average() if average else epochs
         verdicts.append(
             ours.find_spline_sources(given, operator(epochs), tmin=0).verdict
@@ -60,11 +65,11 @@ def test_real_eeg_at_random_times_is_seldom_a_response(data, filtered, average, 
 
 @pytest.mark.slow
 def test_a_difference_leaves_out_what_conditions_share(person, rng):
-    shared, _ = people.simulate(person, 30, 1, 30, rng)
-    own, truth = people.simulate(person, 30, 1, 20, rng)
+    shared, _ = real_trials.simulate(person, 30, 1, 30, rng)
+    own, truth = real_trials.simulate(person, 30, 1, 20, rng)
     response = own.average().data
-    first = people.epochs_of(shared.get_data()[:60] + response, shared.info)
-    inv = plain_operator(30)
+    first = epochs_of(shared.get_data()[:60] + response, shared.info)
+    inv = standard_operator(30)
     sources = ours.find_spline_sources(first, inv, tmin=0, versus=shared[60:])
     assert np.linalg.norm(in_mni(sources)[0] - truth) < 0.025
     assert len(sources) == 1
@@ -77,19 +82,21 @@ def test_two_auditory_sources_are_not_one_in_the_middle(person):
     sides = []
     for seed in range(5):
         rng = np.random.default_rng(seed)
-        epochs, _ = people.simulate(person, 30, 2, 5, rng, "mirrored")
-        x = in_mni(ours.find_spline_sources(epochs, plain_operator(30), tmin=0))[:, 0]
+        epochs, _ = real_trials.simulate(person, 30, 2, 5, rng, "mirrored")
+        x = in_mni(ours.find_spline_sources(epochs, standard_operator(30), tmin=0))[
+            :, 0
+        ]
         sides.append(x.min(initial=0) < -0.03 and x.max(initial=0) > 0.03)
     assert sum(sides) >= 4
 
 
 @pytest.mark.slow
 def test_widespread_activity_is_not_focal_and_not_silence(person, rng):
-    gain, noise = person.gains[64], people.eeg_noise(64, rng)
+    gain, noise = person.gains[64], real_trials.eeg_noise(64, rng)
     times = np.linspace(-0.3, 0.3, noise.shape[2])
-    clean = gain @ np.array([people.wave(times, rng) for _ in gain.T])
+    clean = gain @ np.array([short_wave(times, rng) for _ in gain.T])
     clean *= 15e-6 / np.abs(clean - clean.mean(axis=0)).max()
-    epochs = people.epochs_of(noise + clean, people.recording(64).info)
+    epochs = epochs_of(noise + clean, real_data.continuous_eeg(64).info)
     for given in epochs, epochs.average():
         sources = ours.find_spline_sources(given, operator(epochs), tmin=0)
         assert sources.verdict == "not focal"
@@ -100,13 +107,13 @@ def test_widespread_activity_is_not_focal_and_not_silence(person, rng):
 @pytest.mark.parametrize("sensors", [30, 64])
 @pytest.mark.parametrize("head", ["template", "sphere"])
 def test_real_blinks_are_the_eyes(data, sensors, head):
-    raw = people.recording(sensors)
+    raw = real_data.continuous_eeg(sensors)
     front = raw.get_data("Fpz")[0] - raw.get_data().mean(axis=0)
     peaks = scipy.signal.find_peaks(front, np.percentile(front, 99), distance=100)[0]
     events = np.c_[peaks, 0 * peaks, 0 * peaks + 1]
     epochs = mne.Epochs(raw, events, tmin=-0.6, tmax=0.3, baseline=(None, -0.3))
     inv = ours.make_spline_inverse(
-        raw.info, forward(sensors) if head == "template" else None
+        raw.info, standard_forward(sensors) if head == "template" else None
     )
     sources = ours.find_spline_sources(epochs, inv, tmin=-0.15, tmax=0.15)
     table = sources.to_data_frame()

@@ -2,9 +2,10 @@
 
 import mne
 import numpy as np
-import people
 import pytest
+import real_data
 import scipy
+from simulators import real_trials
 
 import mne_rkhs_spline as ours
 
@@ -19,7 +20,10 @@ def places(table):
 @pytest.fixture(scope="module")
 def fists(data):
     """The hand areas' distances and changes, for both fists and for the right one."""
-    raw, inv = people.recording(64, filtered=False), people.plain_operator(64)
+    raw, inv = (
+        real_data.continuous_eeg(64, filtered=False),
+        real_data.standard_operator(64),
+    )
     epochs = mne.Epochs(raw, None, ["T1", "T2"], -2.8, 3.5, baseline=None, preload=True)
     found = []
     for trials in epochs, epochs["T2"]:
@@ -44,8 +48,8 @@ def test_the_trials_of_one_fist_place_both_hand_areas(fists):
 
 
 def test_alpha_at_rest_is_at_the_back():
-    raw = people.recording(30, filtered=False)
-    sources = ours.find_spline_rhythms(raw, people.plain_operator(30), (8, 13))
+    raw = real_data.continuous_eeg(30, filtered=False)
+    sources = ours.find_spline_rhythms(raw, real_data.standard_operator(30), (8, 13))
     strongest = sources.to_data_frame().iloc[0]
     assert strongest["lobe"].endswith("occipital")
     assert strongest["change_dB"] > 6
@@ -72,9 +76,11 @@ def test_falls_and_rises_are_found_in_a_real_head(person):
     distances, counts = [], []
     for seed in range(8):
         sensors, rng = (30, 64)[seed % 2], np.random.default_rng(seed)
-        epochs, truth = people.simulate_rhythms(person, sensors, (0.4, 2.5), 8, rng)
+        epochs, truth = real_trials.simulate_rhythms(
+            person, sensors, (0.4, 2.5), 8, rng
+        )
         sources = ours.find_spline_rhythms(
-            epochs, people.plain_operator(sensors), (8, 13)
+            epochs, real_data.standard_operator(sensors), (8, 13)
         )
         table = sources.to_data_frame()
         apart, rows = scipy.spatial.KDTree(places(table)).query(1e3 * truth)
@@ -91,20 +97,22 @@ def test_real_eeg_at_random_times_has_no_change():
     for seed in range(40):
         sensors, rng = (30, 64)[seed % 2], np.random.default_rng(seed)
         inv, data = (
-            people.plain_operator(sensors),
-            people.eeg_stretches(sensors, rng, 2, 60),
+            real_data.standard_operator(sensors),
+            real_trials.eeg_stretches(sensors, rng, 2, 60),
         )
-        epochs = mne.EpochsArray(data, people.recording(sensors).info, tmin=-1)
+        epochs = mne.EpochsArray(data, real_data.continuous_eeg(sensors).info, tmin=-1)
         found += bool(len(ours.find_spline_rhythms(epochs, inv, (8, 13))))
     assert found <= 2
 
 
 @pytest.mark.slow
 def test_components_that_are_mixed_into_real_eeg_are_found(person, rng):
-    raw, fields, truth = people.simulate_components(person, 64, rng)
+    raw, fields, truth = real_trials.simulate_components(person, 64, rng)
     ica = mne.preprocessing.ICA(63, random_state=0).fit(raw)
     numbers = np.abs(np.corrcoef(fields, ica.get_components().T)[:6, 6:]).argmax(axis=1)
-    table = ours.locate_spline_components(ica, people.plain_operator(64)).iloc[numbers]
+    table = ours.locate_spline_components(ica, real_data.standard_operator(64)).iloc[
+        numbers
+    ]
     assert list(table["kind"]) == [*["brain"] * 4, "pair", "other"]
     distances = np.linalg.norm(
         places(table)[:4] - 1e3 * np.concatenate(truth[:4]), axis=1

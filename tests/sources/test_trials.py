@@ -2,13 +2,14 @@
 
 from dataclasses import replace
 
-import cohort
-import focal
-import labs
 import mne
 import numpy as np
 import pytest
-from support import error, evoked_of, mne_lead
+from simulators import experiment
+from simulators.fields import mne_lead
+from simulators.geometry import apart, brain_points
+from simulators.signals import noisy_evoked, time_courses
+from support import error
 
 import mne_rkhs_spline as ours
 from mne_rkhs_spline import find_spline_sources
@@ -18,22 +19,23 @@ from mne_rkhs_spline.head.lobes import chances as name_chances
 from mne_rkhs_spline.recording.montage import is_standard_cap
 from mne_rkhs_spline.sources import trials
 from mne_rkhs_spline.studies.layouts import SPHERE
+from mne_rkhs_spline.studies.signals import evoked_of
 
 
 @pytest.fixture(scope="module")
 def lab():
-    return ours.make_spline_inverse(labs.make_epochs().info, labs.forward())
+    return ours.make_spline_inverse(experiment.make_epochs().info, experiment.forward())
 
 
 @pytest.fixture
 def epochs():
-    return labs.make_epochs().apply_baseline()
+    return experiment.make_epochs().apply_baseline()
 
 
 def off_by(sources, name):
     """Of the nearest source, in mm."""
     places = sources.to_data_frame()[["x", "y", "z"]].to_numpy()
-    return np.linalg.norm(places - labs.PLACES[name], axis=1).min()
+    return np.linalg.norm(places - experiment.PLACES[name], axis=1).min()
 
 
 def test_trials_give_a_window_a_p_and_the_same_result_each_time(epochs, lab):
@@ -49,7 +51,7 @@ def test_trials_give_a_window_a_p_and_the_same_result_each_time(epochs, lab):
 
 
 def test_unloaded_epochs_give_the_same(lab):
-    raw = labs.make_raw()
+    raw = experiment.make_raw()
     raw._data[3, 60:70] += 1e-3  # which is rejected as it is read
     options = dict(event_id=["tone"], reject=dict(eeg=2e-4))
     lazy, loaded = (
@@ -64,7 +66,7 @@ def test_a_difference_has_both_sources_with_their_signs(epochs, lab, count):
     sides = epochs["tone"], epochs["flash"][:count]
     for a, b in sides, [each.average() for each in sides]:
         sources = find_spline_sources(a, lab, tmin=0, versus=b)
-        assert max(off_by(sources, name) for name in labs.PLACES) < 8
+        assert max(off_by(sources, name) for name in experiment.PLACES) < 8
         peaks = 1e9 * sources.moment[np.argsort(sources.pos[:, 0]), 2, 10]
         assert peaks == pytest.approx([60, -60], rel=0.2)
         assert sources.plot().get_suptitle() == "tone - flash"
@@ -90,7 +92,7 @@ def test_ten_trials_are_enough(epochs, lab):
 
 @pytest.mark.parametrize("start", [-0.2, 0])
 def test_offsets_without_a_baseline_are_no_response(lab, start):
-    tones = labs.make_epochs()["tone"].crop(start)
+    tones = experiment.make_epochs()["tone"].crop(start)
     with pytest.warns(RuntimeWarning, match="large offsets"):
         sources = find_spline_sources(tones, lab, tmin=0)
     assert len(sources) == 1
@@ -103,7 +105,7 @@ def test_trials_that_start_at_the_event_need_no_baseline(epochs, lab):
 
 
 def test_trials_with_no_noise_are_fitted(lab):
-    clean = np.outer(labs.field("tone"), 1e-8 * np.hanning(30))
+    clean = np.outer(experiment.field("tone"), 1e-8 * np.hanning(30))
     sizes = np.linspace(0.9, 1.1, 12)[:, None, None]
     sources = find_spline_sources(mne.EpochsArray(sizes * clean, lab.info), lab)
     assert len(sources) == 1
@@ -146,7 +148,7 @@ def test_wrong_data_are_refused(epochs, lab, monkeypatch):
     with pytest.raises(ValueError, match="Crop and resample"):
         find_spline_sources(epochs, lab, versus=epochs.copy().crop(0))
     with pytest.raises(TypeError, match="Epochs, or their average"):
-        find_spline_sources(labs.make_raw(), lab)
+        find_spline_sources(experiment.make_raw(), lab)
     with pytest.raises(ValueError, match="No epoch is left"):
         find_spline_sources(epochs[:0], lab)
     monkeypatch.setattr(trials, "MAX_EPOCHED", 1000)
@@ -156,7 +158,7 @@ def test_wrong_data_are_refused(epochs, lab, monkeypatch):
 
 def test_each_head_adds_its_own_error(epochs, lab):
     info, tones = epochs.info, epochs["tone"]
-    own = labs.forward().copy()
+    own = experiment.forward().copy()
     own["info"] = own["info"].copy()
     with own["info"]._unlock():
         own["info"]["mri_file"] = "own-trans.fif"
@@ -220,12 +222,12 @@ def test_a_long_window_invents_no_source(simulation, exact):
     )
     for seed in range(4):
         rng = np.random.default_rng(seed)
-        points = focal.brain_points(rng, 50, inv)
-        points = points[focal.apart(rng, points, 2)]
+        points = brain_points(rng, 50, inv)
+        points = points[apart(rng, points, 2)]
         lead = mne_lead(inv.info, points, inv.sphere, inv.ch_names)
         fields = np.einsum("kic,ki->ck", lead, rng.normal(size=(2, 3)))
-        clean = fields @ focal.time_courses(rng, 2, 4000, "random")
-        noisy = focal.noisy_evoked(inv, clean, rng, 0.3)[0]
+        clean = fields @ time_courses(rng, 2, 4000, "random")
+        noisy = noisy_evoked(inv, clean, rng, 0.3)[0]
         sources = find_spline_sources(noisy, inv, exact_head=exact)
         assert 1 <= len(sources) <= 2
         assert (
@@ -243,7 +245,7 @@ def test_a_saccade_under_meg_has_mnes_field_and_is_the_eyes(simulation, rng):
     expected = mne_lead(info, eyes, sphere, inv.ch_names).mean(axis=0)
     assert error(eye_lead(info, eyes, centre)[:3], expected) < 1e-6
     moved = mne_lead(info, eyes + 0.003, sphere, inv.ch_names).mean(axis=0)
-    saccade = focal.noisy_evoked(inv, np.outer(moved[0], np.hanning(30)), rng, 3)[0]
+    saccade = noisy_evoked(inv, np.outer(moved[0], np.hanning(30)), rng, 3)[0]
     assert list(find_spline_sources(saccade, inv).kind) == ["eye"]
     current = ours.apply_spline_inverse(
         saccade, ours.adapt_spline_inverse(saccade, inv)
@@ -263,7 +265,9 @@ def test_a_baseline_that_was_shifted_is_subtracted_again(epochs, lab, rng, avera
 
 @pytest.mark.parametrize("average", [False, True])
 def test_signal_in_the_baseline_is_told(lab, average):
-    tones = labs.make_epochs()["tone"].shift_time(-0.16).crop(-0.2).apply_baseline()
+    tones = (
+        experiment.make_epochs()["tone"].shift_time(-0.16).crop(-0.2).apply_baseline()
+    )
     with pytest.warns(RuntimeWarning, match="baseline holds signal.* at -60 ms"):
         find_spline_sources(tones.average() if average else tones, lab, tmin=0)
 
@@ -278,7 +282,7 @@ def test_data_in_another_unit_are_told(epochs, lab, factor, unit):
 
 @pytest.mark.parametrize(("count", "microvolts"), [(12, 12), (20, 50), (80, 500)])
 def test_a_response_that_dwarfs_the_noise_is_not_whitened_away(count, microvolts):
-    (epochs,) = cohort.person(0, (count, microvolts))
-    sources = ours.find_spline_sources(epochs, cohort.operator(), tmin=0)
+    (epochs,) = experiment.person(0, (count, microvolts))
+    sources = ours.find_spline_sources(epochs, experiment.operator(), tmin=0)
     assert sources.verdict == "localised"
-    assert cohort.misses(sources.to_data_frame()) < 6
+    assert experiment.misses(sources.to_data_frame()) < 6

@@ -2,14 +2,13 @@
 
 from pathlib import Path
 
-import cohort
-import labs
 import mne
 import mne_bids
 import numpy as np
 import pandas as pd
 import pytest
-from cohort import misses, operator
+from simulators import experiment
+from simulators.experiment import misses, operator
 
 import mne_rkhs_spline as ours
 from mne_rkhs_spline.cli import main
@@ -25,7 +24,7 @@ def with_times(seed, count=12):
     """The response falls from 9 to 1 µV as the reaction time grows."""
     sizes, rng = np.repeat([9, 5, 1], count), np.random.default_rng(seed)
     epochs = mne.concatenate_epochs(
-        cohort.person(seed, *((count, s) for s in (9, 5, 1)))
+        experiment.person(seed, *((count, s) for s in (9, 5, 1)))
     )
     noise = rng.normal(size=len(sizes))
     epochs.metadata = pd.DataFrame(
@@ -58,7 +57,7 @@ def test_values_stay_with_their_trials_when_some_are_left_out():
 
 
 def test_a_slope_of_band_power():
-    epochs = mne.concatenate_epochs(cohort.rhythmic(0, (20, 8, 3), (20, 8, 12)))
+    epochs = mne.concatenate_epochs(experiment.rhythmic(0, (20, 8, 3), (20, 8, 12)))
     epochs.metadata = pd.DataFrame(dict(load=np.repeat([1, 4], 20)))
     table = compute(epochs, "load", band=(8, 13))
     assert table["sign"].iloc[0] == 1
@@ -70,7 +69,7 @@ def test_a_slope_of_band_power():
 @pytest.mark.usefixtures("no_search")
 def test_a_slope_over_people(of_a_difference):
     ages = {f"p{k}": 20.0 + 5 * k for k in range(12)}
-    pairs = {n: cohort.person(k, (30, k), (30, 0)) for k, n in enumerate(ages)}
+    pairs = {n: experiment.person(k, (30, k), (30, 0)) for k, n in enumerate(ages)}
     insts, versus = ({n: pair[k] for n, pair in pairs.items()} for k in (0, 1))
     ages = pd.Series(ages | dict(p4=np.nan))[::-1]
     with pytest.warns(RuntimeWarning, match="1 of 12 people have no"):
@@ -122,15 +121,15 @@ def test_the_command_takes_a_column_of_an_epochs_file(tmp_path, monkeypatch, cap
 
 def write_subject(seed, sizes):
     """Tones of these sizes, of which ``events.tsv`` has the column "Loudness"."""
-    raw = labs.make_raw(seed)
+    raw = experiment.make_raw(seed)
     wave = 60e-9 * np.outer(
-        labs.field("tone"), np.exp(-(((np.arange(30) - 10) / 3) ** 2))
+        experiment.field("tone"), np.exp(-(((np.arange(30) - 10) / 3) ** 2))
     )
     for k, size in enumerate(sizes):
         span = slice(50 + 200 * k, 80 + 200 * k)
         raw[:, span] = raw[:, span][0] + (size - 1) * wave
     path = mne_bids.BIDSPath(f"0{seed}", task="a", root="set", datatype="eeg")
-    options = dict(allow_preload=True, format="BrainVision", event_id=labs.CODES)
+    options = dict(allow_preload=True, format="BrainVision", event_id=experiment.CODES)
     with mne.use_log_level("error"):
         mne_bids.write_raw_bids(raw, path, **options)
     (table,) = path.directory.glob("*events.tsv")
@@ -162,7 +161,7 @@ def test_the_command_takes_a_column_of_bids(tmp_path, monkeypatch):
         best = result.statistics.to_data_frame().head(1)
         assert best["p"].item() < 0.05
         assert best["sign"].item() == 1
-        assert misses(best, labs.PLACES["tone"]) < 15
+        assert misses(best, experiment.PLACES["tone"]) < 15
     with pytest.raises(ValueError, match="'site' is always 1"):
         ours.run_spline_analysis("set", regressor="site", **options)
     with pytest.raises(ValueError, match="its slope needs a group"):

@@ -1,12 +1,11 @@
 import warnings
 
-import cohort
-import labs
 import mne
 import numpy as np
 import pytest
-from cohort import HERE, THERE, misses, operator
-from heads import head_at
+from simulators import experiment
+from simulators.experiment import HERE, THERE, misses, operator
+from simulators.fields import head_at
 
 import mne_rkhs_spline as ours
 from mne_rkhs_spline.groups.common import common_grid
@@ -28,7 +27,7 @@ def significant(statistics):
 
 @pytest.mark.slow
 def test_a_paired_effect_has_its_sign_place_time_and_region():
-    first, second = cohort.group(7, (30, 2, 6), (12, 8, 6), places=(HERE, THERE))
+    first, second = experiment.group(7, (30, 2, 6), (12, 8, 6), places=(HERE, THERE))
     statistics = compute(first, second)
     table = significant(statistics)
     (row,) = table.itertuples()
@@ -50,7 +49,7 @@ def test_a_paired_effect_has_its_sign_place_time_and_region():
 @pytest.mark.parametrize("counts", [(20, 20), (40, 12)])
 @pytest.mark.usefixtures("no_search")
 def test_a_reversal_is_seen_though_peoples_directions_differ(counts):
-    statistics = compute(*cohort.group(7, (counts[0], 3), (counts[1], -3)))
+    statistics = compute(*experiment.group(7, (counts[0], 3), (counts[1], -3)))
     table = significant(statistics)
     assert list(table["change"]) == ["sign"]
     assert misses(table) < 10
@@ -61,8 +60,11 @@ def test_a_reversal_is_seen_though_peoples_directions_differ(counts):
 @pytest.mark.slow
 @pytest.mark.usefixtures("no_search")
 def test_a_turn_of_averages_is_seen_where_people_agree():
-    first, second = cohort.group(7, (20, 0), (20, 0))
-    forward, wave = labs.forward(), np.exp(-(((first[0].times - 0.1) / 0.03) ** 2))
+    first, second = experiment.group(7, (20, 0), (20, 0))
+    forward, wave = (
+        experiment.forward(),
+        np.exp(-(((first[0].times - 0.1) / 0.03) ** 2)),
+    )
     row = np.linalg.norm(forward["source_rr"] - head_at(HERE, forward), axis=1).argmin()
     for side, axis in (first, 1), (second, 2):
         side[:] = [epochs.average() for epochs in side]
@@ -97,7 +99,7 @@ def test_a_difference_has_no_bias_from_noise(average, loudness):
     """A magnitude would be larger in the condition with fewer or louder trials."""
     means = []
     for seed in range(8):
-        pair = cohort.person(seed, (10, 0), (40, 0), loudness=loudness)
+        pair = experiment.person(seed, (10, 0), (40, 0), loudness=loudness)
         if average:  # its nave is all that tells of its noise
             pair = [each.average() for each in pair]
             pair[0].nave /= loudness**2
@@ -113,15 +115,15 @@ def level(epochs):
 
 def test_a_level_of_noise_has_no_bias_and_no_skew():
     for count in 10, 40:
-        levels = np.array([level(each) for each in cohort.group(6, (count, 0))[0]])
+        levels = np.array([level(each) for each in experiment.group(6, (count, 0))[0]])
         assert abs(levels.mean()) < 0.1 * levels.std()
         assert 0.47 < np.mean(levels > 0) < 0.53
 
 
 @pytest.mark.parametrize(("count", "loudness"), [(12, 1), (30, 2)])
 def test_the_noise_of_averages_does_not_pass_for_a_size(count, loudness):
-    (quiet,) = cohort.group(6, (30, 0))
-    (noisy,) = cohort.group(6, (count, 0), first=6, loudness=loudness)
+    (quiet,) = experiment.group(6, (30, 0))
+    (noisy,) = experiment.group(6, (count, 0), first=6, loudness=loudness)
     sides = ([each.average() for each in side] for side in (quiet, noisy))
     with pytest.warns(RuntimeWarning, match="only the mean currents are compared"):
         assert significant(compute(*sides, paired=False)).empty
@@ -136,7 +138,7 @@ def test_bins_take_the_mean_at_any_rate():
 
 
 def test_no_effect_gives_no_cluster_with_unequal_counts():
-    statistics = compute(*cohort.group(7, (40, 4), (10, 4)))
+    statistics = compute(*experiment.group(7, (40, 4), (10, 4)))
     assert significant(statistics).empty
     assert statistics.regions["p"].min() > 0.05
     assert "Chance could" in statistics.plot(show=False).subfigs[0].get_suptitle()
@@ -144,8 +146,8 @@ def test_no_effect_gives_no_cluster_with_unequal_counts():
 
 @pytest.mark.usefixtures("no_search")
 def test_independent_groups_are_compared_in_their_currents_not_their_noise():
-    (loud,) = cohort.group(5, (40, 8), loudness=2)
-    (quiet,) = cohort.group(5, (15, 0), first=5)
+    (loud,) = experiment.group(5, (40, 8), loudness=2)
+    (quiet,) = experiment.group(5, (15, 0), first=5)
     table = significant(compute(loud, quiet, paired=False, n_permutations=200))
     assert list(table["sign"]) == [1]
     assert misses(table) < 15
@@ -163,13 +165,16 @@ def test_groups_get_like_numbers_of_trials(monkeypatch):
         return level_of(data, inv)
 
     monkeypatch.setattr("mne_rkhs_spline.stats.compute.level_of", counted)
-    (many,), (few,) = cohort.group(4, (36, 0)), cohort.group(4, (12, 0), first=4)
+    (many,), (few,) = (
+        experiment.group(4, (36, 0)),
+        experiment.group(4, (12, 0), first=4),
+    )
     compute(many, few, paired=False, n_permutations=20, tmax=0.03)
     assert counts == [12] * 8
 
 
 def test_one_persons_trials():
-    first, second = cohort.person(0, (30, 8), (20, 0))
+    first, second = experiment.person(0, (30, 8), (20, 0))
     table = significant(compute(first, second))
     assert table["sign"].iloc[0] == 1
     assert misses(table)[0] < 12
@@ -184,7 +189,9 @@ def test_band_power(design, request):
     if design == "paired":
         request.getfixturevalue("no_search")
     size = dict(paired=6, independent=8, alone=1)[design]
-    pairs = [cohort.rhythmic(seed, (40, 12, 5), (20, 12, 12)) for seed in range(size)]
+    pairs = [
+        experiment.rhythmic(seed, (40, 12, 5), (20, 12, 12)) for seed in range(size)
+    ]
     first, second = zip(*pairs, strict=True)
     given = dict(
         paired=(first, second), independent=(first[:4], second[4:]), alone=pairs[0]
@@ -198,7 +205,7 @@ def test_band_power(design, request):
 
 @pytest.mark.slow
 def test_two_people_are_told_that_nothing_can_show_and_a_cortex_has_its_reach():
-    first, second = cohort.group(2, (12, 8), (12, 0))
+    first, second = experiment.group(2, (12, 8), (12, 0))
     invs = [
         operator(),
         ours.make_spline_inverse(first[1].info, "template", src="cortex"),
@@ -212,7 +219,7 @@ def test_two_people_are_told_that_nothing_can_show_and_a_cortex_has_its_reach():
 
 
 def test_bad_arguments():
-    first, second = cohort.group(2, (12, 8), (12, 0))
+    first, second = experiment.group(2, (12, 8), (12, 0))
     with pytest.raises(ValueError, match="n_permutations must be"):
         compute(first, second, n_permutations=0)
     with pytest.raises(ValueError, match="versus is what"):
