@@ -8,8 +8,6 @@ import mne
 
 from ..ball.arrays import Array
 
-#: The key that only a source space on a person's own MRI has.
-OWN_MRI = "own MRI, for mne-rkhs-spline"
 _KEY = "head of mne-rkhs-spline"
 
 
@@ -50,6 +48,3 @@ class HeadKind(NamedTuple):
         """Mark a source space as being of this kind, in place."""
         for space in src:
             space[_KEY] = self
-            space.pop(OWN_MRI, None)
-        if self.is_own_mri:
-            src[0][OWN_MRI] = True

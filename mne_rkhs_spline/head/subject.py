@@ -13,7 +13,6 @@ import numpy as np
 from ..ball.arrays import Array
 from ..base.log import calling_mne
 from ..base.messages import listed
-from .kind import OWN_MRI as OWN_MRI
 from .kind import HeadKind
 from .template.anatomy import MNI305_TO_MNI152
 

@@ -9,13 +9,12 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import mne
 import numpy as np
-import scipy
 from mne.transforms import apply_trans
 
 from ..ball.arrays import Array
 from ..base.limits import MAX_IMAGES, check_size
 from ..base.log import calling_mne, warn
-from ..groups.common import at_times, shared_times
+from ..groups.common import at_times, interpolation, shared_times
 from ..head.atlas import AtlasLike
 from ..head.regions import Regions
 from ..head.template.volume import Volume
@@ -152,12 +151,11 @@ def _weights(maps: Mapping[str, BrainMap]) -> Array:
 
 
 def _on_voxels(values: Array, inv: SplineInverse, to_mni: Array) -> Array:
-    """Give each voxel the values of its nearest source."""
-    tree = scipy.spatial.KDTree(apply_trans(to_mni, inv.sources.points))
-    spacing = np.median(tree.query(tree.data, 2)[0][:, 1])
-    reach = min(max(spacing, MAP.millimetres / 1e3), 0.03)
-    _, rows = tree.query(MAP.places(), distance_upper_bound=reach)
-    return np.r_[values, np.nan * values[:1]][rows].astype(np.float32)
+    """Interpolate the sources' values on the map's voxels; NaN far from any."""
+    weights = interpolation(apply_trans(to_mni, inv.sources.points), MAP.places())
+    values = weights.astype(np.float32) @ values.astype(np.float32)
+    values[weights.sum(axis=1) == 0] = np.nan
+    return values
 
 
 def _shared_times(evokeds: Sequence[mne.Evoked]) -> tuple[mne.Evoked, Array]:

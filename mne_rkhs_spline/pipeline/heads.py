@@ -12,8 +12,9 @@ import numpy as np
 
 from ..base.log import warn
 from ..base.mne_private import mri_to_head
+from ..head.kind import HeadKind
 from ..head.mni import by_talairach
-from ..head.subject import OWN_MRI, checked_folder, mri_to_mni, on_mri, subjects_folder
+from ..head.subject import checked_folder, mri_to_mni, on_mri, subjects_folder
 from ..head.subject_forward import (
     check_coregistration,
     is_from_surfaces,
@@ -60,7 +61,7 @@ class HeadSummary:
             n_meg=int((~eeg).sum()),
             n_eeg=int(eeg.sum()),
             rank=inv.rank,
-            has_talairach=OWN_MRI in inv.src[0],
+            has_talairach=HeadKind.of(inv.src).is_own_mri,
             sphere=str(head) if kind == "sphere" else "",
             conductivities=(*head.shells.conductivities,) if kind == "sphere" else (),
         )

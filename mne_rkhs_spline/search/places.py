@@ -16,8 +16,6 @@ import scipy
 from ..ball.arrays import Array, lengths, spacing_of
 from ..ball.harmonics import solid_harmonics
 
-#: How far out dipoles may lie, and the spacing of a scan, as shares of a ball's radius.
-REACH, SCAN = 0.99, 0.125
 # The step of differences, in m, and a point with the three neighbours at that step.
 _NUDGE = 1e-6
 _NUDGED = _NUDGE * np.r_[np.zeros((1, 3)), np.eye(3)]

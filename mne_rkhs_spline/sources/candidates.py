@@ -12,13 +12,14 @@ from mne.transforms import apply_trans
 from ..ball.arrays import Array, lengths
 from ..base.limits import MAX_SEARCHED, check_size
 from ..head.eyes import eye_lead
+from ..head.grid import SCAN
 from ..head.patches import Patches
 from ..head.sources import Sources
 from ..head.template import anatomy
 from ..search import constants
 from ..search.candidates import Candidates, Kernels, dipoles_in
 from ..search.confidence import CHI2_95
-from ..search.places import SCAN, SearchSpace
+from ..search.places import SearchSpace
 from .head_model import HeadModel
 
 # In MNI152 (m): the middle of the diencephalon, across which the template's cortex is

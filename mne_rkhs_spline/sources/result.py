@@ -17,11 +17,12 @@ from ..base.log import warn
 from ..drawing.canvas import AxesLike
 from ..drawing.sources import Backdrop, Curves, Mark, plot_sources
 from ..head.atlas import AtlasLike, as_atlas
+from ..head.kind import HeadKind
 from ..head.mni import head_to_mni, subject_folder, way_to_mni
 from ..head.region_map import Atlas
 from ..head.sources import Sources
 from ..head.sphere import Head
-from ..head.subject import OWN_MRI, own_folder
+from ..head.subject import own_folder
 from ..head.template.spaces import is_template
 from ..model.estimate import Estimate
 from ..model.readout import Readout
@@ -210,7 +211,7 @@ class SplineSources:
                 words.append(f"width {extent:.0f} mm")
             lines.append(", ".join(filter(None, [*words, label])))
         if self.lobes:
-            lines.append(f"  Each stands for an area: {self.where_strongest()}.")
+            lines.append(f"  The {self.subject} is wide: {self.where_strongest()}.")
         elif self.may_be_smooth:
             lines.append("  A smooth current may be part of it.")
         return "\n".join(lines) + ">"
@@ -408,7 +409,7 @@ class SplineSources:
 
     @property
     def _has_own_mri(self) -> bool:
-        return OWN_MRI in self._sources.src[0]
+        return HeadKind.of(self._sources.src).is_own_mri
 
     def _spread(self, in_mni: bool) -> Array:
         """Return the places' covariances, in MNI with the error of the way there."""
@@ -433,7 +434,7 @@ class SplineSources:
         """Name the lobes of a response that is not focal."""
         if not self.lobes:
             return "the channels differ at random, as if each one drifts"
-        return f"the {self.subject} is strongest in {', '.join(self.lobes)} areas"
+        return f"its current peaks in {', '.join(self.lobes)} areas"
 
     def _names(self, atlas: Atlas | None, to_mni: Array | None) -> list[Name]:
         names = []

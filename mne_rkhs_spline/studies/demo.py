@@ -18,7 +18,7 @@ def analyse_demo(picks: str | None = None, **options: Any) -> SplineAnalysis:
     return replace(
         analysis,
         steps=["The data were simulated.", *analysis.steps],
-        remarks=analysis.remarks[:1],
+        remarks=[],
         script="from mne_rkhs_spline.studies import simulate_participant\n"
         + analysis.script.replace("\n\n", f"\n\n{simulation}\n"),
         truth=true_dipoles(analysis.sources.to_mni()),

@@ -1,5 +1,7 @@
 """find_spline_sources in a real head, with real noise, and on real recordings."""
 
+from itertools import product
+
 import mne
 import numpy as np
 import pytest
@@ -49,18 +51,16 @@ def test_sources_are_found_and_their_ellipsoids_hold_the_truth(person, average):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("average", [False, True])
-@pytest.mark.parametrize("filtered", [False, True])
-def test_real_eeg_at_random_times_is_seldom_a_response(data, filtered, average, rng):
-    verdicts = []
-    for sensors in (30, 64) * 8:
+def test_real_eeg_at_random_times_is_a_response_no_more_often_than_the_level(data, rng):
+    found = []
+    for sensors, filtered, _ in product((30, 64), (False, True), range(8)):
         noise = real_trials.eeg_noise(sensors, rng, filtered=filtered, quiet=False)
         epochs = epochs_of(noise, real_data.continuous_eeg(sensors).info)
-        given = epochs.average() if average else epochs
-        verdicts.append(
-            ours.find_spline_sources(given, operator(epochs), tmin=0).verdict
-        )
-    assert verdicts.count("nothing") >= 14
+        inv = operator(epochs)
+        for given in epochs, epochs.average():
+            sources = ours.find_spline_sources(given, inv, tmin=0)
+            found.append(sources.verdict != "nothing")
+    assert scipy.stats.binomtest(sum(found), len(found), 0.02, "greater").pvalue > 0.05
 
 
 @pytest.mark.slow
@@ -125,13 +125,19 @@ def test_real_blinks_are_the_eyes(data, sensors, head):
     assert np.isfinite(sources.to_dipoles()[0].conf["qlong"]).all()
 
 
-def test_the_p3_has_a_midline_source(data):
-    raw = mne.io.read_raw(data / "continuous" / "eeglab_data.set")
-    epochs = mne.Epochs(raw, event_id=["square"], tmin=-0.2, tmax=0.6)
+def test_a_wide_p3_has_one_answer_wherever_its_window_starts(data):
+    raw = real_data.eeglab()
+    epochs = mne.Epochs(raw, event_id=["square"], tmin=-0.2, tmax=0.6, preload=True)
     inv = ours.make_spline_inverse(epochs.info, "template")
-    table = ours.find_spline_sources(epochs, inv, tmin=0.25, tmax=0.55).to_data_frame()
-    surest = table.loc[table.query("kind == 'brain'")["error_mm"].idxmin()]
-    assert abs(surest["x"]) < 12
-    assert -40 < surest["y"] < 10
-    assert 20 < surest["z"] < 60
-    assert (table["region"][table["error_mm"] > 50] == "").all()
+    first, *others = (
+        ours.find_spline_sources(epochs, inv, tmin=start, tmax=start + 0.3)
+        for start in (0.25, 0.24, 0.27)
+    )
+    for each in others:
+        assert (each.verdict, list(each.kind)) == (first.verdict, list(first.kind))
+        assert np.linalg.norm(each.pos - first.pos, axis=1).max() < 0.01
+    # The middle of a current that fills the brain is no region's.
+    assert first.verdict == "not focal"
+    assert list(first.to_data_frame()["region"]) == [""]
+    assert "widespread" in repr(first)
+    assert not {"subcortical", "cerebellar"} & {*" ".join(first.lobes).split()}

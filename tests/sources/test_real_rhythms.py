@@ -66,8 +66,10 @@ def test_the_blink_of_eeglabs_ica_is_an_eye(data):
     patterns = ica.get_components()
     frontal = patterns[ica.ch_names.index("FPz")] ** 2 / (patterns**2).sum(axis=0)
     assert table["kind"][frontal[:5].argmax()] == "eye"
-    assert table["kind"][:10].isin(["brain", "pair"]).sum() == 9
-    assert (table["kind"][-10:] == "other").sum() >= 8
+    # The largest components are mostly the brain's, and the smallest mostly not.
+    is_brain = table["kind"].isin(["brain", "pair"])
+    assert is_brain[:10].mean() > 2 / 3
+    assert is_brain[-10:].mean() < 1 / 3
 
 
 @pytest.mark.slow

@@ -18,7 +18,7 @@ from ...head.atlas import built_in_name
 from ...model.operator import SplineInverse
 from ...search.constants import SIGNIFICANT
 from ...sources.diagnostics import FitDiagnostics
-from ...sources.names import NOT_LOCALISED
+from ...sources.names import NOT_LOCALISED, WIDESPREAD
 from ...sources.result import SplineSources
 from ..brain_map import BrainMap
 from ..options import Options
@@ -141,13 +141,16 @@ class SearchResult(ABC):
         if sources.verdict == "localised":
             return f"{explain} {self.span}{self._places()}"
         wide = f"There is a {sources.subject} {self.span}, but it is not focal"
-        if not sources.lobes:
+        if not sources.lobes or self._are(WIDESPREAD).any():
             wide += f": {sources.where_strongest()}"
         return f"{wide}. {explain}{self._places()}" if count else f"{wide}."
 
     def _places(self) -> str:
         """End a sentence on the sources with their regions, and tell of the others."""
-        kind, is_placed = self.sources.kind, ~self._is_vague & self.sources.in_brain
+        kind, is_vague = self.sources.kind, self._are(NOT_LOCALISED)
+        is_widespread = self._are(WIDESPREAD)
+        has_a_place = (kind == "brain") & ~is_vague & ~is_widespread
+        is_placed = has_a_place & self.sources.in_brain
         pairs = zip(self.labels, is_placed, strict=True)
         names = [label for (label, _), placed in pairs if placed and label]
         regions = f": {listed(names, 4)}" if names else ""
@@ -155,8 +158,9 @@ class SearchResult(ABC):
             return f"{regions}."
         groups = {
             f"in the brain{regions}": is_placed,
-            "of uncertain place": self._is_vague,
-            "outside the brain": (kind == "brain") & ~is_placed & ~self._is_vague,
+            "spread over several lobes": is_widespread,
+            "of uncertain place": is_vague,
+            "outside the brain": has_a_place & ~is_placed,
             "from the eyes": kind == "eye",
             "on the scalp": kind == "scalp",
         }
@@ -167,9 +171,9 @@ class SearchResult(ABC):
             if which.any()
         )
 
-    @property
-    def _is_vague(self) -> Array:
-        return np.array([label == NOT_LOCALISED for label, _ in self.labels], bool)
+    def _are(self, word: str) -> Array:
+        """Return a mask of the sources that have this word in place of a name."""
+        return np.array([label == word for label, _ in self.labels], bool)
 
     def table(self) -> Table | None:
         """Return the sources as they are printed, if there are any."""
@@ -211,7 +215,7 @@ class SearchResult(ABC):
 
     def doubts(self) -> Iterator[str]:
         """Yield the warnings that a reader of the sources needs."""
-        sources, is_vague = self.sources, self._is_vague
+        sources, is_vague = self.sources, self._are(NOT_LOCALISED)
         if sources.verdict == "not focal":
             yield (
                 f"This {sources.subject} is mostly wide, or cannot be placed, so a "
@@ -225,7 +229,7 @@ class SearchResult(ABC):
         is_brain = sources.kind == "brain"
         shares = np.where(is_brain, sources.share, -1)
         is_strongest = shares == shares.max(initial=0)
-        has_a_place = is_brain & ~is_vague
+        has_a_place = is_brain & ~is_vague & ~self._are(WIDESPREAD)
         # Another atlas need not cover all grey matter.
         is_whole = self.to_mni is not None and built_in_name(sources.atlas) == "AAL"
         is_nameless = (self.frame["region"].to_numpy() == "") & is_whole
