@@ -169,12 +169,12 @@ class Candidates:
         )
         return own / max(np.average(everywhere, weights=dipoles.priors), 1e-3)
 
-    def are_lateral(self, points: Array, width: float = 0.0) -> Array:
+    def are_lateral(self, points: Array) -> Array:
         """Tell which points are far enough from their images to be told apart."""
         if self.mirror is None:
             return np.zeros(points.shape[:-1], bool)
         apart = lengths(points - self.images(points))
-        return apart > 4 * constants.ASYMMETRY + width
+        return apart > 4 * constants.ASYMMETRY
 
 
 def dipoles_in(space: SearchSpace, weights: Array, spacing: float) -> Kernels:

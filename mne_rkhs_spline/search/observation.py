@@ -58,7 +58,11 @@ class Observation:
         fields: list[Array] = []
         noises, chances = [], []
         for course, p, rest in standing_out(samples, candidates, size_error):  # noqa: B007
-            if fields and (p > constants.SIGNIFICANT or len(fields) == most):
+            # With no noise at all, what is left is the rounding of single precision.
+            is_spent = np.abs(rest.values[0]).max() < 1e-4 * np.abs(data).max()
+            if fields and (
+                p > constants.SIGNIFICANT or len(fields) == most or is_spent
+            ):
                 break
             field, noise = data @ course, noise_along(course)
             size = np.sqrt(noise.diagonal().mean() + 1e-6 * np.mean(field**2) + 1e-200)

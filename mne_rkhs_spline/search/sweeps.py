@@ -145,14 +145,12 @@ def _groups(terms: list[Term]) -> list[list[Term]]:
 
 
 def _split(model: Conditional, terms: list[Term]) -> list[Term]:
-    """Replace a term across the midline by a mirrored pair if that is likelier.
+    """Replace each term in the brain by a mirrored pair if that is likelier.
 
-    Alone, each half of a pair would lose to one source between them.
+    Alone, each half of a pair would lose to one source between them, or to a wide one.
     """
     tables = model.candidates.tables
     for term in _in_brain(terms):
-        if model.candidates.are_lateral(term.place, term.mean("widths")):
-            continue
         others = [each for each in terms if each is not term]
         log_factor, pair = model.pair(others)
         # The pair's halves are points, so against a wide term they must be revised.

@@ -87,12 +87,13 @@ def distance(places, truth):
     return 1e3 * earth_movers_distance(np.array(places), np.ones(len(places)), truth)
 
 
-def search(number, *case, average=False, names=False, **options):
+def search(number, *case, average=False, names=False, told=False, **options):
     """A row for the run, and one for each source that it found in the brain."""
     epochs, truth, forward, cov = trial(number, *case, **options)
     inv = ours.make_spline_inverse(epochs.info, forward, cov)
     data, start = epochs.average() if average else epochs, perf_counter()
-    sources = ours.find_spline_sources(data, inv, tmin=0)
+    count = len(truth) if told else None
+    sources = ours.find_spline_sources(data, inv, tmin=0, n_sources=count)
     seconds = perf_counter() - start
     # The template's ellipsoids are for MNI; the others' for the head itself.
     to_mni = person(number).to_mni
@@ -210,7 +211,8 @@ def errors():
         rows.append({"Data": data} | summary(runs, sources))
         named.append(sources)
         print(data, "slowest:", f"{runs['seconds'].max():.1f} s")
-    report("errors", rows)
+    told = summary(*searched(SETTINGS, 6, told=True))
+    report("errors", [*rows, {"Data": "Trials, told the count"} | told])
     sources, rows = pd.concat(named), []
     for name, (low, high) in product(
         ("region", "lobe"), ((0, 0.3), (0.3, 0.5), (0.5, 0.7), (0.7, 0.9), (0.9, 1))

@@ -270,16 +270,7 @@ def test_a_wrong_head_model_adds_no_source_at_a_high_snr(sample, bem, rng):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    "condition",
-    [
-        "Left Auditory",
-        pytest.param(
-            "Right Auditory",
-            marks=pytest.mark.xfail(reason="one is 19 mm off", strict=True),
-        ),
-    ],
-)
+@pytest.mark.parametrize("condition", ["Left Auditory", "Right Auditory"])
 def test_both_auditory_cortices_are_among_the_first_three(data, condition):
     evoked, cov = read_sample(condition)
     inv = make_spline_inverse(evoked.pick("meg").info, None, cov)

@@ -73,7 +73,6 @@ def test_the_blink_of_eeglabs_ica_is_an_eye(data):
 
 
 @pytest.mark.slow
-@pytest.mark.xfail(reason="one run takes both for one wide rise", strict=True)
 def test_falls_and_rises_are_found_in_a_real_head(person):
     distances, counts = [], []
     for seed in range(8):
