@@ -57,7 +57,7 @@ class Observation:
         most = min(constants.MOST_FIELDS, max(len(data) // 3, 1), data.shape[1])
         fields: list[Array] = []
         noises, chances = [], []
-        for course, p, rest in standing_out(samples, candidates, size_error):  # noqa: B007
+        for course, p, rest in standing_out(samples, candidates, size_error):
             # With no noise at all, what is left is the rounding of single precision.
             is_spent = np.abs(rest.values[0]).max() < 1e-4 * np.abs(data).max()
             if fields and (

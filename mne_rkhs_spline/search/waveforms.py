@@ -41,10 +41,6 @@ class Waveform:
         """Return the source's moment in the data, shape (3, n_samples)."""
         return self.moments @ (self.filters @ data)
 
-    def power(self, data: Array) -> float:
-        """Return the sum of squares of the source's field in the data."""
-        return float((self.part(data) ** 2).sum())
-
 
 def waveforms_of(posterior: Posterior, turn: Array) -> list[Waveform]:
     """Return each term's waveform, for data that ``turn`` maps to the search's."""

@@ -87,7 +87,8 @@ def _explainable(explanation: Explanation) -> float:
     noise = explanation.measured.noise(back @ noises.mean(axis=0) @ back.T, head.inv)
     if noise is None:
         return np.nan
-    power = (explanation.data**2).sum(axis=0).mean()
+    power = explanation.power(explanation.data).mean()
+    noise = head.mild_whitener @ noise @ head.mild_whitener.T
     return float(np.clip(1 - noise.trace() / power, 0, 1))
 
 

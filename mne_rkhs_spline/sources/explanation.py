@@ -128,7 +128,11 @@ class Explanation:
     def waveforms(self) -> list[Waveform]:
         """Each source's filter and field. The strongest comes first."""
         waveforms = waveforms_of(self.posterior, self.head.turn)
-        return sorted(waveforms, key=lambda each: -each.power(self.data))
+        return sorted(waveforms, key=lambda w: -self.power(w.part(self.data)).sum())
+
+    def power(self, fields: Array) -> Array:
+        """Return the power of each column of fields, as shares and fits count it."""
+        return ((self.head.mild_whitener @ fields) ** 2).sum(axis=0)
 
     @property
     def terms(self) -> list[Term]:

@@ -9,7 +9,7 @@ import numpy as np
 import scipy
 from mne.transforms import apply_trans
 
-from ..ball.arrays import Array, lengths
+from ..ball.arrays import Array, inverse_root, lengths
 from ..base.log import log_level
 from ..head.eyes import EYES
 from ..head.mni import way_to_mni
@@ -19,7 +19,8 @@ from ..model.operator import SplineInverse
 from ..recording.info import head_positions, is_eeg
 from ..recording.montage import is_standard_cap
 from ..search.candidates import head_error
-from ..search.constants import HEAD_ERRORS, HeadError
+from ..search.constants import HEAD_ERRORS, VIEWS, HeadError
+from ..search.significance import floored
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +66,16 @@ class HeadModel:
             sizes[self.kinds == kind] = np.median(sizes[self.kinds == kind])
         axes, gains, _ = np.linalg.svd(self.inv.rotation * sizes, full_matrices=False)
         return axes / gains @ axes.T
+
+    @cached_property
+    def mild_whitener(self) -> Array:
+        """The map from the operator's whitened data to those in which fits are judged.
+
+        A full whitening would judge mostly the quietest directions, which no model of
+        a real head gets right: a fit of 99 % on the sensors can then be none at all.
+        """
+        floor = min(VIEWS) if self.errors else 0.0
+        return inverse_root(floored(self.turn @ self.turn.T, floor), 0) @ self.turn
 
     @cached_property
     def from_channels(self) -> Array:

@@ -70,6 +70,7 @@ class SplineSources:
         none. With MEG alone its radial part is near 0, since that is hardly seen.
     share : ndarray, shape (n_sources,)
         The part of the whitened data's power that each explains. They sum to at most 1.
+        Unless the head is exact, the whitening is regularised by a tenth.
     goodness_of_fit : ndarray, shape (n_times,)
         The share of each whitened sample that all explain (%), as of MNE's dipoles.
     extent : ndarray, shape (n_sources,)
@@ -155,9 +156,9 @@ class SplineSources:
         waveforms, verdict = explanation.waveforms, explanation.verdict
         sources = cls.placed(explanation.head, explanation.terms, times, comment)
         moment = np.reshape([w.moment(data) for w in waveforms], sources.moment.shape)
-        powers = np.array([each.power(data) for each in waveforms]) + 1e-300
-        whole = (data**2).sum(axis=0)
-        left = ((data - explanation.explained) ** 2).sum(axis=0)
+        parts = (each.part(data) for each in waveforms)
+        powers = np.array([explanation.power(part).sum() for part in parts]) + 1e-300
+        whole, left = map(explanation.power, (data, data - explanation.explained))
         missed = np.divide(left, whole, out=np.ones_like(left), where=whole > 0)
         to_head = np.eye(4)
         to_head[:3, 3] = sources._head.centre
@@ -168,9 +169,7 @@ class SplineSources:
             share=max(1 - left.sum() / whole.sum(), 0) * powers / powers.sum(),
             p=np.array([posterior.p(term) for term in explanation.terms]),
             goodness_of_fit=100 * np.maximum(1 - missed, 0),
-            _moment_covariance=_moment_errors(
-                explanation, sources, moment, left.mean()
-            ),
+            _moment_covariance=_moment_errors(explanation, sources, moment),
             _laws=posterior.laws(to_head),
             verdict=verdict,
             may_be_smooth=explanation.may_be_smooth,
@@ -480,18 +479,17 @@ class SplineSources:
 
 
 def _moment_errors(
-    explanation: Explanation, sources: SplineSources, moment: Array, left: float
+    explanation: Explanation, sources: SplineSources, moment: Array
 ) -> Array:
     """Return the covariances (n_sources, n_times, 3, 3) of dipoles at their places.
 
-    The noise is white, with the power that the sources have ``left`` in a sample.
+    The noise is white, with the power that the sources have left in a sample.
     """
     if not len(sources):
         return sources._moment_covariance
-    space, back = (
-        explanation.posterior.candidates.space,
-        np.linalg.inv(explanation.head.turn),
-    )
+    space = explanation.posterior.candidates.space
+    back = np.linalg.inv(explanation.head.turn)
+    left = ((explanation.data - explanation.explained) ** 2).sum(axis=0).mean()
     places = sources.pos - sources._head.centre
     if space.region is not None:
         places = space.region.confined(places)

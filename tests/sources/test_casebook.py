@@ -118,6 +118,16 @@ def test_spikes_are_left_temporal(data, count):
     assert list(sources.to_data_frame()["lobe"]) == ["left temporal"]
 
 
+@pytest.mark.filterwarnings("ignore:5 trials are too few")
+def test_a_covariances_quiet_directions_do_not_hide_a_good_fit(data):
+    analysis = ours.run_spline_analysis(
+        data / "spikes" / "spikes-epo.fif", tmin=-0.01, tmax=0.01
+    )
+    assert analysis.table["lobe"].iloc[0] == "left temporal"
+    assert analysis.sources.share.sum() > 0.5
+    assert analysis.sources.goodness_of_fit.max() > 50
+
+
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")  # these have no head shape
 def test_touch_is_on_the_left_alone_and_quiet_meg_is_nothing(data):
     evoked, cov = read_recording("ctf151_somato")
