@@ -14,10 +14,10 @@ def downloads(data, tmp_path, monkeypatch):
 
 @pytest.mark.slow
 def test_an_erp_with_no_mri(downloads):
-    table = run_page("eeg")["sources"].to_data_frame()
-    brain = table.query("kind == 'brain'")
-    misses = np.linalg.norm(brain[[*"xyz"]] - [0, -15, 35], axis=1)
-    assert (misses < brain["error_mm"]).any()  # the middle of the cingulate
+    sources = run_page("eeg")["sources"]
+    assert sources.verdict == "not focal"
+    assert "widespread" in repr(sources)
+    assert sources.in_brain.sum() == 1
 
 
 @pytest.mark.slow

@@ -96,7 +96,8 @@ def test_the_oldest_files_make_room(folder, make, monkeypatch):
 
 
 GAIN = """
-import hashlib, heads, mne_rkhs_spline as ours
+import hashlib, mne_rkhs_spline as ours
+from simulators import heads
 gain = ours.make_template_forward(heads.cap(), pos=20, verbose=False)["sol"]["data"]
 print(hashlib.sha256(gain.tobytes()).hexdigest())
 """

@@ -44,8 +44,9 @@ if TYPE_CHECKING:
     import jinja2
     from matplotlib.figure import Figure
 
-# On a phone, MNE's page would give part of its width to the contents.
+# MNE's tables set numbers too close. On a phone, its contents would take up the page.
 _STYLE = """
+#content .table td, #content .table th { padding-right: 0.8rem; }
 @media (max-width: 767px) {
   #toc { display: none; }
   #content { width: 100%; margin-left: 0; padding: 0.3rem; }
