@@ -12,6 +12,7 @@ from .methods.apply import (
     apply_spline_inverse_raw,
 )
 from .methods.current import SplineCurrent, fit_spline
+from .methods.extract import extract_spline_sources, read_spline_sources
 from .methods.locate import locate_points
 from .methods.make import make_spline_inverse, read_spline_inverse
 from .methods.peaks import find_spline_peaks
@@ -67,6 +68,7 @@ __all__ = [
     "compute_spline_resolution",
     "compute_spline_statistics",
     "extract_spline_regions",
+    "extract_spline_sources",
     "find_spline_group_sources",
     "find_spline_peaks",
     "find_spline_rhythms",
@@ -86,6 +88,7 @@ __all__ = [
     "plot_spline_regions",
     "plot_template_fit",
     "read_spline_inverse",
+    "read_spline_sources",
     "run_spline_analysis",
     "setup_sphere_grid",
     "tune_spline_inverse",

@@ -33,6 +33,8 @@ MAX_LOCATED = 100_000
 MAX_REGIONS, MAX_ATLAS_VOXELS = 5_000, 2**27
 #: Sources that a search finds, and the points of a cortex that it searches.
 MAX_SOURCES, MAX_SEARCHED = 12, 50_000
+#: Windows of one analysis.
+MAX_WINDOWS = 20
 #: Numbers in an array that is kept only for reuse: 96 MiB.
 KEPT = 3 * 2**22
 #: Bytes of a filter that is held while it serves many samples. This takes 364 channels

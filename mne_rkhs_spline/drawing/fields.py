@@ -12,7 +12,7 @@ import numpy as np
 from ..ball.arrays import Array
 from ..base.log import calling_mne
 from ..recording.info import is_placed
-from .canvas import new_figure
+from .canvas import new_figure, plain
 from .sources import COLOURS, Backdrop, Mark, draw_mark, time_axis
 
 if TYPE_CHECKING:
@@ -23,6 +23,10 @@ if TYPE_CHECKING:
 UNITS = dict(eeg=("µV", 1e6), mag=("fT", 1e15), grad=("fT/cm", 1e13))
 # In inches.
 _WIDTH, _ROW = 9.0, 2.1
+# A band is this many standard errors wide on each side.
+_Z_95 = 1.96
+# Okabe and Ito's colours, which are not those of the sources.
+_CONDITIONS = "k", "#d55e00", "#56b4e9", "#009e73", "#cc79a7", "#e69f00", "#0072b2"
 
 
 class Topography:
@@ -59,24 +63,48 @@ class Topography:
             )[0]
 
 
+class Courses(NamedTuple):
+    """Time courses of shape (n_conditions, n_sources, n_times), in drawn units.
+
+    They have standard ``errors`` if there were trials, and any ``window`` is shaded.
+    """
+
+    times: Array
+    names: list[str]
+    values: Array
+    errors: Array | None
+    window: Array | None
+    is_power: bool
+
+    def draw(self, ax: Axes, source: int, colour: str) -> None:
+        """Draw one source's conditions with their bands. A single one has a colour."""
+        times, style = self.times, "-" if len(self.times) > 1 else "o"
+        for k, name in enumerate(self.names):
+            own = colour if len(self.names) == 1 else _CONDITIONS[k % len(_CONDITIONS)]
+            course = self.values[k, source]
+            ax.plot(times, course, style, color=own, label=f" {plain(name)[:25]}")
+            if self.errors is not None:
+                band = course + _Z_95 * self.errors[k, source] * [[-1], [1]]
+                ax.fill_between(times, *band, color=own, alpha=0.2, lw=0)
+        if self.window is not None:
+            ax.axvspan(*self.window, color="0.92", zorder=0)
+        ax.margins(x=0.0 if len(times) > 1 else 0.5)
+        time_axis(ax, self.is_power)
+        ax.set_ylabel("dB" if self.is_power else "nA·m")
+
+
 class SourceView(NamedTuple):
-    """What is drawn of one source. ``band`` has its course's limits, (2, n_times)."""
+    """What is drawn of one source, besides its time course."""
 
     title: str
     mark: Mark
-    course: Array
-    band: Array | None
     pattern: Array
 
 
 def plot_each_source(
-    views: Sequence[SourceView],
-    times: Array,
-    is_power: bool,
-    info: mne.Info,
-    backdrop: Backdrop,
+    views: Sequence[SourceView], courses: Courses, info: mne.Info, backdrop: Backdrop
 ) -> Figure:
-    """Draw a row for each source: its ellipsoid, time course and topography."""
+    """Draw a row for each source: its ellipsoid, time courses and topography."""
     fig, scalp = new_figure((_WIDTH, _ROW * len(views))), Topography.all_of(info)[0]
     fig.set_layout_engine("none")  # it would take seconds over so many axes
     for k, view in enumerate(views):
@@ -90,12 +118,9 @@ def plot_each_source(
             draw_mark(ax, page, mark, backdrop.pointer, COLOURS[k])
             ax.set_title("")
         ax = fig.add_axes((0.45, bottom + 0.22 * height, 0.35, 0.62 * height))
-        if view.band is not None:
-            ax.fill_between(times, *view.band, color=COLOURS[k], alpha=0.25, lw=0)
-        ax.plot(times, view.course, "-" if len(times) > 1 else "o", color=COLOURS[k])
-        ax.margins(x=0.0 if len(times) > 1 else 0.5)
-        time_axis(ax, is_power)
-        ax.set_ylabel("dB" if is_power else "nA·m")
+        courses.draw(ax, k, COLOURS[k])
+        if len(courses.names) > 1 and not k:
+            ax.legend(loc="upper left", frameon=False, fontsize="x-small")
         ax = fig.add_axes((0.82, bottom + 0.05 * height, 0.17, 0.8 * height))
         scalp.draw(ax, view.pattern)
     return fig

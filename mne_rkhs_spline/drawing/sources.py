@@ -16,6 +16,7 @@ from ..ball.arrays import Array, directions, lengths
 from ..head.sphere import Head
 from ..search.confidence import CHI2_95, longest_error
 from ..search.constants import MAX_ERROR_RADIUS
+from ..search.waveforms import main_direction
 from .brain import draw_glass_brain, draw_t1
 from .canvas import (
     AxesLike,
@@ -54,9 +55,7 @@ class Mark:
     @property
     def direction(self) -> Array:
         """The moment's main axis, signed so that its peak is positive."""
-        axis = np.linalg.svd(self.moment, full_matrices=False)[0][:, 0]
-        course = axis @ self.moment
-        return axis * np.sign(course[np.abs(course).argmax()])
+        return main_direction(self.moment)
 
     def moved(self, affine: Array) -> Mark:
         """Return the source in another frame. Its moment turns, and keeps its size."""

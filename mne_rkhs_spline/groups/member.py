@@ -6,14 +6,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..ball.arrays import Array, inverse_root
+from ..ball.arrays import Array
 from ..model.operator import SplineInverse
 from ..search.consensus import SubjectEvidence
+from ..search.waveforms import strongest_directions, unmixer
 from ..sources.band_power import BandPower
-from ..sources.explanation import Counts, Explanation
+from ..sources.explanation import Explanation, Wanted
 from ..sources.measured import Measured
 from .common import common_grid, common_lead, interpolation
 from .courses import ResponseReader, RhythmReader
+
+# A person's own source may lie so near a shared one that they must share a signal.
+_RIDGE = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +35,7 @@ class Member:
     @classmethod
     def searched(cls, data: Measured | BandPower, inv: SplineInverse) -> Member:
         """Search a person's data, and keep what the group needs."""
-        return cls.of(Explanation.of(data, inv, Counts.of(inv.rank)))
+        return cls.of(Explanation.of(data, inv, Wanted.of(inv.rank)))
 
     @classmethod
     def of(cls, explanation: Explanation) -> Member:
@@ -52,14 +56,15 @@ class Member:
             reader = RhythmReader.of(data)
         else:
             assert isinstance(data, Measured)
-            whitener = inverse_root(posterior.rest.mean(axis=0), 0) @ head.turn
-            reader = ResponseReader(data.times, data.data, whitener)
+            back = np.linalg.inv(head.turn)
+            noise = back @ posterior.rest.mean(axis=0) @ back.T
+            reader = ResponseReader(data.times, data.data, noise)
         return cls(evidence, lead.astype(np.float32), reader, explanation.verdict)
 
-    def courses(self, places: Array) -> tuple[Array, Array]:
-        """Return the time course and size at each place; NaN outside the head model.
+    def filters(self, places: Array) -> Array:
+        """Return the filter of a dipole at each place; NaN outside the head model.
 
-        Any further sources of this person are fitted too, so that they do not leak in.
+        Any further sources of this person are stopped too, so that they do not leak in.
         """
         evidence = self.evidence
         for place in places:
@@ -67,7 +72,8 @@ class Member:
         own = [law.place for law in evidence.laws if law.chances.sum() > 0.5]
         weights = interpolation(evidence.grid.points, np.array([*places, *own]))
         lead = weights @ self.lead.reshape(len(self.lead), -1)
-        courses, sizes = self.reader.read(lead.reshape(len(lead), 3, -1))
-        unseen = np.where(lead.any(axis=1), 0, np.nan)
-        courses, sizes = courses + unseen[:, None], sizes + unseen
-        return courses[: len(places)], sizes[: len(places)]
+        lead, noise = lead.reshape(len(lead), 3, -1), self.reader.noise
+        along = strongest_directions(lead, noise, self.reader.signal)
+        filters = unmixer((along[:, None] @ lead)[:, 0], noise, _RIDGE)
+        filters[~lead.any(axis=(1, 2))] = np.nan
+        return filters[: len(places)]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from os import PathLike
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -17,6 +18,7 @@ from ..head.atlas import AtlasLike, as_atlas
 from ..search.confidence import longest_error
 from ..search.consensus import agreements
 from ..search.constants import SHOWN, SIGNIFICANT
+from ..sources.files import write_sources
 from ..sources.names import Name
 from .common import at_times, common_times
 from .courses import RhythmReader
@@ -57,6 +59,8 @@ class SplineGroupSources:
         In s: those that all have, at the lowest sampling rate.
     unit : str
         ``"A·m"`` or ``"dB"``.
+    band : tuple of float | None
+        In Hz; None for a response.
     """
 
     verdict: str
@@ -69,6 +73,7 @@ class SplineGroupSources:
     sizes: Array
     times: Array
     unit: str
+    band: tuple[float, float] | None
     # Internal: it gives the names, unless another is asked for.
     atlas: AtlasLike = "AAL"
 
@@ -88,9 +93,10 @@ class SplineGroupSources:
         courses = np.empty((len(pos), len(people), len(times)))
         sizes = np.empty(courses.shape[:2])
         for k, each in enumerate(people if found else ()):
-            own, sizes[:, k] = each.courses(pos)
+            own, sizes[:, k] = each.reader.read(each.filters(pos))
             courses[:, k] = at_times(own, each.reader.times, times)
-        is_power = isinstance(people[0].reader, RhythmReader)
+        reader = people[0].reader
+        band = reader.band if isinstance(reader, RhythmReader) else None
         return cls(
             _verdict([each.verdict for each in people], bool(found)),
             pos,
@@ -98,10 +104,11 @@ class SplineGroupSources:
             np.array([each.p for each in found]),
             list(members),
             np.reshape([each.own_p for each in found], sizes.shape),
-            courses if is_power or not found else _with_like_signs(courses),
+            courses if band or not found else _with_like_signs(courses),
             sizes,
             times,
-            "dB" if is_power else "A·m",
+            "dB" if band else "A·m",
+            band,
             atlas,
         )
 
@@ -182,6 +189,18 @@ class SplineGroupSources:
         return plot_group_sources(
             marks, self.times, self.courses, self.own_p <= SHOWN, self.unit, title, show
         )
+
+    def save(self, fname: str | PathLike, *, overwrite: bool = False) -> None:
+        """Save the sources, for :func:`read_spline_sources`.
+
+        Parameters
+        ----------
+        fname : path-like
+            An HDF5 file, such as ``"shared-sources.h5"``. It holds the people's names.
+        overwrite : bool
+            Whether to replace a file that exists.
+        """
+        write_sources(self, fname, overwrite)
 
     # The rest is internal.
 

@@ -17,7 +17,7 @@ from ..model.priors.adapted import AdaptedPrior
 from ..model.priors.local import Bumps, Cells, Shapes
 from ..search.variances import fit_variances
 from ..search.waveforms import Waveform
-from ..sources.explanation import Counts, Explanation
+from ..sources.explanation import Explanation, Wanted
 from ..sources.measured import Measured
 from .tune import tuned_to
 
@@ -96,10 +96,10 @@ def adapt_spline_inverse(
     check_type(evoked, mne.Evoked, "evoked", "Pass one condition.")
     with log_level(verbose):
         measured = Measured.of(evoked, inv)
-        counts = Counts.of(inv.rank, max_sources)
+        wanted = Wanted.of(inv.rank, max_sources)
         if not measured.data.any():
             raise ValueError("The data are all zero, so they favour no kernel.")
-        explanation = Explanation.of(measured, inv, counts, exact_head)
+        explanation = Explanation.of(measured, inv, wanted, exact_head)
         # If most of the response is wide, all of it is the smooth part's to explain.
         is_smooth, smooth = explanation.verdict != "localised", inv
         local = [

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -15,12 +15,14 @@ from ..head.atlas import as_atlas
 from ..model.operator import SplineInverse
 from ..recording.checks import check_enough_channels
 from ..sources.explanation import Explanation
+from ..sources.places import checked_places
 from ..sources.result import SplineSources
 from ..stats.result import SplineStatistics
 from .brain_map import BrainMap
 from .heads import mri_folder, operators
 from .options import Options
 from .preparation import Prepared, Response, prepare
+from .reading.coordinates import read_places
 from .report.pages import write_report
 from .results.components import ComponentResult
 from .results.contribution import Contribution
@@ -28,21 +30,11 @@ from .results.effect import EffectResult
 from .results.response import ResponseResult
 from .results.rhythm import RhythmResult
 from .results.search import SearchResult
-from .results.table import paragraphs, with_warnings
+from .results.table import Tables, by_window, paragraphs, stacked, titled, with_warnings
 from .saving import Layout, write_tables
 
 if TYPE_CHECKING:
     import pandas as pd
-
-_FIRST_COLUMNS = (
-    *"xyz",
-    "region",
-    "nearby",
-    "peak_time_s",
-    "moment_nAm",
-    "share",
-    "error_mm",
-)
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
@@ -71,11 +63,11 @@ class SplineAnalysis:
     # The rest is internal.
     options: Options
     layout: Layout
-    result: SearchResult | None
+    results: list[SearchResult]  # one for each window, as are the next two
+    effects: list[EffectResult]
+    contributions: list[Contribution | str]
     brain_map: BrainMap | None
-    effect: EffectResult | None
     component_result: ComponentResult | None
-    contribution: Contribution | str | None
     tally: str  # how much of the data went in
     steps: list[str]  # sentences for the methods
     remarks: list[str]  # lines that are printed last
@@ -88,22 +80,29 @@ class SplineAnalysis:
     ) -> SplineAnalysis:
         """Analyse a recording. Its warnings are kept, and not yet given."""
         messages: list[str] = []
-        kept = options.without_data()
-        components = effect = contribution = None
+        kept, script = options.without_data(), options.script()
+        components, results, effects, contributions = None, [], [], []
         with warnings_to(messages.append):
-            mri = mri_folder(options)
+            if isinstance(options.places, Path):
+                places = checked_places(read_places(options.places))
+                options = replace(options, places=places)
+            mri, whole = mri_folder(options), options.over_all_windows()
             as_atlas(options.known_atlas, mri)  # so that its faults are told at once
-            prepared = prepare(options)
-            estimator, inv = operators(prepared, options, mri)
+            prepared = prepare(whole)
+            estimator, inv = operators(prepared, whole, mri)
             if options.ica:
-                components = ComponentResult.of(prepared, inv, options, mri)
-            result, explanation = _search(prepared, estimator, inv, kept)
-            brain_map = result.brain_map if result else None
-            if in_a_group and result:
-                contribution = Contribution.or_reason(result, explanation, prepared)
-            elif options.regressor and explanation:
-                effect = EffectResult.of_trials(explanation, prepared, options)
-            doubts = list(result.doubts()) if result else []
+                components = ComponentResult.of(prepared, inv, whole, mri)
+            is_searched = options.band or isinstance(prepared, Response)
+            for own in options.without_data().of_each_window() if is_searched else ():
+                result, explanation = _search(prepared, estimator, inv, own)
+                results.append(result)
+                if in_a_group:
+                    part = Contribution.or_reason(result, explanation, prepared)
+                    contributions.append(part)
+                elif options.regressor and explanation:
+                    effects.append(EffectResult.of_trials(explanation, prepared, own))
+            brain_map = results[0].brain_map if results else None
+            doubts = by_window([result.doubts() for result in results])
         if prepared.cleaning:
             cleaning = [*prepared.cleaning, "The program did no other cleaning."]
         else:
@@ -117,16 +116,26 @@ class SplineAnalysis:
             warnings=doubts + messages,
             options=kept,
             layout=layout,
-            result=result,
+            results=results,
+            effects=effects,
+            contributions=contributions,
             brain_map=brain_map,
-            effect=effect,
             component_result=components,
-            contribution=contribution,
             tally=prepared.tally,
             steps=[*cleaning, prepared.tally, *prepared.steps],
-            remarks=cleaning if result else [],
-            script=options.script(),
+            remarks=cleaning if results else [],
+            script=script,
         )
+
+    @property
+    def result(self) -> SearchResult | None:
+        """The first window's result."""
+        return self.results[0] if self.results else None
+
+    @property
+    def windows(self) -> list[SplineSources]:
+        """The ``sources`` of each ``window``. Other attributes have the first one's."""
+        return [result.sources for result in self.results]
 
     @property
     def sources(self) -> SplineSources | None:
@@ -135,12 +144,8 @@ class SplineAnalysis:
 
     @property
     def table(self) -> pd.DataFrame | None:
-        """The rows of ``sources.csv``."""
-        if self.result is None:
-            return None
-        table = self.result.frame.rename(columns=dict(peak_nAm="moment_nAm"))
-        table = table[[*dict.fromkeys([*_FIRST_COLUMNS, *table])]]
-        return self._as_saved(table.assign(condition=self.result.name))
+        """The rows of ``sources.csv``, for all windows."""
+        return self.tables().get("sources")
 
     @property
     def estimate(self) -> Any:
@@ -163,7 +168,7 @@ class SplineAnalysis:
     @property
     def statistics(self) -> SplineStatistics | None:
         """With ``regressor``, the test of its slope over one recording's trials."""
-        return self.effect.statistics if self.effect else None
+        return self.effects[0].statistics if self.effects else None
 
     @property
     def components(self) -> pd.DataFrame | None:
@@ -179,10 +184,12 @@ class SplineAnalysis:
 
     def __str__(self) -> str:
         parts: list[object] = []
-        if self.result:
-            parts += [self.result.text(self.tally, self.warnings), self.result.table()]
-        if self.effect:
-            parts += [self.effect.headline(), self.effect.table()]
+        if result := self.result:
+            prefix = f"{result.name}: " if result.name else ""
+            answer = "\n".join([*(e.headline() for e in self.results), self.tally])
+            parts.append(with_warnings(prefix + answer, self.warnings))
+            parts += titled([each.table() for each in self.results])
+        parts += titled([paragraphs(e.headline(), e.table()) for e in self.effects])
         if components := self.component_result:
             answer = f"{components.headline()}\n{components.origin}"
             warnings = [] if self.result else self.warnings
@@ -190,7 +197,9 @@ class SplineAnalysis:
         return paragraphs(*parts, "\n".join(self.remarks))
 
     def __repr__(self) -> str:
-        parts = [self.result.headline(), self.tally] if self.result else []
+        parts = (
+            [*(e.headline() for e in self.results), self.tally] if self.result else []
+        )
         if self.component_result:
             parts.append(self.component_result.headline())
         return f"<SplineAnalysis | {' '.join(parts)}>"
@@ -213,20 +222,33 @@ class SplineAnalysis:
             self.write(draft.folder, report)
         self.files = draft.files
 
+    def tables(self) -> Tables:
+        """Return the tables that have rows of all windows, and that of components."""
+        each = {k: result.tables() for k, result in enumerate(self.results, 1)}
+        for number, effect in enumerate(self.effects, 1):
+            each[number] |= effect.tables()
+        tables = stacked(each, "window")
+        if self.results:
+            tables["sources"] = self._as_saved(tables["sources"])
+        if self.component_result:
+            tables["components"] = self.components
+        return tables
+
     def write(self, folder: Path, report: bool) -> None:
         """Write the files straight into a scratch folder."""
         # Writing would only repeat the analysis's warnings.
         with warnings_to(lambda _: None), log_level("warning"):
-            write_tables(folder, self.table, self.components)
-            for each in self.result, self.effect, self.component_result:
-                if each is not None:
-                    each.write(folder)
+            write_tables(folder, self.tables())
+            for each in filter(None, [*self.results, self.component_result]):
+                each.write(folder)
+            for number, effect in enumerate(self.effects, 1):
+                effect.write(folder, number)
             if report:
                 write_report(
                     folder,
                     "recording.jinja",
-                    result=self.result,
-                    effect=self.effect,
+                    results=self.results,
+                    effects=self.effects,
                     components=self.component_result,
                     inv=self.inverse_operator,
                     tally=self.tally,
@@ -244,11 +266,10 @@ class SplineAnalysis:
 
 def _search(
     prepared: Prepared, estimator: SplineInverse, inv: SplineInverse, options: Options
-) -> tuple[SearchResult | None, Explanation | None]:
-    """Find a rhythm's or a response's sources; neither if only an ICA is asked for."""
+) -> tuple[SearchResult, Explanation | None]:
+    """Find a rhythm's or a response's sources."""
     if options.band:
         return RhythmResult.of(prepared, inv, options)
-    if isinstance(prepared, Response):
-        check_enough_channels(estimator.rank)
-        return ResponseResult.of(prepared, estimator, inv, options)
-    return None, None
+    assert isinstance(prepared, Response)
+    check_enough_channels(estimator.rank)
+    return ResponseResult.of(prepared, estimator, inv, options)

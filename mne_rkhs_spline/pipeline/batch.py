@@ -8,7 +8,6 @@ from collections.abc import Callable, Generator
 from contextlib import closing
 from dataclasses import dataclass
 from functools import cache, lru_cache
-from typing import TYPE_CHECKING
 from uuid import uuid4
 
 from ..base.log import current_level, log_level, warn, warnings_to
@@ -23,10 +22,8 @@ from .group import SplineGroupAnalysis
 from .plan import Task
 from .results.contribution import Contribution
 from .results.group import GroupResult
+from .results.table import Tables, stacked
 from .saving import Layout, with_files
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 Callback = Callable[[str, str, bool], object]
 
@@ -37,10 +34,9 @@ class _Outcome:
 
     text: str
     warnings: list[str]
-    table: pd.DataFrame | None
-    components: pd.DataFrame | None
+    tables: Tables
     brain_map: BrainMap | None
-    contribution: Contribution | str | None
+    contributions: list[Contribution | str]
     analysis: SplineAnalysis | None
 
 
@@ -72,16 +68,18 @@ def analyse_group(
             for name, each in done.items()
             if each.brain_map and name not in repeats
         }
-        parts = {name: e.contribution for name, e in done.items() if e.contribution}
+        results = []
+        for k, own in enumerate(options.of_each_window()):
+            parts = {n: e.contributions[k] for n, e in done.items() if e.contributions}
+            results.append(GroupResult.of(parts | repeats, own))
         group = SplineGroupAnalysis(
-            table=_stacked({name: each.table for name, each in done.items()}),
-            components=_stacked({name: each.components for name, each in done.items()}),
+            tables=stacked({name: each.tables for name, each in done.items()}, "file"),
             analyses={name: e.analysis for name, e in done.items() if e.analysis},
             failures=failures,
             layout=layout,
             mean=BrainMap.mean(maps) if len(maps) > 1 else None,
             n_results=len(done),
-            result=GroupResult.of(parts | repeats, options),
+            results=results,
         )
         if options.out is not None:
             group.save(options.out, report=options.report)
@@ -151,33 +149,24 @@ def _attempt(task: Task, group: Layout, level: int, run_id: str) -> _Outcome | s
             warnings_to(of_saving.append),
         ):
             analysis = analyse_one(task, group)
-            contribution, analysis.contribution = analysis.contribution, None
+            contributions, analysis.contributions = analysis.contributions, []
             return _Outcome(
                 text=with_files(analysis, analysis.files),
                 warnings=analysis.warnings + of_saving,
-                table=analysis.table,
-                components=analysis.components,
+                tables=analysis.tables(),
                 brain_map=analysis.brain_map,
-                contribution=contribution,
+                contributions=contributions,
                 analysis=None if is_saved else analysis,
             )
     except Exception as error:  # one must not lose the others, however it fails
         return describe(error)
 
 
-def _stacked(tables: dict[str, pd.DataFrame | None]) -> pd.DataFrame | None:
-    """Join the recordings' tables, with each one's name as ``file``."""
-    import pandas as pd
-
-    named = [t.assign(file=name) for name, t in tables.items() if t is not None]
-    return pd.concat(named) if named else None
-
-
 def _repeats(tasks: list[Task], done: dict[str, _Outcome]) -> dict[str, str]:
     """Say which recordings do not count again, as copies or as the same person's."""
     repeats, copies, people = {}, Copies(), Copies()
     for task in (task for task in tasks if task.name in done):
-        name, part = task.name, done[task.name].contribution
+        name, (part, *_) = task.name, done[task.name].contributions or [""]
         mark = part.mark if isinstance(part, Contribution) else ""
         if mark and (first := copies.first_with(mark, name)):
             repeats[name] = counts_once(first)

@@ -23,7 +23,7 @@ from ..methods.regions import extract_spline_regions
 from ..model.estimate import SplineEstimate, estimate_in_mni, timing_of
 from ..model.operator import SplineInverse
 from .options import Options
-from .saving import write_image, write_table
+from .saving import of_window, write_image, write_table
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -95,10 +95,10 @@ class BrainMap:
         values, timing = np.nan_to_num(self.values), timing_of(self.regions)
         return estimate_in_mni(MAP, values, timing, self.unit or "Mean map")
 
-    def write(self, folder: Path) -> None:
-        """Write the image and the table."""
-        write_image(self.estimate(), folder / "map.nii.gz")
-        write_table(self.table(), folder / "regions.csv")
+    def write(self, folder: Path, number: int = 1) -> None:
+        """Write the image and the table, for the window of this ``number``."""
+        write_image(self.estimate(), folder / of_window("map.nii.gz", number))
+        write_table(self.table(), folder / of_window("regions.csv", number))
 
     def table(self) -> pd.DataFrame:
         """Return a row for each time, and a column for each region."""

@@ -17,7 +17,7 @@ from .analysis import SplineAnalysis
 from .brain_map import BrainMap
 from .report.pages import write_report
 from .results.group import GroupResult
-from .results.table import paragraphs, with_warnings
+from .results.table import Tables, by_window, paragraphs, stacked, titled, with_warnings
 from .saving import Layout, write_tables
 
 if TYPE_CHECKING:
@@ -30,8 +30,6 @@ class SplineGroupAnalysis:
 
     Attributes
     ----------
-    table, components : pandas.DataFrame | None
-        The rows of all recordings, as in :class:`SplineAnalysis`.
     analyses : dict of str to SplineAnalysis
         By each recording's name. With ``out`` there are none: each is let go once it
         is saved, so that a large group fits in memory.
@@ -41,26 +39,41 @@ class SplineGroupAnalysis:
         The group's own files that were written last.
     """
 
-    table: pd.DataFrame | None
-    components: pd.DataFrame | None
     analyses: dict[str, SplineAnalysis]
     failures: dict[str, str]
     # The rest is internal, but for the files.
     layout: Layout
     mean: BrainMap | None
     n_results: int
-    result: GroupResult
+    tables: Tables
+    results: list[GroupResult]  # one for each window
     files: list[Path] = field(default_factory=list)
+
+    @property
+    def table(self) -> pd.DataFrame | None:
+        """The rows of all recordings, as in :class:`SplineAnalysis`."""
+        return self.tables.get("sources")
+
+    @property
+    def components(self) -> pd.DataFrame | None:
+        """With ``ica``, the components of all recordings."""
+        return self.tables.get("components")
+
+    @property
+    def windows(self) -> list[SplineGroupSources | None]:
+        """The ``sources`` of each ``window``. Other attributes have the first one's."""
+        return [result.sources for result in self.results]
 
     @property
     def sources(self) -> SplineGroupSources | None:
         """The sources that people share; None with fewer than two results in MNI."""
-        return self.result.sources
+        return self.results[0].sources
 
     @property
     def statistics(self) -> SplineStatistics | None:
         """With ``contrast`` or ``regressor``, the test over the people."""
-        return self.result.effect.statistics if self.result.effect else None
+        effect = self.results[0].effect
+        return effect.statistics if effect else None
 
     @property
     def estimate(self) -> SplineEstimate | None:
@@ -75,17 +88,19 @@ class SplineGroupAnalysis:
     @property
     def _warnings(self) -> list[str]:
         """The group's own warnings, after a line for each recording that it lacks."""
-        left_out = self.result.left_out
-        return [
-            *(f"{name} gave no result. {why}" for name, why in self.failures.items()),
-            *(f"{name} was left out. {why}" for name, why in left_out.items()),
-            *self.result.warnings,
+        each = [
+            [f"{name} was left out. {why}" for name, why in own.left_out.items()]
+            + own.warnings
+            for own in self.results
         ]
+        failed = (f"{n} gave no result. {why}" for n, why in self.failures.items())
+        return [*failed, *by_window(each)]
 
-    def _headline(self) -> str:
+    @property
+    def _headlines(self) -> list[str]:
         if self.table is None:
-            return f"The table has the components of {self.n_results} files."
-        return self.result.headline()
+            return [f"The table has the components of {self.n_results} files."]
+        return by_window([[result.headline()] for result in self.results])
 
     def __str__(self) -> str:
         mean = ""
@@ -93,13 +108,16 @@ class SplineGroupAnalysis:
             mean = f"The mean map is of {self.mean.regions.nave} files, and is no test."
         elif self.table is not None:
             mean = "There is no mean map: it needs two results in MNI that share times."
-        answer = with_warnings(f"Group: {self._headline()}", self._warnings)
-        clusters = self.result.effect.table() if self.result.effect else None
-        return paragraphs(answer, self.result.table(), clusters, mean)
+        answer = with_warnings("Group: " + "\n".join(self._headlines), self._warnings)
+        tables = [
+            paragraphs(each.table(), each.effect and each.effect.table())
+            for each in self.results
+        ]
+        return paragraphs(answer, *titled(tables), mean)
 
     def __repr__(self) -> str:
         counts = f"{self.n_results} analysed, {len(self.failures)} failed"
-        return f"<SplineGroupAnalysis | {counts}. {self._headline()}>"
+        return f"<SplineGroupAnalysis | {counts}. {' '.join(self._headlines)}>"
 
     def save(
         self, out: str | PathLike, *, report: bool = True, verbose: Verbose = None
@@ -120,15 +138,18 @@ class SplineGroupAnalysis:
             for analysis in self.analyses.values():
                 analysis.save(out, report=report)
             with self.layout.writing(out) as draft:
-                write_tables(draft.folder, self.table, self.components)
+                shared = {k: each.tables() for k, each in enumerate(self.results, 1)}
+                write_tables(draft.folder, self.tables | stacked(shared, "window"))
                 if self.mean is not None:
                     self.mean.write(draft.folder)
-                self.result.write(draft.folder)
+                for result in self.results:
+                    result.write(draft.folder)
                 if report and self.table is not None:
                     write_report(
                         draft.folder,
                         "group.jinja",
-                        result=self.result,
+                        results=self.results,
+                        headlines=self._headlines,
                         mean=self.mean,
                         warnings=self._warnings,
                     )

@@ -20,6 +20,7 @@ from typing import Any
 import mne
 import numpy as np
 
+from ..base.limits import MAX_WINDOWS, check_size
 from ..base.messages import check_choice, check_type
 from ..head.atlas import AtlasLike
 from ..head.freesurfer_atlases import with_freesurfers_names
@@ -27,6 +28,7 @@ from ..head.sphere import SphereLike
 from ..model.filter import METHODS, checked_method
 from ..model.operator import DEFAULT_LAMBDA2, check_lambda2
 from ..sources.comparison import checked_band
+from ..sources.places import checked_places
 from .data_set import is_root, recordings, without_run
 from .declaration import Option, declare
 
@@ -41,6 +43,19 @@ def _names(value: Any) -> tuple[str, ...]:
 
 def _numbers(value: Any) -> tuple[float, ...]:
     return tuple(np.atleast_1d(value).tolist())
+
+
+def _windows(value: Any) -> tuple[tuple[float, ...], ...]:
+    """Convert one start and end, or several."""
+    rows = np.atleast_2d(np.asarray(value, dtype=object)).tolist()
+    if not all(len(row) == 2 and _are_finite(row) and row[0] <= row[1] for row in rows):
+        raise ValueError("--window takes a start and a later end, in s.")
+    check_size(len(rows), MAX_WINDOWS, "windows", "Give the others to another run.")
+    return tuple(dict.fromkeys(tuple(map(float, row)) for row in rows))
+
+
+def _places(value: Any) -> Any:
+    return _path(value) if isinstance(value, str | PathLike) else checked_places(value)
 
 
 def _ica(value: Any) -> Any:
@@ -92,10 +107,12 @@ class Options:
 
     The ``source`` is a path, a tuple of the paths of one person's runs, or MNE's
     object. If it is a BIDS data set, ``runs`` may hold the subject's files in it.
+    The options of one window have its ``number``, from 1.
     """
 
     source: Any
     runs: Sequence[Path] = ()
+    number: int = 1
     condition: str | None = declare(
         _NAME,
         "An average's name or its number from 0, or the name of some epochs. The "
@@ -156,6 +173,12 @@ class Options:
         "The first time to search, in s. The default is the baseline's end.",
     )
     tmax: float | None = declare(_float("S"), "The last time to search, in s.")
+    window: Sequence[Sequence[float]] = declare(
+        Option("list of tuple", None, _windows, ()),
+        "A start and an end in s, in place of ``tmin`` and ``tmax``. Each of several "
+        "windows is searched by itself.",
+        flag=dict(metavar=("START", "END"), nargs=2, type=float, action="append"),
+    )
     band: Sequence[float] = declare(
         _floats("LOW", "HIGH"),
         "Find where the power in this band (Hz) changes, in place of the response's "
@@ -179,6 +202,10 @@ class Options:
     n_sources: int | None = declare(
         _COUNT,
         "How many sources the brain has, if you know. The default is to find out.",
+    )
+    places: Any = declare(
+        Option("path-like | array-like", dict(metavar="FILE"), _places),
+        "Hold the sources at these places: a table with x, y and z in MNI152 (mm).",
     )
     head: str | None = declare(
         _choice("sphere", "template"),
@@ -303,6 +330,8 @@ class Options:
             raise ValueError("--baseline-window takes a start and a later end, in s.")
         if not _are_finite([t for t in (self.tmin, self.tmax) if t is not None]):
             raise ValueError("--tmin and --tmax must be times in s.")
+        if self.window and (self.tmin, self.tmax) != (None, None):
+            raise ValueError("Give --window, or --tmin and --tmax, and not both.")
 
     def _check_cleaning(self) -> None:
         if self.subtract_evoked and not self.band:
@@ -393,6 +422,20 @@ class Options:
         if self.contrast:
             return [[name] for name in self.contrast]
         return [list(self.event) if self.condition is None else [self.condition]]
+
+    def over_all_windows(self) -> Options:
+        """Return the options with one span of time that holds every window."""
+        if not self.window:
+            return self
+        starts, ends = zip(*self.window, strict=True)
+        return replace(self, window=(), tmin=min(starts), tmax=max(ends))
+
+    def of_each_window(self) -> list[Options]:
+        """Return the options of each search, with its window as their times."""
+        return [
+            replace(self, window=(), tmin=tmin, tmax=tmax, number=number)
+            for number, (tmin, tmax) in enumerate(self.window, 1)
+        ] or [self]
 
     def without_data(self) -> Options:
         """Return the options for a result to keep, which outlives its recording."""

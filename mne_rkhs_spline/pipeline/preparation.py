@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from dataclasses import dataclass, field, replace
 from itertools import chain
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import mne
 import numpy as np
@@ -18,6 +18,7 @@ from ..sources.baseline import baseline_span
 from ..stats.regressors import known_rows
 from .options import Options
 from .reading.files import Data, read_cov
+from .reading.metadata import metadata_of, trial_table
 from .reading.montage import check_placed, set_montage, turn_to_head_axes
 from .reading.regressor import persons_value, trials_values
 from .reading.source import read_source
@@ -31,6 +32,9 @@ from .trials.cleaning import (
     reject_trials,
 )
 from .trials.conditions import brief_name, find_averages
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 @dataclass(kw_only=True)
@@ -64,10 +68,18 @@ class Prepared:
 
 @dataclass(kw_only=True)
 class Response(Prepared):
-    """Data that are locked to events, with the average of some ``conditions``."""
+    """Data that are locked to events, with the average of some ``conditions``.
+
+    That is ``epoch`` as a whole, and ``evoked`` from ``tmin`` to ``tmax``. The table
+    of ``trials`` has a row for each of the sides' trials. Without it, ``averages`` has
+    each condition by itself.
+    """
 
     evoked: mne.Evoked
+    epoch: mne.Evoked
     conditions: list[str] = field(default_factory=list)
+    trials: pd.DataFrame | None = None
+    averages: list[mne.Evoked] = field(default_factory=list)
 
     @property
     def info(self) -> mne.Info:
@@ -131,9 +143,11 @@ def _response(
     if evoked.baseline is not None and not options.band:
         first, last = (1e3 * time for time in evoked.baseline)
         steps.append(f"The baseline was {first:z.0f} to {last:z.0f} ms.")
-    response.sides = response.sides or [evoked.copy()]
+    response.sides = response.sides or [evoked]
+    response.averages = response.averages or [evoked]
+    response.evoked = evoked.copy()
     if (options.tmin, options.tmax) != (None, None) and response.blocks is None:
-        evoked.crop(options.tmin, options.tmax)
+        response.evoked.crop(options.tmin, options.tmax)
     return response
 
 
@@ -158,15 +172,19 @@ def _of_averages(
     cleaning = _place_and_filter(evoked, options)
     _subtract_baseline(evoked, options)
     _pick(evoked, options)
-    response = Response(evoked=evoked, cov=cov, tally=counted, cleaning=cleaning)
+    response = Response(
+        evoked=evoked, epoch=evoked, cov=cov, tally=counted, cleaning=cleaning
+    )
     response.conditions = names
-    for side in parts if options.contrast else ():  # a test needs them apart
+    for side in parts if len(parts) > 1 else ():
         side = side.copy()
         _place_and_filter(side, options)
         if evoked.baseline:
             side.apply_baseline(evoked.baseline)
         _pick(side, options)
-        response.sides.append(side)
+        response.averages.append(side)
+    if options.contrast:  # a test needs them apart
+        response.sides = response.averages
     return response
 
 
@@ -200,7 +218,8 @@ def _of_trials(
         else:
             epochs = trials.cut(data, *events, options)
         earlier = Counter()
-    values = trials_values(data, epochs, options) if options.regressor else {}
+    metadata = metadata_of(data, epochs)
+    values = trials_values(metadata, options) if options.regressor else {}
     lost = lost + trials.drop_broken(epochs, earlier)
     if options.reject is not None:
         lost += reject_trials(epochs, options.reject)
@@ -218,7 +237,9 @@ def _of_trials(
     names = [f"Event {name}" if name.isdigit() else name for name in names]
     counted = tally.of_trials(parts, names, lost, earlier.total())
     evoked = _combined(parts, names, options)
-    response = Response(evoked=evoked, cov=cov, tally=counted, cleaning=cleaning)
+    response = Response(
+        evoked=evoked, epoch=evoked, cov=cov, tally=counted, cleaning=cleaning
+    )
     response.conditions, response.blocks = names, blocks
     if options.regressor:
         response.regressor = np.array([values[k] for k in chosen[0].selection])
@@ -227,6 +248,8 @@ def _of_trials(
         response.tally += f" They are stretches of {len(blocks)} annotated blocks."
     # A single one is mostly an average, as CTF stores them.
     if len(epochs) > 1 or options.band:
+        numbers = np.concatenate([side.selection for side in chosen])
+        response.trials = trial_table(epochs, metadata, sides, options).loc[numbers]
         response.sides = chosen
     window = options.baseline_window or _before_the_window(epochs, options)
     if cov is None and not options.band:

@@ -8,17 +8,17 @@ import io
 import os
 import re
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from importlib.metadata import version
 from itertools import product
-from math import isnan
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..base.limits import MAX_WINDOWS
 from ..base.log import calling_mne, warn
 from ..base.messages import listed
 from ..base.staging import staged
@@ -33,6 +33,10 @@ _NAME, _EARLIER = "mne-rkhs-spline", "earlier"
 _RESULTS = (
     "report.html",
     "sources.csv",
+    "sources.h5",
+    "waveforms.csv",
+    "peaks.csv",
+    "trials.csv",
     "map.nii.gz",
     "map.png",
     "regions.csv",
@@ -45,6 +49,10 @@ _RESULTS = (
     "shared_sources.csv",
     "shared_people.csv",
     "shared_courses.csv",
+    "shared_waveforms.csv",
+    "shared_peaks.csv",
+    "shared_trials.csv",
+    "shared_sources.h5",
     "shared_sources.png",
     "clusters.csv",
     "clusters.png",
@@ -157,7 +165,8 @@ class Layout:
             )
 
     def _results(self, out: Path, but: Sequence[str] = ()) -> list[Path]:
-        names = (f"{self.prefix}{name}" for name in _RESULTS if name not in but)
+        known = (of_window(n, k + 1) for k in range(MAX_WINDOWS) for n in _RESULTS)
+        names = (f"{self.prefix}{name}" for name in known if name not in but)
         return list(filter(os.path.isfile, (out / self.folder / n for n in names)))
 
 
@@ -181,13 +190,15 @@ def with_files(result: object, files: Sequence[Path]) -> str:
     return f"{result}\nWrote to {files[0].parent}: {', '.join(f.name for f in files)}"
 
 
-def write_tables(
-    folder: Path, sources: pd.DataFrame | None, components: pd.DataFrame | None
-) -> None:
-    """Write the tables of sources and of components, unless they are None."""
-    for name, table in dict(sources=sources, components=components).items():
-        if table is not None:
-            write_table(table, folder / f"{name}.csv")
+def of_window(name: str, number: int) -> str:
+    """Return a file's name for a window. From the second on, it has that number."""
+    return name if number == 1 else re.sub(r"^\w+", rf"\g<0>_{number}", name)
+
+
+def write_tables(folder: Path, tables: Mapping[str, pd.DataFrame]) -> None:
+    """Write each table under its name."""
+    for name, table in tables.items():
+        write_table(table, folder / f"{name}.csv")
 
 
 def numbered(table: pd.DataFrame, name: str) -> pd.DataFrame:
@@ -209,11 +220,11 @@ def write_table(table: pd.DataFrame, path: Path) -> None:
 
     def as_text(cell: object) -> object:
         if isinstance(cell, float):
-            return "" if isnan(cell) else f"{cell:.7g}"
+            return f"{cell:.0f}" if cell.is_integer() else f"{cell:.7g}"
         risky = isinstance(cell, str) and cell.lstrip(" ").startswith(_FORMULA)
         return f"'{cell}" if risky else cell
 
-    rows = zip(table.index, table.to_numpy(object).tolist(), strict=True)
+    rows = zip(table.index, table.to_numpy(object, na_value="").tolist(), strict=True)
     # With the default line's end, a lone carriage return in a cell is quoted too.
     writer = csv.writer(buffer := io.StringIO())
     writer.writerow(map(as_text, [table.index.name, *table.columns]))

@@ -121,7 +121,7 @@ class EpochStream:
         # shallow copy keeps the old ones at no cost.
         self._epochs = copy(epochs)
         self._epochs.info = epochs.info.copy()
-        self._picks = channels.match(self._epochs.info)
+        self.picks = channels.match(self._epochs.info)
         self.n_epochs, self.n_times = len(epochs.events), len(epochs.times)
         self.times, self.sfreq = epochs.times, epochs.info["sfreq"]
 
@@ -136,7 +136,7 @@ class EpochStream:
                 epoch = next(epochs, None)
             if epoch is None:  # the rest were rejected
                 return
-            yield check_samples(epoch[self._picks], self._used, warn_flat=not count)
+            yield check_samples(epoch[self.picks], self._used, warn_flat=not count)
 
     def _check_unchanged(self) -> None:
         """Refuse the changes that MNE makes within the arrays that we still hold."""

@@ -38,6 +38,8 @@ class Recording:
         returns MNE's object.
     n_epochs : int
         The number of epochs; 1 for Evoked and Raw.
+    loaded : tuple of ndarray | None
+        For preloaded epochs, their whole array and the channels that the pieces have.
     """
 
     pieces: Iterable[Array]
@@ -45,9 +47,10 @@ class Recording:
     nave: float
     rebuild: Callable[[Array, mne.Info], Any]
     n_epochs: int = 1
+    loaded: tuple[Array, Array] | None = None
 
     @classmethod
-    def of(cls, inst: object, channels: Channels) -> Recording:
+    def of(cls, inst: Any, channels: Channels) -> Recording:
         """Wrap MNE's object, after checking it against an operator's channels."""
         if isinstance(inst, mne.Evoked):
             data = channels.data_of(inst)
@@ -69,10 +72,30 @@ class Recording:
         if not epochs.n_epochs:
             raise ValueError("No epoch is left. See epochs.drop_log for why.")
         count = epochs.n_epochs * epochs.n_times
-        return cls(epochs, count, 1, partial(_as_epochs, inst), epochs.n_epochs)
+        loaded = (inst.get_data(copy=False), epochs.picks) if inst.preload else None
+        return cls(epochs, count, 1, partial(_as_epochs, inst), epochs.n_epochs, loaded)
 
     def filtered(self, matrix: Array, info: mne.Info) -> Any:
         """Return the data times a matrix, on the channels of ``info``."""
+        values = self._at_once(matrix)
+        if values is None:
+            values = self._by_pieces(matrix)
+        with calling_mne():
+            return self.rebuild(values, info)
+
+    def _at_once(self, matrix: Array) -> Array | None:
+        """Filter loaded epochs in one product, unless some number is not finite."""
+        if self.loaded is None:
+            return None
+        data, picks = self.loaded
+        next(iter(self.pieces))  # which warns of flat channels
+        wide = np.zeros((len(matrix), data.shape[1]), matrix.dtype)
+        wide[:, picks] = matrix
+        with np.errstate(invalid="ignore"):
+            values = wide @ data
+            return values if np.isfinite(values.sum()) else None
+
+    def _by_pieces(self, matrix: Array) -> Array:
         done, n_times = 0, self.n_samples // self.n_epochs
         for data in self.pieces:
             if not done:  # only now is it known whether they are complex
@@ -81,8 +104,7 @@ class Recording:
             epoch, start = divmod(done, n_times)
             np.matmul(matrix, data, out=values[epoch, :, start : start + data.shape[1]])
             done += data.shape[1]
-        with calling_mne():
-            return self.rebuild(values, info)
+        return values
 
 
 def virtual_info(

@@ -86,7 +86,8 @@ class Conditional:
         self._tick()
         given = self._given(others)
         scans = [_scanned(given, table, before) for table in tables]
-        if self.candidates.space.region is not None:  # then the dipoles come first
+        can_move = self.candidates.space.region is not None
+        if can_move and tables[0] is self.candidates.dipoles:
             scans[:1] = self._off_the_grid(given, scans[0], before)
         plain = np.hstack([scan.logs for scan in scans])
         logs = [scan.logs + self._mirrored(scan, others) for scan in scans]

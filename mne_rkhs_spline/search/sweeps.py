@@ -38,6 +38,18 @@ def find_posterior(model: Conditional, most: int, just: int | None = None) -> Po
     return Posterior(model.observation, candidates, terms, doubtful, model.rest)
 
 
+def held_posterior(model: Conditional, most: int, held: list[Kernels]) -> Posterior:
+    """Fit one term to each ``held`` kernel. Any of the eyes and the scalp follow."""
+    found = find_posterior(model, most).terms
+    outside = [term for term in found if term.kind != "brain"]
+    brain: list[Term] = []
+    for table in 3 * held:  # in turn, each beside the latest terms of all the others
+        others = brain[max(len(brain) - len(held) + 1, 0) :]
+        brain = [*others, model.term(outside + others, [table])]
+    terms = brain + outside
+    return Posterior(model.observation, model.candidates, terms, [], model.rest)
+
+
 def single_posterior(model: Conditional) -> Posterior:
     """Find the one narrow term that explains most, or two that mirror each other."""
     tables = model.candidates.narrow

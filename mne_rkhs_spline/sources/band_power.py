@@ -20,7 +20,7 @@ from ..recording.streams import EpochStream, StretchStream
 from ..search import constants
 from ..search.candidates import Candidates
 from ..search.observation import Observation
-from ..search.significance import are_too_few, least_noise
+from ..search.significance import are_too_few, floored, least_noise
 from ..search.trials import of_changes
 from .artefacts import without_copies
 from .comparison import Band, Comparison, checked_band, peak_seconds, spans_in
@@ -179,6 +179,10 @@ class BandPower:
     def noise(self, of_fields: Array, inv: SplineInverse) -> Array:
         """Return the noise of the observation's own fields, as it is."""
         return of_fields
+
+    def ongoing(self) -> Array:
+        """Return the covariance in the band, of all that is compared."""
+        return floored(self.means.sum(axis=(0, 1)), self.floor)
 
     def halves(self) -> list[BandPower]:
         """Return the odd and the even sums, as far as a search needs them."""

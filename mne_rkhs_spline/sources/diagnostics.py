@@ -9,11 +9,8 @@ import numpy as np
 from ..ball.arrays import Array, lengths
 from ..search.confidence import CHI2_95
 from ..search.posterior import Term
-from .explanation import Counts, Explanation
-from .measured import Measured
+from .explanation import Explanation
 
-#: A band is this many standard errors wide on each side.
-Z_95 = 1.96
 _MOST_FITTED = 3
 # Peaks closer than this share of the window have one topography.
 _SAME_TIME = 0.1
@@ -29,8 +26,6 @@ class FitDiagnostics:
         The share of the whitened data that is not noise; NaN if the noise is unknown.
     halves : ndarray of int, shape (n_sources,) | None
         In how many of two halves of the trials a search finds each again.
-    errors : ndarray, shape (n_sources, n_times) | None
-        A response's standard error of each moment along its direction, from the trials.
     patterns : ndarray, shape (n_sources, n_channels)
         Each source's field at its peak.
     samples : list of int
@@ -41,7 +36,6 @@ class FitDiagnostics:
 
     explainable: float
     halves: Array | None
-    errors: Array | None
     patterns: Array
     samples: list[int]
     measured: Array
@@ -50,24 +44,16 @@ class FitDiagnostics:
     @classmethod
     def of(cls, explanation: Explanation) -> FitDiagnostics:
         """Compute the diagnostics of a search, while its trials are still at hand."""
-        data, measured = explanation.data, explanation.measured
-        peaks, patterns, filters = [], [], []
+        data, peaks, patterns = explanation.data, [], []
         for each in explanation.waveforms:
             part, moment = each.part(data), each.moment(data)
             peaks.append(int(lengths((moment if moment.any() else part).T).argmax()))
             patterns.append(part[:, peaks[-1]])
-            direction = np.linalg.svd(moment, full_matrices=False)[0][:, 0]
-            filters.append(direction @ each.moments @ each.filters)
-        samples, errors = _apart(peaks, data), None
-        if isinstance(measured, Measured) and measured.trials is not None:
-            errors = measured.trials.standard_errors(
-                np.reshape(filters, (-1, len(data)))
-            )
+        samples = _apart(peaks, data)
         to_channels = explanation.head.inv.to_channels.T
         return cls(
             _explainable(explanation),
             _halves(explanation),
-            errors,
             np.reshape(patterns, (-1, len(data))) @ to_channels,
             samples,
             data[:, samples].T @ to_channels,
@@ -95,11 +81,12 @@ def _explainable(explanation: Explanation) -> float:
 def _halves(explanation: Explanation) -> Array | None:
     """Search the odd and the even trials, and count those that have each source."""
     terms, posterior = explanation.terms, explanation.posterior
-    if not (halves := explanation.measured.halves()):
+    is_held = explanation.wanted.places is not None
+    if is_held or not (halves := explanation.measured.halves()):
         return None
-    counts, most = np.zeros(len(terms), int), Counts(explanation.counts.most)
+    counts = np.zeros(len(terms), int)
     for half in halves if terms else ():
-        others = Explanation.among(posterior.candidates, half, explanation.head, most)
+        others = explanation.of_other(half)
         for k, term in enumerate(terms):
             covariance = posterior.covariance(term)
             counts[k] += any(_is_the_same(term, covariance, t) for t in others.terms)

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from numbers import Integral
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from mne.transforms import apply_trans
@@ -21,10 +21,11 @@ from ..search.candidates import Candidates
 from ..search.conditional import Conditional
 from ..search.observation import Observation
 from ..search.posterior import Posterior, Term
-from ..search.sweeps import find_posterior
+from ..search.sweeps import find_posterior, held_posterior
 from ..search.waveforms import Waveform, waveforms_of
 from .candidates import candidates_in
 from .head_model import HeadModel
+from .places import checked_places, kernels_at
 
 # A source has so many unknowns.
 _UNKNOWNS = 6
@@ -48,29 +49,45 @@ def check_counts(**counts: int | None) -> None:
             )
 
 
-class Counts(NamedTuple):
-    """The ``most`` sources to find in the brain, or their exact number, ``just``."""
+class Wanted(NamedTuple):
+    """The ``most`` sources to find in the brain, or their exact number, ``just``.
+
+    They may be held at some ``places``, in MNI152 (mm).
+    """
 
     most: int
     just: int | None = None
+    places: Array | None = None
 
     @classmethod
     def of(
-        cls, rank: int, max_sources: int | None = None, n_sources: int | None = None
-    ) -> Counts:
-        """Check the counts that were asked for against the data's rank."""
+        cls,
+        rank: int,
+        max_sources: int | None = None,
+        n_sources: int | None = None,
+        places: Any = None,
+    ) -> Wanted:
+        """Check what was asked for against the data's rank."""
         check_counts(max_sources=max_sources, n_sources=n_sources)
+        name = "n_sources"
+        if places is not None:
+            places, name = checked_places(places), "The number of places"
+            if n_sources not in (None, len(places)):
+                raise ValueError("places gives the count too. Leave n_sources out.")
+            n_sources = len(places)
         if rank < RANK_PER_SOURCE:
             raise ValueError(too_few_channels(rank))
         most = min(max_sources or MAX_SOURCES, MAX_SOURCES)
+        usual = min(most, rank // RANK_PER_SOURCE)
         if n_sources is None:
-            return cls(min(most, rank // RANK_PER_SOURCE))
+            return cls(usual)
         if n_sources > (most := min(most, rank // _UNKNOWNS)):
             raise ValueError(
-                f"n_sources must be at most {most}, got {n_sources}: it cannot exceed "
+                f"{name} must be at most {most}, got {n_sources}: it cannot exceed "
                 f"max_sources, {MAX_SOURCES}, or a sixth of the rank, {rank}."
             )
-        return cls(int(n_sources), int(n_sources))
+        count = int(n_sources)
+        return cls(count, count) if places is None else cls(usual, count, places)
 
 
 class Observed(Protocol):
@@ -85,6 +102,9 @@ class Observed(Protocol):
     def noise(self, of_fields: Array, inv: SplineInverse) -> Array | None:
         """Return the covariance of the noise in one such column, if it is known."""
 
+    def ongoing(self) -> Array | None:
+        """Return the covariance of single trials, which filters are to lessen."""
+
     def halves(self) -> Sequence[Observed]:
         """Return the odd and the even trials, or none if they are too few to test."""
 
@@ -96,27 +116,36 @@ class Explanation:
     measured: Observed
     head: HeadModel
     posterior: Posterior
-    counts: Counts
+    wanted: Wanted
 
     @classmethod
     def of(
-        cls, measured: Observed, inv: SplineInverse, counts: Counts, exact: bool = False
+        cls, measured: Observed, inv: SplineInverse, wanted: Wanted, exact: bool = False
     ) -> Explanation:
         """Search with an operator that has no local terms."""
         head = HeadModel.of(inv, exact)
-        return cls.among(candidates_in(head), measured, head, counts)
+        return cls.among(candidates_in(head), measured, head, wanted)
 
     @classmethod
     def among(
-        cls, candidates: Candidates, measured: Observed, head: HeadModel, counts: Counts
+        cls, candidates: Candidates, measured: Observed, head: HeadModel, wanted: Wanted
     ) -> Explanation:
         """Search a head whose candidates are at hand."""
+        most, just, places = wanted
+        held = [] if places is None else kernels_at(places, head, candidates.space)
         observation = measured.observation(head, candidates)
         with counting("Scans for sources") as tick:
-            posterior = find_posterior(
-                Conditional(observation, candidates, tick), *counts
-            )
-        return cls(measured, head, posterior, counts)
+            model = Conditional(observation, candidates, tick)
+            if held:
+                posterior = held_posterior(model, most, held)
+            else:
+                posterior = find_posterior(model, most, just)
+        return cls(measured, head, posterior, wanted)
+
+    def of_other(self, measured: Observed) -> Explanation:
+        """Search some data freely in the same head."""
+        wanted = Wanted(self.wanted.most)
+        return self.among(self.posterior.candidates, measured, self.head, wanted)
 
     @cached_property
     def data(self) -> Array:
@@ -126,8 +155,11 @@ class Explanation:
 
     @cached_property
     def waveforms(self) -> list[Waveform]:
-        """Each source's filter and field. The strongest comes first."""
-        waveforms = waveforms_of(self.posterior, self.head.turn)
+        """Each source's filter and field. The strongest is first, unless held."""
+        noise = self.measured.ongoing()
+        waveforms = waveforms_of(self.posterior, self.head.turn, noise)
+        if self.wanted.places is not None:
+            return waveforms
         return sorted(waveforms, key=lambda w: -self.power(w.part(self.data)).sum())
 
     def power(self, fields: Array) -> Array:
@@ -136,13 +168,22 @@ class Explanation:
 
     @property
     def terms(self) -> list[Term]:
-        """The sources' terms, the strongest first."""
+        """The sources' terms, in the order of their waveforms."""
         return [each.term for each in self.waveforms]
 
     @cached_property
     def explained(self) -> Array:
         """The field of all sources in the samples."""
-        return sum((each.part(self.data) for each in self.waveforms), 0 * self.data)
+        return self._explained(self.data)
+
+    def _explained(self, data: Array) -> Array:
+        return sum((each.part(data) for each in self.waveforms), 0 * data)
+
+    def goodness_of_fit(self, data: Array) -> Array:
+        """Return the share of each whitened sample that the sources explain, in %."""
+        whole, left = map(self.power, (data, data - self._explained(data)))
+        missed = np.divide(left, whole, out=np.ones_like(left), where=whole > 0)
+        return 100 * np.maximum(1 - missed, 0)
 
     def strongest_lobes(self) -> list[str]:
         """Return up to three lobes in which the brain's current peaks."""

@@ -68,14 +68,18 @@ class HeadModel:
         return axes / gains @ axes.T
 
     @cached_property
-    def mild_whitener(self) -> Array:
-        """The map from the operator's whitened data to those in which fits are judged.
+    def mild_noise(self) -> Array:
+        """The operator's noise in the search's data, with its quiet directions raised.
 
-        A full whitening would judge mostly the quietest directions, which no model of
-        a real head gets right: a fit of 99 % on the sensors can then be none at all.
+        No model of a real head gets those directions right. Whitened fully, a fit of
+        99 % on the sensors can be none at all.
         """
-        floor = min(VIEWS) if self.errors else 0.0
-        return inverse_root(floored(self.turn @ self.turn.T, floor), 0) @ self.turn
+        return floored(self.turn @ self.turn.T, min(VIEWS) if self.errors else 0.0)
+
+    @cached_property
+    def mild_whitener(self) -> Array:
+        """The map from the operator's whitened data to those that judge a fit."""
+        return inverse_root(self.mild_noise, 0) @ self.turn
 
     @cached_property
     def from_channels(self) -> Array:

@@ -116,6 +116,10 @@ class Measured:
         variance = inv.channels.noise_variance(nave)
         return None if variance is None else variance * np.eye(len(self.data))
 
+    def ongoing(self) -> Array | None:
+        """Return the trials' covariance about their mean, if there are trials."""
+        return None if self.trials is None else self.trials.covariance
+
     def halves(self) -> list[Measured]:
         """Return the odd and the even trials, as far as a search needs them."""
         if (trials := self.trials) is None:

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import mne
+from numpy.typing import ArrayLike
 
 from ..base.log import Verbose, log, log_level
 from ..model.operator import SplineInverse, as_operator
-from .explanation import Counts, Explanation
+from .explanation import Explanation, Wanted
 from .head_model import HeadModel
 from .measured import Measured
 from .result import SplineSources
@@ -21,6 +22,7 @@ def find_spline_sources(
     versus: mne.Evoked | mne.BaseEpochs | None = None,
     n_sources: int | None = None,
     max_sources: int | None = None,
+    places: ArrayLike | None = None,
     exact_head: bool = False,
     verbose: Verbose = None,
 ) -> SplineSources:
@@ -50,6 +52,10 @@ def find_spline_sources(
         At most a sixth of the rank.
     max_sources : int | None
         The most to find in the brain. It is never over 12, nor a ninth of the rank.
+    places : array-like, shape (n_places, 3) | None
+        Hold a dipole at each of these places, in MNI152 (mm), as from a paper or from
+        fMRI. They come first and in this order, whatever their ``p``, and the brain
+        gets no other source.
     exact_head : bool
         True is for data that were simulated with this very head and covariance. It
         leaves out the head model's error, and the allowance for real noise.
@@ -63,6 +69,7 @@ def find_spline_sources(
 
     See Also
     --------
+    extract_spline_sources : Their waveforms, in any data.
     adapt_spline_inverse : The operator that has these sources in its kernel.
     find_spline_peaks : A given number of dipoles, at each sample by itself.
 
@@ -92,23 +99,19 @@ def find_spline_sources(
     inv = as_operator(inverse_operator).unadapted()
     with log_level(verbose):
         measured = Measured.of(evoked, inv, tmin, tmax, versus)
-        sources, _ = search(measured, inv, max_sources, n_sources, exact_head)
+        wanted = Wanted.of(inv.rank, max_sources, n_sources, places)
+        sources, _ = search(measured, inv, wanted, exact_head)
         log("Found", sources)
     return sources
 
 
 def search(
-    measured: Measured,
-    inv: SplineInverse,
-    max_sources: int | None,
-    n_sources: int | None,
-    exact_head: bool,
+    measured: Measured, inv: SplineInverse, wanted: Wanted, exact_head: bool
 ) -> tuple[SplineSources, Explanation | None]:
     """Return the sources, and how they explain the data unless those are all zero."""
-    counts = Counts.of(inv.rank, max_sources, n_sources)
     if not measured.data.any():
         return no_sources(measured, inv), None
-    explanation = Explanation.of(measured, inv, counts, exact_head)
+    explanation = Explanation.of(measured, inv, wanted, exact_head)
     return SplineSources.of(explanation, measured.times, measured.comment), explanation
 
 

@@ -26,11 +26,14 @@ from ..head.subject import own_folder
 from ..head.template.spaces import is_template
 from ..model.estimate import Estimate
 from ..model.readout import Readout
+from ..recording.channels import Channels
 from ..search.confidence import longest_error, moment_covariances
 from ..search.constants import MAX_ERROR_RADIUS, NEAR
 from ..search.posterior import Law, Term
+from ..search.waveforms import main_direction
 from .dipoles import Track
 from .explanation import Explanation
+from .files import write_sources
 from .head_model import HeadModel
 from .names import NOT_LOCALISED, WIDESPREAD, Name
 
@@ -52,7 +55,8 @@ class SplineSources:
     lobes : list of str
         For a response that is not focal, up to three in which its current peaks.
     pos : ndarray, shape (n_sources, 3)
-        In head coordinates (m), the strongest source first.
+        In head coordinates (m), the strongest source first. Given places keep their
+        order.
     covariance : ndarray, shape (n_sources, 3, 3)
         Of each position, in m². It holds the noise and the head model's error. On the
         template, it is for the true source's place in MNI.
@@ -99,7 +103,8 @@ class SplineSources:
     _labels: list[str]
     _laws: list[Law]
     _comment: str
-    _info: mne.Info
+    _filters: Array
+    _channels: Channels
     _head: Head
     _sources: Sources
     _grid: Sources
@@ -141,7 +146,8 @@ class SplineSources:
             _labels=[term.name for term in terms],
             _laws=[],
             _comment=comment,
-            _info=inv.info,
+            _filters=np.zeros((count, len(inv.ch_names))),
+            _channels=inv.channels,
             _head=inv.physics.head,
             _sources=inv.sources,
             _grid=inv.physics.sources_in_depth(inv.sources),
@@ -159,7 +165,7 @@ class SplineSources:
         parts = (each.part(data) for each in waveforms)
         powers = np.array([explanation.power(part).sum() for part in parts]) + 1e-300
         whole, left = map(explanation.power, (data, data - explanation.explained))
-        missed = np.divide(left, whole, out=np.ones_like(left), where=whole > 0)
+        filters = np.reshape([each.filter(data) for each in waveforms], (-1, len(data)))
         to_head = np.eye(4)
         to_head[:3, 3] = sources._head.centre
         return replace(
@@ -168,7 +174,8 @@ class SplineSources:
             # Fields overlap, so what they explain together is shared out by power.
             share=max(1 - left.sum() / whole.sum(), 0) * powers / powers.sum(),
             p=np.array([posterior.p(term) for term in explanation.terms]),
-            goodness_of_fit=100 * np.maximum(1 - missed, 0),
+            goodness_of_fit=explanation.goodness_of_fit(data),
+            _filters=filters @ explanation.head.inv.rotation,
             _moment_covariance=_moment_errors(explanation, sources, moment),
             _laws=posterior.laws(to_head),
             verdict=verdict,
@@ -354,7 +361,26 @@ class SplineSources:
             marks, known, self.times, curves, backdrop, title, axes, show
         )
 
+    def save(self, fname: str | PathLike, *, overwrite: bool = False) -> None:
+        """Save the sources and their filter, for :func:`read_spline_sources`.
+
+        Parameters
+        ----------
+        fname : path-like
+            An HDF5 file, such as ``"a-sources.h5"``. It holds the sensors, the head
+            shape and any MRI's folder, but nothing else of the subject. An atlas of
+            your own is not kept.
+        overwrite : bool
+            Whether to replace a file that exists.
+        """
+        write_sources(self, fname, overwrite)
+
     # The rest is internal.
+
+    @property
+    def directions(self) -> Array:
+        """Each moment's main direction, shape (n_sources, 3); zero on the scalp."""
+        return np.reshape([main_direction(each) for each in self.moment], (-1, 3))
 
     @property
     def subject(self) -> str:
@@ -401,6 +427,10 @@ class SplineSources:
                 raise
             warn(f"These sources get no place in MNI. {error}")
             return None
+
+    @property
+    def _info(self) -> mne.Info:
+        return self._channels.info
 
     @property
     def _on_template(self) -> bool:

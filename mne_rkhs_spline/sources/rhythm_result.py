@@ -12,7 +12,7 @@ from ..drawing.sources import Curves
 from .band_power import BandPower
 from .explanation import Explanation
 from .result import SplineSources
-from .source_power import SourcePower, filters_for
+from .source_power import SourcePower
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -58,18 +58,13 @@ class SplineRhythms(SplineSources):
         assert isinstance(measured, BandPower)
         columns = np.arange(explanation.data.shape[1])
         found = SplineSources.of(explanation, columns, measured.comment)
-        moments, filters = np.empty((0, 3)), np.empty((0, measured.inv.rank))
-        if len(found):
-            moments, filters = filters_for(explanation, measured)
-        # What is on the scalp has no moment, and only its change means anything.
-        units = np.where(found.kind == "scalp", 1e-9, lengths(moments))[:, None]
-        own = SourcePower.of(measured, units * filters)
+        own = SourcePower.of(measured, found._filters @ measured.inv.to_channels)
         # A moment is as unsure, by share, as in the column in which it is largest.
         sizes = lengths(found.moment.mT)
         errors = found._moment_covariance[np.arange(len(found)), sizes.argmax(axis=1)]
         factors = own.power / np.maximum(sizes.max(axis=1, keepdims=True), 1e-30) ** 2
         changed: dict[str, Any] = vars(own) | dict(
-            moment=(moments / units)[..., None] * np.sqrt(own.power)[:, None],
+            moment=found.directions[..., None] * np.sqrt(own.power)[:, None],
             _moment_covariance=factors[..., None, None] * errors[:, None],
             goodness_of_fit=np.full(len(own.times), 100 * found.share.sum()),
             band=measured.comparison.band,

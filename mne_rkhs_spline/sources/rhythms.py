@@ -5,11 +5,12 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import mne
+from numpy.typing import ArrayLike
 
 from ..base.log import Verbose, log, log_level
 from ..model.operator import SplineInverse, as_operator
 from .band_power import BandPower
-from .explanation import Counts, Explanation
+from .explanation import Explanation, Wanted
 from .rhythm_result import SplineRhythms
 
 
@@ -25,6 +26,7 @@ def find_spline_rhythms(
     subtract_evoked: bool = False,
     n_sources: int | None = None,
     max_sources: int | None = None,
+    places: ArrayLike | None = None,
     exact_head: bool = False,
     verbose: Verbose = None,
 ) -> SplineRhythms:
@@ -55,7 +57,7 @@ def find_spline_rhythms(
     subtract_evoked : bool
         Whether to take each condition's average from its trials first. That leaves
         the induced power, which is not locked to the event.
-    n_sources, max_sources, exact_head : object
+    n_sources, max_sources, places, exact_head : object
         As in :func:`find_spline_sources`.
     verbose : bool | str | int | None
         MNE's log level during the call.
@@ -89,12 +91,12 @@ def find_spline_rhythms(
     """
     inv = as_operator(inverse_operator).unadapted()
     with log_level(verbose):
-        counts = Counts.of(inv.rank, max_sources, n_sources)
+        wanted = Wanted.of(inv.rank, max_sources, n_sources, places)
         measured = BandPower.of(
             inst, inv, band, tmin, tmax, baseline, versus, subtract_evoked
         )
         sources = SplineRhythms.of_power(
-            Explanation.of(measured, inv, counts, exact_head)
+            Explanation.of(measured, inv, wanted, exact_head)
         )
         log("Found", sources)
     return sources

@@ -6,11 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..ball.arrays import Array, lengths
+from ..ball.arrays import Array
 from ..recording.streams import StretchStream
-from ..search.significance import floored
 from .band_power import BandPower
-from .explanation import Explanation
 
 # Points of a time course within the length of one segment.
 _POINTS = 10
@@ -40,27 +38,6 @@ class SourcePower:
             assert errors is not None and more is not None
             reference, errors = level[:, None] * other, np.hypot(errors, more)
         return cls(times, power, reference, 10 * np.log10(ratio), errors)
-
-
-def filters_for(explanation: Explanation, measured: BandPower) -> tuple[Array, Array]:
-    """Return a moment of each source, and a filter from the data to its multiple.
-
-    Of all filters that pass it and stop the others, that has the least power. It would
-    suppress a source whose field it was told wrongly. So what the head model leaves
-    unexplained of the measured fields is shared out among the sources.
-    """
-    data, waveforms = explanation.data, explanation.waveforms
-    amounts = np.array([each.filters[0] @ data for each in waveforms])
-    sizes = np.maximum(lengths(amounts), 1e-30)[:, None]
-    fields = np.array([each.fields[:, 0] for each in waveforms]).T * sizes.T
-    fields += (data - explanation.explained) @ np.linalg.pinv(amounts / sizes, 0.1)
-    moments = sizes * [each.moments[:, 0] for each in waveforms]
-    pooled = floored(measured.means.sum(axis=(0, 1)), measured.floor)
-    solved = np.linalg.solve(pooled, fields)
-    scale = np.sqrt((fields * solved).sum(axis=0)) + 1e-300
-    gram = (fields / scale).T @ (solved / scale)
-    filters = np.linalg.pinv(gram, 1e-9) @ (solved / scale).T / scale[:, None]
-    return moments, filters
 
 
 def _over_time(

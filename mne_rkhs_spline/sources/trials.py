@@ -27,7 +27,8 @@ class Trials:
     """Single trials in a window. Those where ``groups`` is True are the other side's.
 
     ``moment`` and ``covariance`` are of whole epochs of ``length`` samples, and only
-    the second is centred. Those ``left_out`` as artefacts are numbered without copies.
+    the second is centred. The ``rows`` number them among all that were given, of
+    which copies and artefacts are left out.
     """
 
     data: Array
@@ -35,7 +36,7 @@ class Trials:
     moment: Array
     covariance: Array
     length: int
-    left_out: tuple[int, ...] = ()
+    rows: tuple[int, ...] = ()
 
     @property
     def noise_of_the_mean(self) -> Array:
@@ -55,11 +56,6 @@ class Trials:
             / (len(rest) * max(len(rest) - 1, 1) * rest.shape[2])
             for rest in rests
         ]
-
-    def standard_errors(self, filters: Array) -> Array:
-        """Return the standard error of the filtered mean or difference at each time."""
-        each = (filters @ side for side in self.sides)
-        return np.sqrt(np.sum([e.var(axis=0) / max(len(e) - 1, 1) for e in each], 0))
 
     def of_rows(self, rows: Array) -> Trials:
         """Return the trials of some rows, with the noise covariance of all."""
@@ -87,9 +83,12 @@ def read_trials(
     offsets = _span_of_offsets(sides, streams, before)
     levels = [baseline_span(each) if offsets is None else offsets for each in sides]
 
+    numbers: set[int] = set()
+
     def each_trial() -> Iterator[tuple[int, Array]]:
         for side, (stream, level) in enumerate(zip(streams, levels, strict=True)):
-            for _, epoch in without_copies(stream):
+            for number, epoch in without_copies(stream):
+                numbers.add(side * streams[0].n_epochs + number)
                 if np.iscomplexobj(epoch):
                     raise TypeError("This method needs real data; take the real part.")
                 trial = inv.rotation @ epoch
@@ -107,8 +106,8 @@ def read_trials(
         kept = (each for row, each in enumerate(each_trial()) if row not in rows)
         mended = ((side, bridged(trial, samples)) for side, trial in kept)
         means, counts, trials = _summed(mended, data, len(sides), window)
-        trials = trials and replace(trials, left_out=tuple(rows))
-    return means, counts, trials
+    used = tuple(np.delete(sorted(numbers), rows))
+    return means, counts, trials and replace(trials, rows=used)
 
 
 def _summed(

@@ -32,7 +32,7 @@ from ..head.atlas import AtlasLike, as_atlas
 from ..model.operator import SplineInverse, as_operator
 from ..recording.checks import RANK_PER_SOURCE
 from ..search.consensus import agreements
-from ..sources.explanation import Counts, Explanation
+from ..sources.explanation import Explanation, Wanted
 from .contrast import LIKE_COUNTS, Contrast, check_design
 from .designs import Slope, TwoGroups
 from .measures import difference_of, level_of, slope_of
@@ -238,7 +238,7 @@ def _own_places(data: Data, inv: SplineInverse) -> list[Array]:
     """Return the places in MNI152 of the sources of one person's data."""
     if inv.rank < RANK_PER_SOURCE:
         return []
-    return brain_places(Explanation.of(data, inv, Counts.of(inv.rank)))
+    return brain_places(Explanation.of(data, inv, Wanted.of(inv.rank)))
 
 
 def brain_places(explanation: Explanation) -> list[Array]:

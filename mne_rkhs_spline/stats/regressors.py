@@ -83,7 +83,7 @@ def with_values(
         return data, values
     if data.trials is None:
         raise ValueError("The trials are flat, or too few are left for a slope.")
-    values = np.delete(values, list(data.trials.left_out))
+    values = values[list(data.trials.rows)]
     known_rows(values, name, "trials")
     return data, values
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-import mne
 import numpy as np
 
 from ..ball.arrays import Array, lengths
@@ -13,11 +12,9 @@ from ..drawing.canvas import (
     AxesLike,
     draw_head,
     finish,
-    legend_beside,
     row_of_axes,
     view_axes,
 )
-from ..drawing.fields import UNITS
 from ..head.template.spaces import is_template
 from ..model.operator import SplineInverse
 from .template import plot_template_fit
@@ -107,49 +104,4 @@ def plot_gram(gram: Array, *, axes: AxesLike = None, show: bool = True) -> Figur
     values = np.abs(np.linalg.eigvalsh(gram)[::-1])
     right.semilogy(np.arange(1, len(gram) + 1), values / values[0], ".")
     right.set(xlabel="Eigenvalue's number", ylabel="Eigenvalue / the largest")
-    return finish(fig, show)
-
-
-def plot_explained(
-    measured: mne.Evoked,
-    residual: mne.Evoked,
-    *,
-    axes: AxesLike = None,
-    show: bool = True,
-) -> Figure:
-    """Plot the measured field against the explained one, for each channel type.
-
-    Parameters
-    ----------
-    measured, residual : mne.Evoked
-        On the same channels, after the same projectors.
-    axes : sequence of matplotlib.axes.Axes | None
-        One for each channel type.
-    show : bool
-        Whether to show the figure.
-
-    Returns
-    -------
-    fig : matplotlib.figure.Figure
-        Each curve is the root mean square over channels.
-    """
-    kinds = measured.get_channel_types(unique=True)
-    fig, axes = row_of_axes(axes, len(kinds), (max(2.8 * len(kinds) + 1, 7), 3.0))
-    for ax, kind in zip(axes, kinds, strict=True):
-        unit, scale = UNITS[kind]
-        whole, left = (scale * each.get_data(kind) for each in (measured, residual))
-        curves = dict(Measured=whole, Explained=whole - left, Residual=left)
-        for (name, data), style in zip(
-            curves.items(), ("k-", "C0-", "C1--"), strict=True
-        ):
-            ax.plot(
-                1e3 * measured.times, np.sqrt((data**2).mean(axis=0)), style, label=name
-            )
-        ax.set(
-            xlabel="Time (ms)",
-            ylabel=f"RMS ({unit})",
-            title=kind.upper(),
-            ylim=(0, None),
-        )
-    legend_beside(axes[-1])
     return finish(fig, show)

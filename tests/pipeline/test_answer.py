@@ -173,8 +173,9 @@ def test_a_real_response_is_not_called_loud_noise(recording, name, first):
 def test_the_residual_is_the_noise(response, cov):
     result = result_of(response, cov)
     assert result.searched.times[0] == 0
-    peak = result.residual.copy().crop(0.08, 0.1).data
+    peak = result.diagnostics.measured - result.diagnostics.explained
     assert peak.std() == pytest.approx(3e-6 / np.sqrt(60), rel=0.1)
+    assert result.fit[result.epoch.times < 0].mean() < 10 < 80 < result.fit.max()
     assert response.copy().crop(0.08, 0.1).data.std() > 2 * peak.std()
 
 

@@ -27,8 +27,9 @@ def test_a_true_source_explains_what_the_noise_allows(clear):
 
 
 def test_a_band_is_as_wide_as_the_scatter_of_the_moment(clear):
-    times, (moment,), (error,) = clear.result.courses()
-    quiet = np.abs(times - 100) > 70
+    courses = clear.result.courses()
+    moment, error = courses.values.squeeze(), courses.errors.squeeze()
+    quiet = np.abs(courses.times - 100) > 70
     assert np.sqrt(np.mean((moment / error)[quiet] ** 2)) == pytest.approx(1, abs=0.6)
     assert 10 < (moment / error).max() < 100
 
@@ -59,7 +60,7 @@ def test_a_rhythms_band_narrows_with_the_root_of_the_trials():
         analysed(experiment.rhythmic(0, (count, 4, 1))[0], band=(8, 13)).result
         for count in (40, 160)
     )
-    ratio = few.courses()[2].mean() / many.courses()[2].mean()
+    ratio = few.courses().errors.mean() / many.courses().errors.mean()
     assert ratio == pytest.approx(2, rel=0.3)
     assert list(many.halves) == [2]
 

@@ -200,8 +200,11 @@ def simulate_components(person, sensors, rng):
     return raw, fields, [*places[:, None], cortex[rows], np.empty((0, 3))]
 
 
-def simulate_rest(person, sensors, count, microvolts, rng):
-    """Two minutes of real EEG with rhythms in ``QUIET_BAND``, and their true places."""
+def simulate_rest(person, sensors, count, microvolts, rng, lag=None):
+    """Two minutes of real EEG with rhythms in ``QUIET_BAND``, and their true places.
+
+    With a ``lag`` in samples, half of the last one's power follows the first.
+    """
     raw = continuous_eeg(sensors, filtered=False)
     start = rng.uniform(0, raw.times[-1] - 120)
     raw = raw.copy().crop(start, start + 120)
@@ -209,5 +212,30 @@ def simulate_rest(person, sensors, count, microvolts, rng):
     noise, sfreq = rng.normal(size=(count, raw.n_times)), raw.info["sfreq"]
     band = scipy.signal.butter(4, QUIET_BAND, "bandpass", fs=sfreq, output="sos")
     courses = scipy.signal.sosfilt(band, noise)
+    if lag is not None:
+        courses[-1] = (courses[-1] + np.roll(courses[0], lag)) / np.sqrt(2)
     raw[:] = raw.get_data() + fields.T @ courses / (np.sqrt(2) * courses.std())
     return raw, places
+
+
+def pair_apart(person, rng, least=0.045, most=0.055):
+    """The rows of two places whose distance lies in a range, in m."""
+    first = rng.integers(len(person.places))
+    gaps = np.linalg.norm(person.places - person.places[first], axis=1)
+    return [first, rng.choice(np.flatnonzero((gaps > least) & (gaps < most)))]
+
+
+def simulate_varying(person, sensors, rows, microvolts, rng, **noise):
+    """Epochs of sources whose sizes vary by half from trial to trial.
+
+    With them come the fields (n_sources, n_channels), the courses (n_sources, n_times)
+    and the sizes (n_trials, n_sources).
+    """
+    info, data = person.info(sensors), eeg_noise(sensors, rng, **noise)
+    times = (np.arange(data.shape[2]) - data.shape[2] // 2) / info["sfreq"]
+    fields = person.referenced_gain(sensors)[:, rows].T
+    fields = 1e-6 * microvolts * fields / np.abs(fields).max(axis=1, keepdims=True)
+    courses = np.array([short_wave(times, rng) for _ in rows])
+    sizes = rng.lognormal(0, 0.5, (len(data), len(rows)))
+    signal = np.einsum("sc,st,es->ect", fields, courses, sizes)
+    return epochs_of(data + signal, info), fields, courses, sizes

@@ -13,7 +13,6 @@ from support import peak_of
 import mne_rkhs_spline as ours
 from mne_rkhs_spline import apply_spline_inverse
 from mne_rkhs_spline.studies.visual import true_dipoles
-from mne_rkhs_spline.viz.sensors import plot_explained
 
 
 def brightness(ax):
@@ -137,12 +136,11 @@ def test_sources_on_a_brain_lie_at_their_mni_places(evoked, inv):
 
 @pytest.mark.slow
 def test_no_legend_covers_a_curve(evoked, inv):
-    stc, residual = apply_spline_inverse(evoked, inv, return_residual=True)
+    stc = apply_spline_inverse(evoked, inv)
     for fig in (
         stc.plot(),
         ours.plot_l_curve(inv.lambda_path(evoked)),
         ours.plot_kernel_shape(),
-        plot_explained(evoked, residual),
         ours.find_spline_sources(evoked, inv).plot(),
     ):
         fig.canvas.draw()

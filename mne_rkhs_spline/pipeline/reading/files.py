@@ -106,11 +106,13 @@ def _readers(path: Path) -> list[Reader]:
     io, name = mne.io, path.name.lower().removesuffix(".gz")
     suffix = Path(name).suffix
     if suffix == ".fif":  # MaxShield is refused later, unless only the EEG is used
-        raw = partial(io.read_raw, allow_maxshield="yes")
+        raw: Reader = partial(io.read_raw, allow_maxshield="yes")
         evokeds = partial(mne.read_evokeds, allow_maxshield="yes")
         # The kind that the name suggests comes first, since its error is quoted.
-        named = {"ave.fif": evokeds, "epo.fif": _read_epochs}.get(name[-7:], raw)
-        return list(dict.fromkeys([named, raw, _read_epochs, evokeds]))
+        named: dict[str, Reader] = {"ave.fif": evokeds, "epo.fif": _read_epochs}
+        return list(
+            dict.fromkeys([named.get(name[-7:], raw), raw, _read_epochs, evokeds])
+        )
     if suffix == ".mff" and (path / "categories.xml").exists():
         return [mne.read_evokeds_mff, io.read_raw]
     if re.match("[ce],rf", name) or (not suffix and path.with_name("config").is_file()):

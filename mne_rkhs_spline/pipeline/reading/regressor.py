@@ -5,9 +5,8 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
-import mne
 import numpy as np
 
 from ...base.messages import listed
@@ -16,7 +15,10 @@ from ...stats.designs import Slope
 from ...stats.regressors import as_numbers, known_rows
 from ..data_set import person_of
 from ..options import Options
-from .tables import NO_NUMBER, number, read_columns
+from .tables import as_value, read_columns
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 # Each subject's cells, by the subject's label and the column's title.
 _Participants = dict[str, dict[str, str]]
@@ -56,7 +58,7 @@ def persons_value(options: Options, row: dict[str, str] | None = None) -> float 
     """
     name = str(options.regressor)
     cell = (_participant_row(options) if row is None else row).get(name.lower())
-    return None if cell is None else float(as_numbers([_as_value(cell)], name)[0])
+    return None if cell is None else float(as_numbers([as_value(cell)], name)[0])
 
 
 def check_peoples_values(people: Sequence[Options]) -> None:
@@ -76,24 +78,9 @@ def check_peoples_values(people: Sequence[Options]) -> None:
         check_design(Slope(known), f"a slope over {len(known)} people")
 
 
-def trials_values(
-    data: Any, epochs: mne.BaseEpochs, options: Options
-) -> dict[int, float]:
-    """Return the regressor's value for each epoch, by its number in ``selection``.
-
-    Values come from the epochs' metadata, or from the annotations of the continuous
-    ``data`` that they were cut from.
-    """
-    import pandas as pd
-
-    name, table = str(options.regressor), epochs.metadata
-    if isinstance(data, mne.io.BaseRaw):  # whose annotations hold the rows of BIDS
-        marks, names = data.annotations, {c: n for n, c in epochs.event_id.items()}
-        samples = np.rint(marks.onset * data.info["sfreq"]).astype(int)
-        keys = zip(samples.tolist(), map(str, marks.description), strict=True)
-        rows = dict(zip(keys, map(dict, marks.extras), strict=True))
-        table = pd.DataFrame([rows.get((s, names[c]), {}) for s, _, c in epochs.events])
-    columns = [] if table is None else list(map(str, table.columns))
+def trials_values(table: pd.DataFrame, options: Options) -> dict[int, float]:
+    """Return the regressor's value for each trial, from the trials' metadata."""
+    name, columns = str(options.regressor), list(table.columns)
     meant = [each for each in columns if each.lower() == name.lower()]
     if not meant:
         known = listed([*columns, *_participant_row(options)]) or "none"
@@ -106,16 +93,5 @@ def trials_values(
             f"{name!r} has a value for each trial, so its slope is tested in place of "
             "a contrast. Leave --contrast out, and give --event."
         )
-    values = as_numbers(
-        map(_as_value, table[name if name in meant else meant[0]]), name
-    )
-    return dict(zip(epochs.selection.tolist(), values.tolist(), strict=True))
-
-
-def _as_value(cell: Any) -> Any:
-    """Return a table's text as a number, or as None if it says that there is none."""
-    if not isinstance(cell, str):
-        return cell
-    if cell.lower() in NO_NUMBER:
-        return None
-    return number(cell) if np.isfinite(number(cell)) else cell
+    values = as_numbers(map(as_value, table[name if name in meant else meant[0]]), name)
+    return dict(zip(table.index.tolist(), values.tolist(), strict=True))

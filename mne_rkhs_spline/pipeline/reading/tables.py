@@ -5,6 +5,7 @@ from __future__ import annotations
 import csv
 import re
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from charset_normalizer import from_path
@@ -85,3 +86,12 @@ def number(word: str) -> float:
         return float(re.sub("[−–\x96]", "-", word).replace(",", "."))
     except ValueError:
         return np.nan
+
+
+def as_value(cell: Any) -> Any:
+    """Return a table's text as a number, or as None if it says that there is none."""
+    if not isinstance(cell, str):
+        return cell
+    if cell.lower() in NO_NUMBER:
+        return None
+    return number(cell) if np.isfinite(number(cell)) else cell

@@ -8,15 +8,15 @@ from typing import TYPE_CHECKING, Any
 import mne
 import numpy as np
 
+from ...drawing.epoch import plot_epoch
 from ...drawing.fields import SourceView, plot_each_source, plot_fit
 from ...drawing.maps import plot_spline_estimate
 from ...methods.apply import apply_spline_inverse
 from ...methods.current import fit_spline
 from ...model.operator import SplineInverse
 from ...sources.components import USUALLY_DRAWN
-from ...sources.diagnostics import Z_95
 from ...viz.choices import plot_kernel_evidence, plot_l_curve
-from ...viz.sensors import plot_explained, plot_sphere_sensors
+from ...viz.sensors import plot_sphere_sensors
 from ..results.components import ComponentResult
 from ..results.response import ResponseResult
 from ..results.search import HALVES, SearchResult
@@ -41,18 +41,15 @@ def probability(result: SearchResult) -> Figure:
 def each_source(result: SearchResult) -> Figure:
     """Draw each source by itself, with its time course and its topography."""
     assert result.diagnostics is not None
-    found, (times, courses, errors), views = result.sources, result.courses(), []
+    found, views = result.sources, []
     for k, mark in enumerate(found.marks([""] * len(found))):
         title = f"{k + 1}: {result.labels[k][0] or 'no name'}"
         if result.halves is not None:
             noun = "halves" if result.halves[k] == 2 else "half"
             title += f", found again in {HALVES[result.halves[k]]} {noun}"
-        band = None if errors is None else courses[k] + Z_95 * errors[k] * [[-1], [1]]
-        pattern = result.diagnostics.patterns[k]
-        views.append(SourceView(title, mark, courses[k], band, pattern))
+        views.append(SourceView(title, mark, result.diagnostics.patterns[k]))
     backdrop, _ = found.backdrop(found.is_on_a_brain(result.to_mni))
-    is_power = result.kind == "rhythm"
-    return plot_each_source(views, times, is_power, result.inv.info, backdrop)
+    return plot_each_source(views, result.courses(), result.inv.info, backdrop)
 
 
 def topographies(result: SearchResult) -> Figure:
@@ -66,11 +63,11 @@ def topographies(result: SearchResult) -> Figure:
     return plot_fit(fit.measured, fit.explained, titles, result.inv.info, is_response)
 
 
-def explained(result: ResponseResult) -> Figure:
-    """Draw how much the sources explain at each time."""
-    used = result.inv.ch_names
-    measured = result.inv.channels.residual(result.searched).pick(used)
-    return plot_explained(measured, result.residual.copy().pick(used), show=False)
+def epoch(results: Sequence[ResponseResult]) -> Figure:
+    """Draw the whole epoch, with each window and the fit of its sources."""
+    inv, windows = results[0].inv, [each.searched.times[[0, -1]] for each in results]
+    measured = inv.channels.residual(results[0].epoch).pick(inv.ch_names)
+    return plot_epoch(measured, windows, [each.fit for each in results])
 
 
 def standardised_map(result: ResponseResult, time: float | None) -> Figure:

@@ -37,6 +37,7 @@ from ..heads import HeadSummary
 from ..options import Options
 from ..preparation import Response
 from ..results.response import ResponseResult
+from ..saving import of_window
 from . import figures
 from .citations import WORKS
 
@@ -98,13 +99,14 @@ def add_spline_report(
     tally = (
         f"The average is of {evoked.nave:.4g} trial{'' if evoked.nave == 1 else 's'}."
     )
-    response = Response(evoked=evoked, sides=[evoked], cov=None, tally=tally)
+    response = Response(evoked=evoked, epoch=evoked, cov=None, tally=tally)
+    response.sides = response.averages = [evoked]
     result, _ = ResponseResult.of(
         response, inv, inv, Options(None, lambda2=value), pick_ori=None
     )
     Page(report, only_section=section).render(
         "recording.jinja",
-        result=result,
+        results=[result],
         inv=result.inv,
         tally=tally,
         warnings=[*(warnings or ()), *result.doubts()],
@@ -143,14 +145,16 @@ class Page:
     folder: Path | None = None
     only_section: str | None = None
     _place: dict[str, Any] = field(default_factory=dict)
+    _window: int = 1
     _cited: set[str] = field(default_factory=set)
 
     def render(self, template: str, **variables: Any) -> None:
         """Add a template's blocks. All variables in them are escaped."""
         _templates().get_template(template).render(page=self, **variables)
 
-    def section(self, title: str) -> None:
-        """Start a section, for the blocks that follow."""
+    def section(self, title: str, window: int = 1) -> None:
+        """Start a section for the blocks that follow, which are of one window."""
+        self._window = window
         self._place = dict(section=self.only_section or title, tags=("spline",))
 
     def text(
@@ -169,7 +173,8 @@ class Page:
 
         with TemporaryDirectory() as scratch:
             small = Path(scratch, "picture.png")
-            full = self.folder / file if self.folder and file else small
+            name = of_window(file, self._window)
+            full = self.folder / name if self.folder and file else small
             save(figure, full)
             with Image.open(full) as image:
                 plain = image.convert("RGB").quantize(256, Image.Quantize.FASTOCTREE)
@@ -181,7 +186,7 @@ class Page:
     def keep(self, figure: Figure, file: str) -> None:
         """Save a figure beside the report, without showing it there."""
         with TemporaryDirectory() as scratch:
-            save(figure, Path(self.folder or scratch, file))
+            save(figure, Path(self.folder or scratch, of_window(file, self._window)))
 
     def cite(self, work: str) -> str:
         """Note that a paragraph cites one of ``WORKS``, and return the words for it."""

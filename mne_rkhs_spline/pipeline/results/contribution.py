@@ -17,7 +17,9 @@ from ...stats.regressors import with_values
 from ..heads import HeadSummary
 from ..options import Options
 from ..preparation import Prepared, Response
+from .response import ResponseResult
 from .search import SearchResult
+from .waveforms import ConditionData
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -46,12 +48,15 @@ class Contribution:
         Their regressor, for a slope over people.
     mark : str
         A fingerprint of the data, by which a copy is known.
+    data : ConditionData | None
+        A response's conditions and trials, to be read at the shared sources.
     """
 
     member: Member
     measure: Measure | None
     value: float | None
     mark: str
+    data: ConditionData | None
     conditions: tuple[str, ...]
     description: Description
 
@@ -76,12 +81,15 @@ class Contribution:
             has_trials=isinstance(data, BandPower) or data.trials is not None,
             n_trials=sum(data.counts),
         )
+        if explanation.wanted.places is not None:  # on which people would agree anyway
+            explanation = explanation.of_other(data)
         try:
             return cls(
                 member=Member.of(explanation),
                 measure=_measure(explanation, prepared, result.options),
                 value=value,
                 mark=mark_of(data, inv),
+                data=result.data if isinstance(result, ResponseResult) else None,
                 conditions=tuple(conditions),
                 description=description,
             )

@@ -15,9 +15,9 @@ from ...stats.contrast import ALPHA, Contrast
 from ...stats.result import SplineStatistics, in_a_word
 from ..options import Options
 from ..preparation import Prepared
-from ..saving import numbered, write_image, write_table
+from ..saving import numbered, of_window, write_image
 from .contribution import trials_with_values
-from .table import Columns, Table, p_values, rounded
+from .table import Columns, Table, Tables, p_values, rounded
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -51,13 +51,15 @@ class EffectResult:
             return f"higher {self.regressor}", f"lower {self.regressor}"
         return self.conditions
 
-    def write(self, folder: Path) -> None:
-        """Write the tables and the map."""
+    def tables(self) -> Tables:
+        """Return the tables of the clusters and of the regions."""
         clusters = self.statistics.to_data_frame().round(dict.fromkeys("xyz", 1))
-        write_table(numbered(clusters, "cluster"), folder / "clusters.csv")
         regions = self.statistics.regions.set_index("region")
-        write_table(regions, folder / "region_tests.csv")
-        write_image(self.statistics.t, folder / "t.nii.gz")
+        return dict(clusters=numbered(clusters, "cluster"), region_tests=regions)
+
+    def write(self, folder: Path, number: int) -> None:
+        """Write the map, for the window of this ``number``."""
+        write_image(self.statistics.t, folder / of_window("t.nii.gz", number))
 
     def headline(self) -> str:
         """Say whether there is an effect, and of what kind."""

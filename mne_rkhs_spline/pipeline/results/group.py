@@ -11,15 +11,16 @@ import numpy as np
 
 from ...ball.arrays import Array
 from ...base.log import warn, warnings_to
+from ...groups.common import at_times
 from ...groups.result import SplineGroupSources
 from ...search.constants import SHOWN
 from ...stats.contrast import Contrast
 from ...stats.result import SplineStatistics
 from ..options import Options
-from ..saving import numbered, write_table
+from ..saving import numbered, of_window
 from .contribution import Contribution, Description
 from .effect import EffectResult, atlas_in_mni
-from .table import Table, p_values, place_columns, rounded
+from .table import Table, Tables, p_values, place_columns, rounded, stacked
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -37,6 +38,8 @@ class GroupResult:
         Why each of the others does not count.
     sources, effect : SplineGroupSources | None, EffectResult | None
         The shared sources and the test. Both need two people.
+    waveforms : dict of str to pandas.DataFrame
+        Each person's waveforms, peaks and trials at the shared sources.
     """
 
     options: Options
@@ -44,6 +47,7 @@ class GroupResult:
     left_out: dict[str, str]
     sources: SplineGroupSources | None
     effect: EffectResult | None
+    waveforms: Tables
     warnings: list[str]
 
     @classmethod
@@ -67,15 +71,25 @@ class GroupResult:
         for message in messages:
             warn(message)
         people = {name: part.description for name, part in parts.items()}
-        return cls(options.without_data(), people, left_out, sources, effect, messages)
+        waveforms = _waveforms(parts, sources) if sources else {}
+        kept = options.without_data()
+        return cls(kept, people, left_out, sources, effect, waveforms, messages)
+
+    def tables(self) -> Tables:
+        """Return the tables of the shared sources, and those of any test."""
+        shared = {} if self.sources is None else _source_tables(self.sources)
+        tables = {
+            f"shared_{k}": table for k, table in (shared | self.waveforms).items()
+        }
+        return tables | (self.effect.tables() if self.effect else {})
 
     def write(self, folder: Path) -> None:
-        """Write the tables of the shared sources, and the files of any test."""
+        """Write the files that are no tables or pictures."""
+        number = self.options.number
         if self.sources is not None:
-            for name, table in _source_tables(self.sources).items():
-                write_table(table, folder / f"shared_{name}.csv")
+            self.sources.save(folder / of_window("shared_sources.h5", number))
         if self.effect is not None:
-            self.effect.write(folder)
+            self.effect.write(folder, number)
 
     def headline(self) -> str:
         """Say which sources are shared, and what any test shows."""
@@ -136,7 +150,21 @@ def _test(
     return EffectResult(statistics, conditions, options.regressor)
 
 
-def _source_tables(sources: SplineGroupSources) -> dict[str, pd.DataFrame]:
+def _waveforms(
+    parts: Mapping[str, Contribution], sources: SplineGroupSources
+) -> Tables:
+    """Return everyone's tables at the shared sources, with the signs of the group."""
+    tables = {}
+    for k, (name, part) in enumerate(parts.items()):
+        if (data := part.data) is not None:
+            filters, times = part.member.filters(sources.pos), data.times[data.window]
+            own = at_times(filters @ data.searched, times, sources.times)
+            signs = np.sign((own * sources.courses[:, k]).sum(axis=1, keepdims=True))
+            tables[name] = data.tables(signs * filters)
+    return stacked(tables, "file")
+
+
+def _source_tables(sources: SplineGroupSources) -> Tables:
     """Return tables by source, by source and person, and by those and time."""
     import pandas as pd
 
@@ -151,7 +179,7 @@ def _source_tables(sources: SplineGroupSources) -> dict[str, pd.DataFrame]:
 
     table = sources.to_data_frame().round(dict.fromkeys([*"xyz", "error_mm"], 1))
     return dict(
-        sources=numbered(table, "source"),
+        sources=numbered(table, "source").assign(verdict=sources.verdict),
         people=long(
             sources.people,
             p=sources.own_p,

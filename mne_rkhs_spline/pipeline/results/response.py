@@ -13,13 +13,14 @@ import numpy as np
 
 from ...ball.arrays import Array
 from ...base.log import log_level
+from ...drawing.fields import Courses
 from ...methods.apply import apply_spline_inverse
 from ...methods.regions import extract_spline_regions
 from ...model.operator import DEFAULT_LAMBDA2, SplineInverse
 from ...recording.checks import RANK_PER_SOURCE
 from ...search.constants import FEWEST
 from ...sources.diagnostics import FitDiagnostics
-from ...sources.explanation import Explanation, too_few_channels
+from ...sources.explanation import Explanation, Wanted, too_few_channels
 from ...sources.measured import Measured
 from ...sources.responses import no_sources, search
 from ..brain_map import BrainMap
@@ -27,7 +28,8 @@ from ..options import Options
 from ..preparation import Response
 from ..saving import write_table
 from .search import SearchResult
-from .table import Columns, rounded
+from .table import Columns, Tables, rounded
+from .waveforms import ConditionData
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -42,8 +44,12 @@ class ResponseResult(SearchResult):
 
     Attributes
     ----------
-    evoked, searched, residual : mne.Evoked
-        The average; its samples that were searched; and those less the sources' fields.
+    epoch, evoked, searched : mne.Evoked
+        The average: as a whole, over all windows, and in this one.
+    fit : ndarray, shape (n_times,)
+        How much the sources explain in the whole epoch, in %.
+    data, errors : ConditionData, ndarray | None
+        The conditions, and the standard errors of their sources' waveforms.
     n_trials : int
         How many trials the search had; 0 for an average.
     shows_noise : bool
@@ -54,9 +60,12 @@ class ResponseResult(SearchResult):
         Why there was no search, if there was none.
     """
 
+    epoch: mne.Evoked
     evoked: mne.Evoked
     searched: mne.Evoked
-    residual: mne.Evoked
+    fit: Array
+    data: ConditionData
+    errors: Array | None
     n_trials: int
     shows_noise: bool
     loudness: float
@@ -82,21 +91,25 @@ class ResponseResult(SearchResult):
         estimate = apply_spline_inverse(evoked, estimator, lambda2, method, pick_ori)
         tmin = _first_time(evoked.times, options)
         measured = Measured.of(data, inv, tmin, options.tmax, *versus)
-        explanation = explained = diagnostics = None
-        if options.n_sources is None and inv.rank < RANK_PER_SOURCE:
+        explanation, diagnostics, refusal = None, None, ""
+        count, places = options.n_sources, options.places
+        if count is None and places is None and inv.rank < RANK_PER_SOURCE:
             sources, refusal = no_sources(measured, inv), too_few_channels(inv.rank)
         else:
-            count, is_exact, refusal = options.n_sources, options.exact_head, ""
-            sources, explanation = search(measured, inv, None, count, is_exact)
+            wanted = Wanted.of(inv.rank, None, count, places)
+            sources, explanation = search(measured, inv, wanted, options.exact_head)
+        fit = np.zeros(len(response.epoch.times))
         if explanation is not None:
             diagnostics = FitDiagnostics.of(explanation)
-            explained = inv.solver.vectors @ explanation.explained
+            whole = inv.rotation @ inv.channels.data_of(response.epoch)
+            fit = explanation.goodness_of_fit(whole)
+        filters = sources._filters @ inv.to_channels
+        conditions, errors = ConditionData.of(response, measured, inv, filters)
         n_trials = 0 if measured.trials is None else len(measured.trials.data)
         # The residual would not do: it holds all of a response that is not focal.
         loudness, expected = np.nan, inv.channels.noise_variance(evoked.nave)
         if expected and measured.baseline is not None and not n_trials:
             loudness = float(np.sqrt(np.mean(measured.baseline**2) / expected))
-        searched = evoked.copy().crop(*measured.times[[0, -1]])
         result = cls(
             name=response.name,
             options=options,
@@ -106,8 +119,11 @@ class ResponseResult(SearchResult):
             estimator=estimator,
             estimate=estimate,
             evoked=evoked,
-            searched=searched,
-            residual=inv.channels.residual(searched, explained),
+            epoch=response.epoch,
+            searched=response.epoch.copy().crop(*measured.times[[0, -1]]),
+            fit=fit,
+            data=conditions,
+            errors=errors,
             n_trials=n_trials,
             shows_noise=n_trials > 0 or measured.baseline is not None,
             loudness=loudness,
@@ -128,14 +144,25 @@ class ResponseResult(SearchResult):
             "Moment (nAm)": rounded(self.frame["peak_nAm"], 1),
         }
 
-    def courses(self) -> tuple[Array, Array, Array | None]:
-        """Return times in ms, and the moments and their standard errors in nA·m."""
-        marks = self.sources.marks([""] * len(self.sources))
-        moments = 1e9 * np.array([mark.direction @ mark.moment for mark in marks])
-        errors = None
-        if self.diagnostics is not None and self.diagnostics.errors is not None:
-            errors = 1e9 * self.diagnostics.errors
-        return 1e3 * self.sources.times, moments, errors
+    @property
+    def has_own_map(self) -> bool:
+        """Whether it is the first window, whose estimate spans all of them."""
+        return self.options.number == 1
+
+    @property
+    def _filters(self) -> Array:
+        return self.sources._filters @ self.inv.to_channels
+
+    def courses(self) -> Courses:
+        """Return each condition's moments in nA·m, over the whole epoch in ms."""
+        data, window = self.data, 1e3 * self.searched.times[[0, -1]]
+        moments = 1e9 * self._filters @ data.means
+        errors = None if self.errors is None else 1e9 * self.errors
+        return Courses(1e3 * data.times, data.names, moments, errors, window, False)
+
+    def tables(self) -> Tables:
+        """Return the tables of the sources, their waveforms, peaks and trials."""
+        return super().tables() | self.data.tables(self._filters, self.errors)
 
     def map_in_mni(self, to_mni: Array) -> BrainMap:
         """Compute the standardised map and the regions' time courses."""
@@ -156,7 +183,8 @@ class ResponseResult(SearchResult):
     def write(self, folder: Path) -> None:
         """Write the files, with the leakage if an atlas was asked for."""
         super().write(folder)
-        if self.options.atlas is not None and self.leakage is not None:
+        is_wanted = self.has_own_map and self.options.atlas is not None
+        if is_wanted and self.leakage is not None:
             write_table(self.leakage.rename_axis("region"), folder / "leakage.csv")
 
     def headline(self) -> str:

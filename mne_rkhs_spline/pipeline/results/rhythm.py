@@ -9,16 +9,17 @@ from typing import Any
 import numpy as np
 
 from ...ball.arrays import Array
+from ...drawing.fields import Courses
 from ...model.operator import SplineInverse
 from ...model.request import Request
 from ...sources.band_power import BandPower
 from ...sources.diagnostics import FitDiagnostics
-from ...sources.explanation import Counts, Explanation
+from ...sources.explanation import Explanation, Wanted
 from ...sources.rhythm_result import SplineRhythms
 from ..brain_map import ChangeMap
 from ..options import Options
 from ..preparation import Prepared
-from ..saving import write_table
+from ..saving import of_window, write_table
 from .search import SearchResult
 from .table import Columns, rounded
 
@@ -59,8 +60,8 @@ class RhythmResult(SearchResult):
             blocks=prepared.blocks if versus else None,
         )
         measured = replace(measured, comment=prepared.name)
-        counts = Counts.of(inv.rank, None, options.n_sources)
-        explanation = Explanation.of(measured, inv, counts, options.exact_head)
+        wanted = Wanted.of(inv.rank, None, options.n_sources, options.places)
+        explanation = Explanation.of(measured, inv, wanted, options.exact_head)
         sources = SplineRhythms.of_power(explanation)
         result = cls(
             name=prepared.name,
@@ -87,9 +88,11 @@ class RhythmResult(SearchResult):
         """Return each source's change of power."""
         return {"Change (dB)": rounded(self.sources.change, 1)}
 
-    def courses(self) -> tuple[Array, Array, Array | None]:
-        """Return times in s, and the changes and their standard errors in dB."""
-        return self.sources.times, self.sources.decibels, self.sources.decibel_errors
+    def courses(self) -> Courses:
+        """Return the changes in dB, over time in s."""
+        found, errors = self.sources, self.sources.decibel_errors
+        errors = None if errors is None else errors[None]
+        return Courses(found.times, [""], found.decibels[None], errors, None, True)
 
     def map_in_mni(self, to_mni: Array) -> ChangeMap:
         """Compute the change of power in each voxel and each region."""
@@ -103,7 +106,8 @@ class RhythmResult(SearchResult):
         super().write(folder)
         names = [f"source_{number}_dB" for number in self.frame.index]
         table = pd.DataFrame(self.sources.decibels.T, self.sources.times, names)
-        write_table(table.rename_axis("time_s"), folder / "power.csv")
+        path = folder / of_window("power.csv", self.options.number)
+        write_table(table.rename_axis("time_s"), path)
 
 
 def _against(measured: BandPower) -> str:

@@ -14,6 +14,7 @@ import numpy as np
 from ...ball.arrays import Array
 from ...base.log import calling_mne, warn
 from ...base.messages import listed
+from ...drawing.fields import Courses
 from ...head.atlas import built_in_name
 from ...model.operator import SplineInverse
 from ...search.constants import SIGNIFICANT
@@ -22,14 +23,18 @@ from ...sources.names import NOT_LOCALISED, WIDESPREAD
 from ...sources.result import SplineSources
 from ..brain_map import BrainMap
 from ..options import Options
-from ..saving import numbered
-from .table import Columns, Table, p_values, place_columns, rounded, with_warnings
+from ..saving import numbered, of_window
+from .table import Columns, Table, Tables, p_values, place_columns, rounded
 
 if TYPE_CHECKING:
     import pandas as pd
 
 #: In how many halves of the trials a source is found again, in words.
 HALVES = "neither", "one", "both"
+_FIRST_COLUMNS = (
+    *("x", "y", "z", "region", "nearby"),
+    *("peak_time_s", "moment_nAm", "share", "error_mm"),
+)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -72,8 +77,8 @@ class SearchResult(ABC):
         """Return the printed table's columns that say how large each source is."""
 
     @abstractmethod
-    def courses(self) -> tuple[Array, Array, Array | None]:
-        """Return times, each source's course and any standard errors, as drawn."""
+    def courses(self) -> Courses:
+        """Return the sources' time courses, as they are drawn."""
 
     @abstractmethod
     def map_in_mni(self, to_mni: Array) -> BrainMap:
@@ -114,24 +119,38 @@ class SearchResult(ABC):
             table["halves"] = self.halves
         return numbered(table, "source")
 
-    def write(self, folder: Path) -> None:
-        """Write all files but the pictures and the table of sources."""
-        with calling_mne():
-            self.estimate.save(folder / "estimate-stc.h5", ftype="h5")
-        self.estimator.save(folder / "operator-spline.h5")
-        if self.brain_map is not None:
-            self.brain_map.write(folder)
+    @property
+    def has_own_map(self) -> bool:
+        """Whether it has an estimate and a map that no earlier window has."""
+        return True
 
-    def text(self, tally: str, warnings: list[str]) -> str:
-        """Return the headline, the ``tally`` of trials and warnings, for a console."""
-        prefix = f"{self.name}: " if self.name else ""
-        return with_warnings(f"{prefix}{self.headline()}\n{tally}", warnings)
+    def tables(self) -> Tables:
+        """Return the tables whose rows are joined with other windows' and people's."""
+        table = self.frame.rename(columns=dict(peak_nAm="moment_nAm"))
+        table = table[[*dict.fromkeys([*_FIRST_COLUMNS, *table])]]
+        table = table.assign(condition=self.name, verdict=self.sources.verdict)
+        return dict(sources=table)
+
+    def write(self, folder: Path) -> None:
+        """Write all files but the pictures and those tables."""
+        number = self.options.number
+        self.sources.save(folder / of_window("sources.h5", number))
+        if number == 1:
+            self.estimator.save(folder / "operator-spline.h5")
+        if self.has_own_map:
+            with calling_mne():
+                self.estimate.save(
+                    folder / of_window("estimate-stc.h5", number), ftype="h5"
+                )
+            if self.brain_map is not None:
+                self.brain_map.write(folder, number)
 
     def headline(self) -> str:
         """Say how many sources there are, how much they explain, and where they are."""
         sources, count = self.sources, len(self.sources)
         if sources.verdict == "nothing":
-            guesses = " The table has the best guesses." if count else ""
+            what = "best guesses" if self.options.places is None else "given places"
+            guesses = f" The table has the {what}." if count else ""
             return (
                 f"No source was found {self.span}: nothing stands out from the "
                 f"noise.{guesses}"
@@ -199,6 +218,8 @@ class SearchResult(ABC):
         else:
             yield "Positions are in MNI152 (mm)."
             yield "Each name is the finest that is likely, with its probability."
+        if self.options.places is not None:
+            yield "The brain's places were given, and not found."
         head = "alone" if self.options.exact_head else "and the head's"
         yield f"The error (95 %) is the noise's {head}."
         shares = f"Shares are of the {self.sources.whole}, noise included"

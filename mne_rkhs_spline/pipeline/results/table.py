@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from textwrap import fill
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
@@ -14,6 +14,8 @@ if TYPE_CHECKING:
 
 #: Columns of text, by their titles.
 Columns: TypeAlias = dict[str, list[str]]
+#: Data frames, by the names of their files.
+Tables: TypeAlias = "dict[str, pd.DataFrame]"
 
 
 @dataclass(frozen=True)
@@ -61,6 +63,39 @@ def place_columns(
         **{axis: rounded(table[column.format(axis)]) for axis in "xyz"},
         "Error (mm)": rounded(table["error_mm"], 1),
     }
+
+
+def stacked(parts: Mapping[Any, Tables], column: str) -> Tables:
+    """Join the tables of each name, with a column that tells whose each row is."""
+    import pandas as pd
+
+    names = dict.fromkeys(name for own in parts.values() for name in own)
+    return {
+        name: pd.concat(
+            own[name].assign(**{column: key})
+            for key, own in parts.items()
+            if name in own
+        )
+        for name in names
+    }
+
+
+def by_window(messages: Sequence[Iterable[str]]) -> list[str]:
+    """Join each window's messages. One that not all have says whose it is."""
+    each = list(map(list, messages))
+    joined = (
+        text if all(text in other for other in each) else f"Window {number}: {text}"
+        for number, own in enumerate(each, 1)
+        for text in own
+    )
+    return list(dict.fromkeys(joined))
+
+
+def titled(parts: Sequence[object]) -> list[object]:
+    """Return each window's part of a text, under its number if there are several."""
+    if len(parts) == 1:
+        return list(parts)
+    return [f"Window {k}:\n{part}" for k, part in enumerate(parts, 1) if part]
 
 
 def paragraphs(*parts: object) -> str:
