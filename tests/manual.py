@@ -12,6 +12,7 @@ def lay_out(data, set_variable):
     """Put the recordings where a reader's downloads would be, in the current folder."""
     for name in "eeglab_data.set", "eeglab_data.fdt":
         copyfile(data / "continuous" / name, name)
+    copyfile(data / "spikes" / "spikes-epo.fif", "spikes-epo.fif")
     runs = Path("MNE-eegbci-data/files/eegmmidb/1.0.0/S001")
     runs.mkdir(parents=True)
     for file in (data / "continuous").glob("S001*.edf"):

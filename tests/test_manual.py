@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+import scipy
 from benchmarks.tables import read_cell
 from manual import DOC, lay_out, run_page
 
@@ -18,6 +19,20 @@ def test_an_erp_with_no_mri(downloads):
     assert sources.verdict == "not focal"
     assert "widespread" in repr(sources)
     assert sources.in_brain.sum() == 1
+
+
+@pytest.mark.slow
+def test_the_p3_lasts_longer_in_slow_trials(downloads):
+    names = run_page("waveforms")
+    assert scipy.stats.spearmanr(names["sizes"], names["rt"]).statistic > 0.3
+    assert names["again"].n_times == names["raw"].n_times
+
+
+@pytest.mark.slow
+def test_more_electrodes_place_spikes_in_their_lobe(downloads):
+    few, many = run_page("spikes")["results"]
+    assert few.verdict == "not focal" and few.to_data_frame()["x"][0] < -15
+    assert list(many.to_data_frame()["lobe"]) == ["left temporal"]
 
 
 @pytest.mark.slow

@@ -42,6 +42,7 @@ def demo():
 
 def pages():
     shown = dict(eeg=["fit", "sources", "map"], rhythms=["sources"], meg=["sources"])
+    shown |= dict(waveforms=["trials"], spikes=["19", "72"])
     lay_out(real_data.DATA, os.environ.__setitem__)
     for page, names in shown.items():
         with (DOC / "tables" / f"{page}.txt").open("w") as file, redirect_stdout(file):
