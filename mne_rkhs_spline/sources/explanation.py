@@ -177,7 +177,10 @@ class Explanation:
         return self._explained(self.data)
 
     def _explained(self, data: Array) -> Array:
-        return sum((each.part(data) for each in self.waveforms), 0 * data)
+        # By least squares, as for MNE's dipoles. The filters trade fit for less noise.
+        fields = np.hstack([data[:, :0], *(each.fields for each in self.waveforms)])
+        whitener = self.head.mild_whitener
+        return fields @ (np.linalg.pinv(whitener @ fields) @ whitener @ data)
 
     def goodness_of_fit(self, data: Array) -> Array:
         """Return the share of each whitened sample that the sources explain, in %."""

@@ -41,7 +41,9 @@ def test_the_topographies_are_the_data_and_the_sources_field(clear):
     assert diagnostics.measured[0] == pytest.approx(data - data.mean(), abs=1e-10)
     truth = experiment.random_field(HERE, np.random.default_rng(0))
     assert np.corrcoef(diagnostics.patterns[0], truth)[0, 1] > 0.98
-    assert diagnostics.explained[0] == pytest.approx(diagnostics.patterns[0], abs=1e-10)
+    field = diagnostics.patterns[0]
+    fitted = field * (field @ diagnostics.measured[0]) / (field @ field)
+    assert diagnostics.explained[0] == pytest.approx(fitted, rel=0.01)
 
 
 @pytest.mark.slow
