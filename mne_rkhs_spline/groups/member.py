@@ -66,6 +66,8 @@ class Member:
 
         Any further sources of this person are stopped too, so that they do not leak in.
         """
+        if not len(places):
+            return np.empty((0, len(self.reader.noise)))
         evidence = self.evidence
         for place in places:
             evidence = evidence.without(place)

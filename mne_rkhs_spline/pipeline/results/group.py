@@ -71,7 +71,7 @@ class GroupResult:
         for message in messages:
             warn(message)
         people = {name: part.description for name, part in parts.items()}
-        waveforms = _waveforms(parts, sources) if sources else {}
+        waveforms = {} if sources is None else _waveforms(parts, sources)
         kept = options.without_data()
         return cls(kept, people, left_out, sources, effect, waveforms, messages)
 
