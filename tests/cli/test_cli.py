@@ -132,7 +132,7 @@ def test_any_console(evoked, folder, encoding):
         encoding=encoding,
     )
     assert "Wrote to lambda: " in printed
-    assert len(list((folder / "λ").iterdir())) == 5
+    assert len(list((folder / "λ").iterdir())) == 8
 
 
 @pytest.mark.slow

@@ -207,10 +207,11 @@ def test_no_report_leaves_out_the_pictures_and_changes_no_file(tmp_path, capsys)
     assert main([*command, "--no-report"]) == 0
     printed, warned = capsys.readouterr()
     assert printed.endswith(
-        "estimate-stc.h5, map.nii.gz, operator-spline.h5, regions.csv, sources.csv\n"
+        "estimate-stc.h5, map.nii.gz, operator-spline.h5, peaks.csv, regions.csv, "
+        "sources.csv, sources.h5, trials.csv, waveforms.csv\n"
     )
     assert "still has report.html" in warned
-    for name in "map.nii.gz", "regions.csv", "sources.csv":
+    for name in "map.nii.gz", "regions.csv", "sources.csv", "waveforms.csv":
         assert (tmp_path / "out" / name).read_bytes() == before[tmp_path / "out" / name]
 
 

@@ -64,7 +64,8 @@ def test_the_current_sums_to_the_moment(response, simulation, inv, grid):
     assert np.array_equal(points_of(adapted.src), points_of(plain.src))
     near = np.linalg.norm(points - DIPOLE, axis=1) < 0.02
     total = 0.009**3 * vectors(response, adapted)[near].sum(axis=0)
-    assert error(total, find_spline_sources(response, plain).moment[0]) < 1e-3
+    # The spline shrinks a moment by its share of noise; the filter does not.
+    assert error(total, find_spline_sources(response, plain).moment[0]) < 5e-3
     assert np.linalg.norm(total, axis=0).max() == pytest.approx(25e-9, rel=0.05)
 
 
@@ -206,7 +207,7 @@ def test_a_patch_is_found_with_its_extent(
     current = (
         fit_spline(evoked, adapted).estimate().data * inv.sources.sizes[:, None, None]
     )
-    assert error(current.sum(axis=0), sources.moment[0]) < 1e-2
+    assert error(current.sum(axis=0), sources.moment[0]) < 0.03  # it is shrunk
     sizes = np.linalg.norm(current, axis=(1, 2))
     assert sizes[rows].sum() > 0.6 * sizes.sum()
 

@@ -18,7 +18,14 @@ from mne_rkhs_spline.studies import simulate_visual_response
 
 def result_of(evoked, cov=None):
     inv = make_spline_inverse(evoked.info, None, cov)
-    response = Response(evoked=evoked, sides=[evoked], cov=cov, tally="")
+    response = Response(
+        evoked=evoked,
+        epoch=evoked,
+        averages=[evoked],
+        sides=[evoked],
+        cov=cov,
+        tally="",
+    )
     return ResponseResult.of(response, inv, inv, Options(None))[0]
 
 

@@ -46,7 +46,7 @@ def test_a_study_goes_from_files_to_tables_and_a_report(tmp_path, monkeypatch, c
     people = pd.read_csv("out/group/shared_people.csv")
     assert list(people["file"][people["shows"]]) == files[:6]
     courses = pd.read_csv("out/group/shared_courses.csv")
-    assert list(courses) == ["source", "file", "time_s", "moment_nAm"]
+    assert list(courses) == ["source", "file", "time_s", "moment_nAm", "window"]
     assert courses.groupby("time_s")["moment_nAm"].mean().idxmax() == pytest.approx(0.1)
     best = pd.read_csv("out/group/clusters.csv").iloc[0]
     assert (best["p"], best["sign"]) == (1 / 32, 1)

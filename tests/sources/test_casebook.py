@@ -68,14 +68,15 @@ def test_copies_of_trials_count_once(tones, lab):
 def test_an_artefact_of_one_sample_is_named_and_bridged(tones, lab, rng, average):
     bump = np.zeros((32, len(tones.times)))
     bump[:, 21] = rng.normal(0, 3e-4, 32)
-    epochs = changed(tones, bump.__add__)
+    bridge = np.eye(len(tones.times))
+    bridge[20:23, 21] = 0.5, 0, 0.5
+    given = changed(tones, bump.__add__), changed(tones, lambda x: x @ bridge)
+    hit, bridged = (each.average() if average else each for each in given)
     with pytest.warns(RuntimeWarning, match="artefact of one sample at 10.0 ms"):
-        sources = find_spline_sources(
-            epochs.average() if average else epochs, lab, tmin=0
-        )
-    table = sources.to_data_frame()
-    assert gaps(table[:1], [experiment.PLACES["tone"]])[0] < 5
-    assert table["peak_time_s"].min() > 0.05
+        sources = find_spline_sources(hit, lab, tmin=0)
+    expected = find_spline_sources(bridged, lab, tmin=0).moment
+    assert sources.moment == pytest.approx(expected, rel=1e-3, abs=1e-12)
+    assert gaps(sources.to_data_frame()[:1], [experiment.PLACES["tone"]])[0] < 5
     assert sources.share[0] > 0.85
 
 
