@@ -34,6 +34,11 @@ class Grid:
         """The distance between neighbours."""
         return spacing_of(self.points)
 
+    def is_peak(self, values: Array) -> Array:
+        """Return where a map is at least as high as at the 18 nearest points."""
+        rows = scipy.spatial.KDTree(self.points).query(self.points, 19)[1]
+        return values >= values[rows].max(axis=1)
+
     def spread(self, values: Array, variance: float, places: Array) -> Array:
         """Return Gaussian means of values (..., n_points) about some places."""
         return values @ _kernel(self, variance, places.astype(float).tobytes())
@@ -134,10 +139,10 @@ class Agreement:
 
 def agreements(people: Sequence[SubjectEvidence], most: int) -> list[Agreement]:
     """Find shared sources one after another, for as long as they are significant."""
-    points, rng = people[0].grid.points, np.random.default_rng(0)
-    found: list[Agreement] = []
+    grid, rng = people[0].grid, np.random.default_rng(0)
+    points, found = grid.points, list[Agreement]()
     prior, error = np.zeros(len(points)), _shared_error(people)
-    while len(found) < most and np.isfinite(prior).any():
+    while len(found) < most and (is_free := _is_free(points, found)).any():
         # One person's draws must not follow the seed that all share.
         logs = np.log(
             [np.r_[each.odds(points)[None], each.drawn_odds(rng)] for each in people],
@@ -146,10 +151,13 @@ def agreements(people: Sequence[SubjectEvidence], most: int) -> list[Agreement]:
         # So that no one person makes a source, the keenest at each place is left out.
         agreed = prior + logs.sum(axis=0) - logs.max(axis=0)
         agreed[1:] += error
+        # People's traces still hold what was found, and its slopes are no sources.
+        agreed[0, ~grid.is_peak(agreed[0])] = -np.inf
+        agreed[:, ~is_free] = -np.inf
         if (p := p_value(agreed.max(axis=1)[None])) > constants.SIGNIFICANT:
             break
         peak = agreed[0].argmax()
-        place, covariance = _posterior(people, points[peak])
+        place, covariance = _posterior(people, points[peak], found)
         own_p = np.array([p_value(own[None, :, peak]) for own in logs])
         found.append(Agreement(place, covariance, p, own_p))
         people = [each.without(place) for each in people]
@@ -157,8 +165,13 @@ def agreements(people: Sequence[SubjectEvidence], most: int) -> list[Agreement]:
             -((lengths(points - place * [-1, 1, 1]) / constants.NEAR) ** 2) / 2
         )
         prior += np.log1p(constants.MIRRORED * image / image.mean())
-        prior[lengths(points - place) < 2 * constants.NEAR] = -np.inf
     return found
+
+
+def _is_free(places: Array, found: Sequence[Agreement]) -> Array:
+    """Return which places are far enough from all that were found to be others."""
+    taken = np.reshape([each.place for each in found], (-1, 1, 3))
+    return (lengths(places - taken) >= 2 * constants.NEAR).all(axis=0)
 
 
 def _shared_error(people: Sequence[SubjectEvidence]) -> Array | float:
@@ -174,11 +187,14 @@ def _shared_error(people: Sequence[SubjectEvidence]) -> Array | float:
     return constants.MODEL_ERROR * np.sqrt(len(weak)) * (total - total.mean(axis=0))
 
 
-def _posterior(people: Sequence[SubjectEvidence], peak: Array) -> tuple[Array, Array]:
+def _posterior(
+    people: Sequence[SubjectEvidence], peak: Array, found: Sequence[Agreement]
+) -> tuple[Array, Array]:
     """Return the mean and the covariance of a place, from a finer grid about it."""
     grid = people[0].grid
     places = peak + lattice(2 * constants.NEAR, 1.5 * _STEP)
     places = places[scipy.spatial.KDTree(grid.points).query(places)[0] < grid.spacing]
+    places = places[_is_free(places, found)]
     chances = scipy.special.softmax(sum(np.log(each.odds(places)) for each in people))
     covariance = np.cov(places.T, aweights=chances, bias=True)
     # All have the template's own error, which no number of them averages out.

@@ -29,6 +29,13 @@ def test_a_source_too_weak_for_each_person_is_found_in_all():
     assert 3 <= row.n_showing <= row.n_people == 8
 
 
+@pytest.mark.slow
+def test_a_weak_source_of_many_people_is_listed_once():
+    table = find(*experiment.group(60, (20, 1.5)), operator(), tmin=0).to_data_frame()
+    assert len(table) == 1
+    assert misses(table) < 15
+
+
 def test_each_source_has_its_people_and_their_moments():
     (both,) = experiment.group(4, (20, 8, 8), places=(HERE, THERE))
     lacking = experiment.person(9, (20, 8, 0), places=(HERE, THERE))[0]
