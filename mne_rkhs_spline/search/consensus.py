@@ -171,7 +171,7 @@ def agreements(people: Sequence[SubjectEvidence], most: int) -> list[Agreement]:
 def _is_free(places: Array, found: Sequence[Agreement]) -> Array:
     """Return which places are far enough from all that were found to be others."""
     taken = np.reshape([each.place for each in found], (-1, 1, 3))
-    return (lengths(places - taken) >= 2 * constants.NEAR).all(axis=0)
+    return lengths(places - taken).min(axis=0, initial=np.inf) >= 2 * constants.NEAR
 
 
 def _shared_error(people: Sequence[SubjectEvidence]) -> Array | float:
