@@ -5,11 +5,9 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ...ball.arrays import Array
 from ...base.log import warn, warnings_to
 from ...groups.common import at_times
 from ...groups.result import SplineGroupSources
@@ -20,10 +18,7 @@ from ..options import Options
 from ..saving import numbered, of_window
 from .contribution import Contribution, Description
 from .effect import EffectResult, atlas_in_mni
-from .table import Table, Tables, p_values, place_columns, rounded, stacked
-
-if TYPE_CHECKING:
-    import pandas as pd
+from .table import Table, Tables, long_table, p_values, place_columns, rounded, stacked
 
 
 @dataclass(frozen=True, eq=False)
@@ -166,27 +161,13 @@ def _waveforms(
 
 def _source_tables(sources: SplineGroupSources) -> Tables:
     """Return tables by source, by source and person, and by those and time."""
-    import pandas as pd
-
-    is_power, numbers = sources.unit == "dB", range(1, len(sources) + 1)
-    factor, column = (1, "change_dB") if is_power else (1e9, "moment_nAm")
-
-    def long(*levels: Array | list[str], **columns: Array) -> pd.DataFrame:
-        names = ["source", "file", "time_s"][: 1 + len(levels)]
-        index = pd.MultiIndex.from_product([numbers, *levels], names=names)
-        table = pd.DataFrame({k: v.ravel() for k, v in columns.items()}, index)
-        return table.reset_index(names[1:])
-
+    factor, column = (1, "change_dB") if sources.unit == "dB" else (1e9, "moment_nAm")
     table = sources.to_data_frame().round(dict.fromkeys([*"xyz", "error_mm"], 1))
-    return dict(
-        sources=numbered(table, "source").assign(verdict=sources.verdict),
-        people=long(
-            sources.people,
-            p=sources.own_p,
-            shows=sources.own_p <= SHOWN,
-            **{column: factor * sources.sizes},
-        ),
-        courses=long(
-            sources.people, sources.times, **{column: factor * sources.courses}
-        ),
-    )
+    people = long_table(len(sources), file=sources.people)
+    people["p"] = sources.own_p.ravel()
+    people["shows"] = people["p"] <= SHOWN
+    people[column] = factor * sources.sizes.ravel()
+    courses = long_table(len(sources), file=sources.people, time_s=sources.times)
+    courses[column] = factor * sources.courses.ravel()
+    shared = numbered(table, "source").assign(verdict=sources.verdict)
+    return dict(sources=shared, people=people, courses=courses)

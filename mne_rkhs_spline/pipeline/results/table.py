@@ -65,6 +65,15 @@ def place_columns(
     }
 
 
+def long_table(n_sources: int, **levels: Iterable[Any]) -> pd.DataFrame:
+    """Return a row for each source and each combination of some columns' values."""
+    import pandas as pd
+
+    values = [range(1, n_sources + 1), *levels.values()]
+    index = pd.MultiIndex.from_product(values, names=["source", *levels])
+    return index.to_frame(index=False).set_index("source")
+
+
 def stacked(parts: Mapping[Any, Tables], column: str) -> Tables:
     """Join the tables of each name, with a column that tells whose each row is."""
     import pandas as pd

@@ -15,7 +15,7 @@ from ...recording.streams import EpochStream
 from ...search.constants import USUAL_CYCLES
 from ...sources.measured import Measured, slice_of
 from ..preparation import Response
-from .table import Tables
+from .table import Tables, long_table
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -97,7 +97,7 @@ class ConditionData:
 
         numbers = pd.RangeIndex(1, len(filters) + 1, name="source")
         courses = 1e9 * (filters @ self.means).swapaxes(0, 1)
-        waveforms = _long(numbers, condition=self.names, time_s=self.times)
+        waveforms = long_table(len(filters), condition=self.names, time_s=self.times)
         waveforms["moment_nAm"] = courses.ravel()
         if errors is not None:
             waveforms["error_nAm"] = 1e9 * errors.swapaxes(0, 1).ravel()
@@ -105,7 +105,7 @@ class ConditionData:
         # All conditions are read at the peak of one polarity: that of their mean.
         signs = np.sign(_extreme(self.counts @ inside))[:, None, None]
         samples = (signs * inside).argmax(axis=2)
-        peaks = _long(numbers, condition=self.names).assign(
+        peaks = long_table(len(filters), condition=self.names).assign(
             n_trials=np.tile(self.counts, len(filters)),
             peak_time_s=self.times[self.window][samples].ravel(),
             peak_nAm=np.take_along_axis(inside, samples[..., None], 2).ravel(),
@@ -140,12 +140,3 @@ def _cosines(data: Array) -> Array:
 def _extreme(courses: Array) -> Array:
     """Return each row's value of the largest size."""
     return courses[np.arange(len(courses)), np.abs(courses).argmax(axis=1)]
-
-
-def _long(numbers: pd.Index, **levels: Array | list[str]) -> pd.DataFrame:
-    """Return a row for each source and each combination of some columns' values."""
-    import pandas as pd
-
-    names = ["source", *levels]
-    index = pd.MultiIndex.from_product([numbers, *levels.values()], names=names)
-    return index.to_frame(index=False).set_index("source")
