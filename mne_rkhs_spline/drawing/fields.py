@@ -12,6 +12,7 @@ import numpy as np
 from ..ball.arrays import Array
 from ..base.log import calling_mne
 from ..recording.info import is_placed
+from ..search.confidence import Z_95
 from .canvas import new_figure, plain
 from .sources import COLOURS, Backdrop, Mark, draw_mark, time_axis
 
@@ -23,8 +24,6 @@ if TYPE_CHECKING:
 UNITS = dict(eeg=("µV", 1e6), mag=("fT", 1e15), grad=("fT/cm", 1e13))
 # In inches.
 _WIDTH, _ROW = 9.0, 2.1
-# A band is this many standard errors wide on each side.
-_Z_95 = 1.96
 # Okabe and Ito's colours, which are not those of the sources.
 _CONDITIONS = "k", "#d55e00", "#56b4e9", "#009e73", "#cc79a7", "#e69f00", "#0072b2"
 
@@ -84,7 +83,7 @@ class Courses(NamedTuple):
             course = self.values[k, source]
             ax.plot(times, course, style, color=own, label=f" {plain(name)[:25]}")
             if self.errors is not None:
-                band = course + _Z_95 * self.errors[k, source] * [[-1], [1]]
+                band = course + Z_95 * self.errors[k, source] * [[-1], [1]]
                 ax.fill_between(times, *band, color=own, alpha=0.2, lw=0)
         if self.window is not None:
             ax.axvspan(*self.window, color="0.92", zorder=0)

@@ -12,6 +12,8 @@ from .dipoles import field_slopes, moment_reader, without_span
 
 #: A 95 % ellipsoid ends at this squared Mahalanobis distance.
 CHI2_95 = 7.815
+#: A 95 % interval is this many standard errors wide on each side.
+Z_95 = 1.96
 # In m: with no data, a dipole is about this far from the middle along each axis.
 _SPREAD = 0.04
 

@@ -8,9 +8,7 @@ import mne
 import numpy as np
 
 from ..ball.arrays import Array, directions, lengths
-from ..search.confidence import CHI2_95
-
-_Z_95 = 1.96
+from ..search.confidence import CHI2_95, Z_95
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +42,7 @@ class Track:
 
         def limit(covariance: Array, axis: Array) -> Array:
             variance = np.einsum("ti,tij,tj->t", axis, covariance, axis)
-            return _Z_95 * np.sqrt(np.maximum(variance, 0))
+            return Z_95 * np.sqrt(np.maximum(variance, 0))
 
         size = np.maximum(np.linalg.det(CHI2_95 * self.pos_covariance), 0)
         conf = dict(
