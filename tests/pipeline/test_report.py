@@ -44,6 +44,8 @@ def test_the_topographies_are_the_data_and_the_sources_field(clear):
     field = diagnostics.patterns[0]
     fitted = field * (field @ diagnostics.measured[0]) / (field @ field)
     assert diagnostics.explained[0] == pytest.approx(fitted, rel=0.01)
+    size = (field @ diagnostics.explained[0]) / (field @ field)
+    assert diagnostics.explained[0] == pytest.approx(size * field, abs=1e-10)
 
 
 @pytest.mark.slow
