@@ -29,14 +29,14 @@ _DOUBTFUL, _IMPOSSIBLE = 0.007, 0.015
 
 
 def subject_forward(
-    info: mne.Info, folder: Path, mri_head_t: mne.Transform
+    info: mne.Info, folder: Path, mri_head_t: mne.Transform, skull: float = SKULL
 ) -> mne.Forward:
     """Make a forward on a 7 mm volume inside a subject's skull.
 
     The boundary elements have three layers if there is EEG, and else one.
     """
     used = used_info(info, None, None)
-    surfaces = _surfaces(folder, 3 if is_eeg(used).any() else 1)
+    surfaces = _surfaces(folder, 3 if is_eeg(used).any() else 1, skull)
     picks = np.flatnonzero(np.isin(info["ch_names"], used["ch_names"]))
     sensors = deepcopy(meg_info(info, picks))
     for row in np.flatnonzero(is_eeg(sensors)):
@@ -63,13 +63,13 @@ def is_from_surfaces(src: mne.SourceSpaces) -> bool:
     return HeadKind.of(src).name == "own surfaces"
 
 
-def _surfaces(folder: Path, n_layers: int) -> list[dict]:
+def _surfaces(folder: Path, n_layers: int, skull: float) -> list[dict]:
     counts = {len(_surface(folder, name).triangles) for name in _LAYERS[:n_layers]}
     is_icosahedral = counts <= {20 * 4**grade for grade in range(GRADE, 8)}
     if not is_icosahedral:
         fix = "Decimate it with mne.decimate_surface, or give a forward."
         check_size(max(counts), MAX_BEM_TRIANGLES, "triangles in a BEM surface", fix)
-    sigmas = (SOFT_TISSUE, SKULL, SOFT_TISSUE)[:n_layers]
+    sigmas = (SOFT_TISSUE, skull, SOFT_TISSUE)[:n_layers]
     try:
         with calling_mne():
             grade = GRADE if is_icosahedral else None
@@ -99,20 +99,27 @@ def _surface(folder: Path, layer: str) -> Surface:
     return Surface(points / 1e3, triangles.astype(int))
 
 
-def check_coregistration(
-    info: mne.Info, folder: Path, mri_head_t: mne.Transform
-) -> None:
-    """Refuse a transform that puts the digitised points far from the scalp."""
-    used, what = used_info(info, None, None), "electrodes and the head shape"
-    check_geometry(used)
+def gap_to_scalp(
+    used: mne.Info, folder: Path, mri_head_t: mne.Transform
+) -> tuple[float, str]:
+    """Return some points' median distance in m from the scalp, or NaN, and which."""
+    what = "electrodes and the head shape"
     shape = without_face(digitised(used, FIFF.FIFFV_POINT_EXTRA))
     points = np.r_[positions(used)[is_eeg(used)], shape]
     if not len(points):
         points, what = digitised(used, FIFF.FIFFV_POINT_CARDINAL), "fiducials"
     if not (len(points) and _path(folder, _LAYERS[-1]).is_file()):
-        return
+        return np.nan, what
     in_mri = apply_trans(np.linalg.inv(mri_head_t["trans"]), points)
-    miss = np.median(np.abs(_surface(folder, _LAYERS[-1]).heights(in_mri)))
+    return float(np.median(np.abs(_surface(folder, _LAYERS[-1]).heights(in_mri)))), what
+
+
+def check_coregistration(
+    info: mne.Info, folder: Path, mri_head_t: mne.Transform
+) -> None:
+    """Refuse a transform that puts the digitised points far from the scalp."""
+    check_geometry(used := used_info(info, None, None))
+    miss, what = gap_to_scalp(used, folder, mri_head_t)
     message = (
         f"Half of the {what} lie {1e3 * miss:.0f} mm or more "
         f"from the scalp of {folder.name}, so trans does not fit this recording. "

@@ -18,7 +18,9 @@ from ..head.sensors import settle_kernel
 from ..head.sources import SourcesLike, make_sources
 from ..head.sphere import SphereLike
 from ..head.sphere_physics import SpherePhysics
+from ..head.template.fit import with_cap_of_size
 from ..head.template.forward import make_template_forward
+from ..head.template.spaces import is_template
 from ..model.files import read_operator
 from ..model.operator import SplineInverse
 from ..model.priors.smooth import SmoothPrior
@@ -30,6 +32,7 @@ from ..model.priors.weights import (
     tangential_variances,
 )
 from ..recording.channels import Channels
+from ..recording.info import cap_ratio, is_eeg, with_scaled_cap
 from ..recording.noise import Rank
 from ..recording.selection import used_info
 
@@ -49,6 +52,7 @@ def make_spline_inverse(
     src: SourcesLike = None,
     trans: TransLike = None,
     skull: float | None = None,
+    head_circumference: float | None = None,
     kernel: KernelLike | str = 0.85,
     tol: float = TOLERANCE,
 ) -> SplineInverse:
@@ -63,7 +67,7 @@ def make_spline_inverse(
     forward : mne.Forward | "template" | None
         None uses the spherical head, with no forward solution. A forward gives the
         lead fields and the source space instead. ``"template"`` is short for that of
-        :func:`make_template_forward`, which gets ``src``, ``trans`` and ``skull``.
+        :func:`make_template_forward`, which gets the arguments that it has too.
     noise_cov : mne.Covariance | None
         The noise of one trial. None uses MNE's ad hoc covariance.
     loose : float | dict | "auto" | None
@@ -93,6 +97,8 @@ def make_spline_inverse(
     skull : float | None
         The skull's conductivity in S/m, for EEG. None is the paper's 0.042 in the
         sphere, and 0.0125 in the template.
+    head_circumference : float | None
+        In cm, as in :func:`make_template_forward`. A sphere takes it for EEG alone.
     kernel : float | Symbol | Kernel | "spacing"
         A number h in (0, 1) means the symbol hⁿ; a smaller h is smoother.
         ``"spacing"`` takes h from the distance between sensors, for each modality.
@@ -136,9 +142,10 @@ def make_spline_inverse(
     if forward is not None and not on_template:
         hint = "Pass None for the sphere, or 'template'; the covariance comes third."
         check_type(forward, mne.Forward, "forward", hint)
-        if src is not None or trans is not None or skull is not None:
+        if any(each is not None for each in (src, trans, skull, head_circumference)):
             raise ValueError(
-                "A forward brings its own src and trans, and its skull; leave them out."
+                "A forward brings its own src and trans, and its skull and "
+                "head_circumference; leave them out."
             )
     elif forward is None and isinstance(src, str) and src in ("volume", "cortex"):
         raise ValueError(
@@ -159,12 +166,24 @@ def make_spline_inverse(
         used = used_info(info, noise_cov, None if on_template else forward)
         if on_template:
             where: Any = "volume" if src is None else src
-            forward = make_template_forward(info, where, skull=skull, trans=trans)
+            head: Any = dict(skull=skull, head_circumference=head_circumference)
+            forward = make_template_forward(info, where, trans=trans, **head)
         physics: Physics
         if forward is None:
+            is_fitted = isinstance(sphere, str) and is_eeg(used).all()
+            if head_circumference is not None and not is_fitted:
+                raise ValueError(
+                    "head_circumference sizes the template, or a sphere that is fitted "
+                    "to EEG alone. Take the template, or give sphere its radius."
+                )
+            info = with_cap_of_size(info, head_circumference)
+            used = with_scaled_cap(used, cap_ratio(info, used))
             physics = SpherePhysics.of(info, used, sphere, skull, tol)
             sources = make_sources(src, trans, physics.head)
         else:
+            assert not isinstance(forward, str)
+            if is_template(forward["src"]):  # which may have scaled the cap
+                used = with_scaled_cap(used, cap_ratio(forward["info"], used))
             tangential = tangential_variances(forward, loose, fixed)
             sources = forward_sources(
                 forward,

@@ -11,7 +11,7 @@ from mne.transforms import apply_trans
 from ..ball.arrays import Array, lengths
 from ..base.log import warn
 from ..base.messages import listed
-from .info import compensation_grade, is_bipolar, is_eeg, positions
+from .info import cap_ratio, compensation_grade, is_bipolar, is_eeg, positions
 from .projectors import projector, removes_more
 
 _MAKE_AGAIN = "Make the operator again from these data's info."
@@ -80,7 +80,9 @@ def check_same_setup(
         used["ch_names"], info["ch_names"], return_indices=True
     )
     eeg = is_eeg(used)[here]
+    # A cap that was scaled to a head's circumference is still the same cap.
     before, after = positions(used)[here], positions(info)[there]
+    after *= cap_ratio(used, info)
     if not eeg.all():
         grades = compensation_grade(used), compensation_grade(info)
         if grades[0] != grades[1]:

@@ -6,7 +6,7 @@ import mne
 import numpy as np
 from mne.io.constants import FIFF
 
-from ..ball.arrays import Array
+from ..ball.arrays import Array, lengths
 
 
 def positions(info: mne.Info) -> Array:
@@ -69,6 +69,30 @@ def digitised(info: mne.Info, kind: int, ident: int | None = None) -> Array:
         dtype=float,
     ).reshape(-1, 3)
     return points[np.isfinite(points).all(axis=1) & points.any(axis=1)]
+
+
+def cap_ratio(first: mne.Info, second: mne.Info) -> float:
+    """Return the size of one Info's cap over another's. With MEG it is 1."""
+    _, here, there = np.intersect1d(
+        first["ch_names"], second["ch_names"], return_indices=True
+    )
+    placed = is_placed(first)[here] & is_placed(second)[there]
+    if not (placed.any() and is_eeg(first)[here].all()):
+        return 1.0
+    own, other = positions(first)[here[placed]], positions(second)[there[placed]]
+    return float(np.median(lengths(own) / lengths(other)))
+
+
+def with_scaled_cap(info: mne.Info, factor: float) -> mne.Info:
+    """Return an Info whose electrodes and digitised points are scaled."""
+    if factor == 1:
+        return info
+    info = info.copy()
+    for row in np.flatnonzero(is_eeg(info)):
+        info["chs"][row]["loc"][:6] *= factor  # with the reference's place
+    for point in info["dig"] or ():
+        point["r"] = factor * point["r"]
+    return info
 
 
 def compensation_grade(info: mne.Info) -> int:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from numbers import Real
 
 import mne
 import numpy as np
@@ -20,6 +21,7 @@ from ...recording.info import (
     head_positions,
     is_good,
     positions,
+    with_scaled_cap,
 )
 from ...recording.montage import places_on_fsaverage, template_places
 from ..sphere import check_unit, without_face
@@ -44,8 +46,10 @@ _IDEAL_RADIUS = 0.095
 _FEWEST_POINTS, _ONE_SIDED = 8, 0.8
 # In m: the misses of a poor fit, for half of the skin, a tenth of it, and fiducials.
 _POOR_SKIN, _POOR_TENTH, _POOR_FIDUCIALS = 0.005, 0.015, 0.025
-# Scales against fsaverage, whose head measures 59 cm round.
+# Scales against fsaverage.
 _ADULT, _HUMAN = (0.85, 1.15), (0.4, 2.0)
+# In cm: round fsaverage's head, and round the smallest and the largest that are taken.
+_CIRCUMFERENCE, _CIRCUMFERENCES = 59.0, (25.0, 75.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -160,10 +164,21 @@ class TemplateFit:
         return ", ".join(parts)
 
 
-def fit_template(info: mne.Info, trans: TransLike = None) -> TemplateFit:
-    """Fit the template to a digitisation, or place it by ``trans``; warn of doubts."""
+def fit_template(
+    info: mne.Info, trans: TransLike = None, circumference: float | None = None
+) -> TemplateFit:
+    """Fit the template to a digitisation, or place it by ``trans``; warn of doubts.
+
+    A ``circumference`` in cm holds its size.
+    """
     points = Digitisation.of(info)
-    fit = _best_fit(points) if trans is None else TemplateFit(_given(trans), points)
+    size = None if circumference is None else scale_for(circumference)
+    if trans is None:
+        fit = _best_fit(points, size)
+    elif size is None:
+        fit = TemplateFit(_given(trans), points)
+    else:
+        raise ValueError("trans gives the head's size. Leave head_circumference out.")
     if not _HUMAN[0] < fit.scale < _HUMAN[1]:
         raise ValueError(
             f"This head is {fit.scale:.2g} times the size of the template's, which is "
@@ -175,15 +190,17 @@ def fit_template(info: mne.Info, trans: TransLike = None) -> TemplateFit:
         if not len(points.skin):
             known = "There is no head shape and no electrode"
         by = "the fiducials" if len(points.fiducials) else "the head's axes"
+        sized = "keeps its own size" if size is None else "has the given size"
         warn(
-            f"{known}, so the template keeps its own size and is placed by {by}. "
+            f"{known}, so the template {sized} and is placed by {by}. "
             f"Expect MNI coordinates to be some 20 mm off. {LOOK_AT_THE_FIT}"
         )
     if not _ADULT[0] <= fit.scale <= _ADULT[1]:
         warn(
             f"This head is {100 * fit.scale:.0f} % of the template's size, far from an "
             "adult's. The template is scaled to it, but a child's skull and brain "
-            "differ in more than size. For an adult, check the positions."
+            "differ in more than size; the manual has values for skull. For an adult, "
+            f"check the {'positions' if size is None else 'circumference'}."
         )
     if cause := _what_fits_poorly(fit):
         warn(
@@ -191,6 +208,28 @@ def fit_template(info: mne.Info, trans: TransLike = None) -> TemplateFit:
             + LOOK_AT_THE_FIT
         )
     return fit
+
+
+def scale_for(circumference: float) -> float:
+    """Return the template's scale for a head that measures so many cm round."""
+    low, high = _CIRCUMFERENCES
+    if not (isinstance(circumference, Real) and low <= float(circumference) <= high):
+        raise ValueError(
+            f"The head's circumference is in cm, from {low:g} to {high:g}; got "
+            f"{circumference!r}."
+        )
+    return float(circumference) / _CIRCUMFERENCE
+
+
+def with_cap_of_size(info: mne.Info, circumference: float | None) -> mne.Info:
+    """Return an Info whose cap fits a head that measures so many cm round.
+
+    With MEG it stays as it is, since the coils fix where its points are.
+    """
+    if circumference is None or len(good_sensors(info)[1]):
+        return info
+    own = _best_fit(Digitisation.of(info), None).scale
+    return with_scaled_cap(info, scale_for(circumference) / own)
 
 
 def _are_made_up(fiducials: Array) -> bool:
@@ -218,12 +257,14 @@ def _given(trans: TransLike) -> Array:
 
 
 @reusable
-def _best_fit(points: Digitisation) -> TemplateFit:
-    """Minimise the distances of skin and landmarks from those of the template."""
+def _best_fit(points: Digitisation, held: float | None) -> TemplateFit:
+    """Bring the template's skin and landmarks near the points, at any ``held`` size."""
     start, sized = anatomy.own_head_frame(), points.shows_the_size
     landmarks, size = points.fiducials, 1.0
     if points.ideal is not None:  # how much of its sphere a cap covers is a convention
         size, sized = fit_sphere(points.skin)[1] / _IDEAL_RADIUS, False
+    if held is not None:
+        size, sized = held, False
     if points.ideal is not None or not len(landmarks):  # the skin hardly shows a turn
         landmarks = np.r_[landmarks, points.named]
     widths = np.repeat([_TURN, _SHIFT, _SCALE * sized], [3, 3, 1])

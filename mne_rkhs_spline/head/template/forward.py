@@ -19,7 +19,7 @@ from ..sensors import check_geometry, meg_info
 from ..sphere import checked_skull
 from . import anatomy
 from .conductor import SKULL, conductor, eeg_lead
-from .fit import LOOK_AT_THE_FIT, TemplateFit, fit_template
+from .fit import LOOK_AT_THE_FIT, TemplateFit, fit_template, with_cap_of_size
 from .spaces import TEMPLATE, count_sources, template_spaces
 
 # In m: how far from the scalp an electrode and a coil can be.
@@ -35,6 +35,7 @@ def make_template_forward(
     pos: float = 7.0,
     ico: int = 4,
     skull: float | None = None,
+    head_circumference: float | None = None,
     trans: TransLike = None,
     verbose: Verbose = None,
 ) -> mne.Forward:
@@ -56,6 +57,9 @@ def make_template_forward(
         The cortex has 10·4^ico + 2 sources in each hemisphere; from 2 to 5.
     skull : float | None
         The skull's conductivity in S/m. None is 0.0125. Brain and scalp have 0.3.
+    head_circumference : float | None
+        In cm, as for a child who wears a standard cap. It sets the template's size, and
+        with EEG alone the cap is scaled to suit. None takes the size from the points.
     trans : mne.transforms.Transform | path-like | "fsaverage" | None
         Between head coordinates and fsaverage, in place of the fit.
     verbose : bool | str | int | None
@@ -95,9 +99,9 @@ def make_template_forward(
     skull = SKULL if skull is None else checked_skull(skull)
     count = count_sources(src, pos, ico)
     with log_level(verbose):
-        used = used_info(info, None, None)
-        check_geometry(used)
-        fit = fit_template(info, trans)
+        check_geometry(used := used_info(info, None, None))
+        info = with_cap_of_size(info, head_circumference)
+        fit = fit_template(info, trans, head_circumference)
         picks = _modelled(info, used, fit)
         fix = "Use a coarser grid, or fewer channels."
         check_size(3 * count * len(picks), MAX_GAIN, "numbers in the forward", fix)
