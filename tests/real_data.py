@@ -87,11 +87,16 @@ def standard_operator(sensors):
 def session(number, kind="real", filtered=True):
     """Three runs of 64 electrodes, in which a cue asks for the left or right fist."""
     with tempfile.TemporaryDirectory() as folder:
-        files = [Path(folder, f"S{number:03}R{run:02}.edf") for run in SESSIONS[kind]]
-        for file in files:
-            packed = DATA / "people" / f"{file.name}.gz"
-            file.write_bytes(gzip.decompress(packed.read_bytes()))
-        return _joined(files, filtered)
+        return _joined(unpacked_runs(number, folder, kind), filtered)
+
+
+def unpacked_runs(number, folder, kind="real"):
+    """Write the EDF files of a ``session`` into a folder, and return their paths."""
+    files = [Path(folder, f"S{number:03}R{run:02}.edf") for run in SESSIONS[kind]]
+    for file in files:
+        packed = DATA / "people" / f"{file.name}.gz"
+        file.write_bytes(gzip.decompress(packed.read_bytes()))
+    return files
 
 
 @cache

@@ -30,7 +30,7 @@ def from_cache(
     The result may depend only on the settings, our code, MNE's version and ``origin``,
     which names any other data that it is made from.
     """
-    key = sha256(repr((_release(), origin, settings)).encode()).hexdigest()[:32]
+    key = sha256(repr((release(), origin, settings)).encode()).hexdigest()[:32]
     if (folder := _folder()) is None:
         return make(*settings)
     path = folder / f"{make.__name__.strip('_')}-{key}.npz"
@@ -57,9 +57,10 @@ def _folder() -> Path | None:
 
 
 @cache
-def _release() -> tuple[str, str]:
+def release() -> tuple[str, str]:
     """Return a digest of our source code, and MNE's version."""
-    files = sorted(Path(__file__).parents[1].rglob("*.py"))
+    root = Path(__file__).parents[1]
+    files = sorted([*root.rglob("*.py"), *root.rglob("*.jinja")])
     code = sha256(b"".join(file.read_bytes() for file in files)).hexdigest()
     return code, mne.__version__
 

@@ -12,6 +12,7 @@ import mne
 
 from ..base.log import Verbose, log_level, warnings_to
 from ..head.atlas import as_atlas
+from ..head.template.conductor import SKULL
 from ..model.operator import SplineInverse
 from ..recording.checks import check_enough_channels
 from ..sources.explanation import Explanation
@@ -27,11 +28,13 @@ from .report.pages import write_report
 from .results.components import ComponentResult
 from .results.contribution import Contribution
 from .results.effect import EffectResult
+from .results.quality import Quality
 from .results.response import ResponseResult
 from .results.rhythm import RhythmResult
 from .results.search import SearchResult
 from .results.table import Tables, by_window, paragraphs, stacked, titled, with_warnings
 from .saving import Layout, write_tables
+from .script import script_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -68,6 +71,7 @@ class SplineAnalysis:
     contributions: list[Contribution | str]
     brain_map: BrainMap | None
     component_result: ComponentResult | None
+    quality: Quality | None  # in a group
     tally: str  # how much of the data went in
     steps: list[str]  # sentences for the methods
     remarks: list[str]  # lines that are printed last
@@ -80,8 +84,9 @@ class SplineAnalysis:
     ) -> SplineAnalysis:
         """Analyse a recording. Its warnings are kept, and not yet given."""
         messages: list[str] = []
-        kept, script = options.without_data(), options.script()
-        components, results, effects, contributions = None, [], [], []
+        kept, script = options.without_data(), script_of([options])
+        components = explanation = quality = None
+        results, effects, contributions = [], [], []
         with warnings_to(messages.append):
             if isinstance(options.places, Path):
                 places = checked_places(read_places(options.places))
@@ -101,6 +106,8 @@ class SplineAnalysis:
                     contributions.append(part)
                 elif options.regressor and explanation:
                     effects.append(EffectResult.of_trials(explanation, prepared, own))
+            if in_a_group:
+                quality = Quality.of(prepared, inv, mri, explanation, results)
             brain_map = results[0].brain_map if results else None
             doubts = by_window([result.doubts() for result in results])
         if prepared.cleaning:
@@ -121,6 +128,7 @@ class SplineAnalysis:
             contributions=contributions,
             brain_map=brain_map,
             component_result=components,
+            quality=quality,
             tally=prepared.tally,
             steps=[*cleaning, prepared.tally, *prepared.steps],
             remarks=cleaning if results else [],
@@ -251,6 +259,7 @@ class SplineAnalysis:
                     effects=self.effects,
                     components=self.component_result,
                     inv=self.inverse_operator,
+                    skull=self.options.skull or SKULL,
                     tally=self.tally,
                     steps=self.steps,
                     warnings=self.warnings,

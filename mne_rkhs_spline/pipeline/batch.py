@@ -6,7 +6,7 @@ import gc
 import multiprocessing
 from collections.abc import Callable, Generator
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, lru_cache
 from uuid import uuid4
 
@@ -22,8 +22,11 @@ from .group import SplineGroupAnalysis
 from .plan import Task
 from .results.contribution import Contribution
 from .results.group import GroupResult
+from .results.quality import Quality, people_frame
 from .results.table import Tables, stacked
+from .resuming import fingerprint, record, recorded
 from .saving import Layout, with_files
+from .script import script_of
 
 Callback = Callable[[str, str, bool], object]
 
@@ -37,22 +40,49 @@ class _Outcome:
     tables: Tables
     brain_map: BrainMap | None
     contributions: list[Contribution | str]
-    analysis: SplineAnalysis | None
+    quality: Quality | None
+    analysis: SplineAnalysis | None = None
+    is_kept: bool = False
+
+    @classmethod
+    def of(cls, analysis: SplineAnalysis) -> _Outcome:
+        """Take what the group needs from an analysis."""
+        contributions, analysis.contributions = analysis.contributions, []
+        own = analysis.warnings, analysis.tables(), analysis.brain_map
+        return cls(str(analysis), *own, contributions, analysis.quality)
 
 
-def analyse_one(task: Task, group: Layout | None = None) -> SplineAnalysis:
-    """Analyse a recording, alone or as part of a ``group``, and save it if asked to."""
-    options, in_a_group = task.options, group is not None
-    if options.out is None:
-        return SplineAnalysis.of(options, task.layout, in_a_group)
+def analyse_one(task: Task) -> SplineAnalysis:
+    """Analyse a recording that is alone, and save it if asked to."""
+    if (options := task.options).out is None:
+        return SplineAnalysis.of(options, task.layout)
     # A folder that cannot be written is told before the work.
     with task.layout.writing(options.out) as draft:
-        analysis = SplineAnalysis.of(options, task.layout, in_a_group)
+        analysis = SplineAnalysis.of(options, task.layout)
         analysis.write(draft.folder, options.report)
-        if group is not None:  # even if this run is killed, its old files are outdated
-            group.set_aside(options.out)
     analysis.files = draft.files
     return analysis
+
+
+def _analyse_member(task: Task, group: Layout) -> _Outcome:
+    """Analyse one of a ``group`` and save them if asked to, unless that is done."""
+    options, layout = task.options, task.layout
+    if (out := options.out) is None:
+        analysis = SplineAnalysis.of(options, layout, in_a_group=True)
+        return replace(_Outcome.of(analysis), analysis=analysis)
+    key = fingerprint(options)
+    if key and (outcome := recorded(out, layout, key)):
+        group.set_aside(out)
+        said = f"Unchanged since an earlier run, so {out / layout.folder} is kept."
+        return replace(outcome, text=f"{outcome.text}\n{said}", is_kept=True)
+    with layout.writing(out) as draft:
+        analysis = SplineAnalysis.of(options, layout, in_a_group=True)
+        analysis.write(draft.folder, options.report)
+        outcome = _Outcome.of(analysis)
+        if key:
+            record(draft.folder, key, outcome)
+        group.set_aside(out)  # even if this run is killed, its old files are outdated
+    return replace(outcome, text=with_files(outcome.text, draft.files))
 
 
 def analyse_group(
@@ -72,13 +102,19 @@ def analyse_group(
         for k, own in enumerate(options.of_each_window()):
             parts = {n: e.contributions[k] for n, e in done.items() if e.contributions}
             results.append(GroupResult.of(parts | repeats, own))
+        tables = stacked({name: each.tables for name, each in done.items()}, "file")
+        people = {
+            t.name: done[t.name].quality if t.name in done else None for t in tasks
+        }
         group = SplineGroupAnalysis(
-            tables=stacked({name: each.tables for name, each in done.items()}, "file"),
+            tables=tables | dict(people=people_frame(people)),
             analyses={name: e.analysis for name, e in done.items() if e.analysis},
             failures=failures,
             layout=layout,
             mean=BrainMap.mean(maps) if len(maps) > 1 else None,
             n_results=len(done),
+            kept=[name for name, each in done.items() if each.is_kept],
+            script=script_of([task.options for task in tasks]),
             results=results,
         )
         if options.out is not None:
@@ -148,16 +184,8 @@ def _attempt(task: Task, group: Layout, level: int, run_id: str) -> _Outcome | s
             reusing(_store_of(run_id)),
             warnings_to(of_saving.append),
         ):
-            analysis = analyse_one(task, group)
-            contributions, analysis.contributions = analysis.contributions, []
-            return _Outcome(
-                text=with_files(analysis, analysis.files),
-                warnings=analysis.warnings + of_saving,
-                tables=analysis.tables(),
-                brain_map=analysis.brain_map,
-                contributions=contributions,
-                analysis=None if is_saved else analysis,
-            )
+            outcome = _analyse_member(task, group)
+        return replace(outcome, warnings=outcome.warnings + of_saving)
     except Exception as error:  # one must not lose the others, however it fails
         return describe(error)
 

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 import mne
 
 from ..base.log import Verbose, log_level
+from ..base.messages import listed
 from ..groups.result import SplineGroupSources
 from ..model.estimate import SplineEstimate
 from ..stats.result import SplineStatistics
@@ -17,6 +18,7 @@ from .analysis import SplineAnalysis
 from .brain_map import BrainMap
 from .report.pages import write_report
 from .results.group import GroupResult
+from .results.quality import people_table
 from .results.table import Tables, by_window, paragraphs, stacked, titled, with_warnings
 from .saving import Layout, write_tables
 
@@ -45,6 +47,8 @@ class SplineGroupAnalysis:
     layout: Layout
     mean: BrainMap | None
     n_results: int
+    kept: list[str]  # the people whose results are of an earlier run
+    script: str
     tables: Tables
     results: list[GroupResult]  # one for each window
     files: list[Path] = field(default_factory=list)
@@ -94,7 +98,9 @@ class SplineGroupAnalysis:
             for own in self.results
         ]
         failed = (f"{n} gave no result. {why}" for n, why in self.failures.items())
-        return [*failed, *by_window(each)]
+        outliers = self.tables["people"]["outlier"].items()
+        odd = (f"{name} is an outlier: {why}." for name, why in outliers if why)
+        return [*failed, *odd, *by_window(each)]
 
     @property
     def _headlines(self) -> list[str]:
@@ -113,7 +119,18 @@ class SplineGroupAnalysis:
             paragraphs(each.table(), each.effect and each.effect.table())
             for each in self.results
         ]
-        return paragraphs(answer, *titled(tables), mean)
+        return paragraphs(answer, *titled(tables), mean, self._resumed())
+
+    def _resumed(self) -> str:
+        """Say whose results were kept, if anyone's were."""
+        if not self.kept:
+            return ""
+        people = self.tables["people"].index
+        redone = listed(name for name in people if name not in self.kept) or "no one"
+        return (
+            f"{len(self.kept)} of {len(people)} people were unchanged, and their "
+            f"results were kept. Analysed now: {redone}."
+        )
 
     def __repr__(self) -> str:
         counts = f"{self.n_results} analysed, {len(self.failures)} failed"
@@ -144,13 +161,15 @@ class SplineGroupAnalysis:
                     self.mean.write(draft.folder)
                 for result in self.results:
                     result.write(draft.folder)
-                if report and self.table is not None:
+                if report:
                     write_report(
                         draft.folder,
                         "group.jinja",
-                        results=self.results,
+                        people=people_table(self.tables["people"]),
+                        results=[] if self.table is None else self.results,
                         headlines=self._headlines,
                         mean=self.mean,
                         warnings=self._warnings,
+                        script=self.script,
                     )
         self.files = draft.files

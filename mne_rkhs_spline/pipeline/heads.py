@@ -20,10 +20,11 @@ from ..head.subject_forward import (
     is_from_surfaces,
     subject_forward,
 )
+from ..head.template.conductor import SKULL
 from ..head.template.spaces import is_template
 from ..methods.make import make_spline_inverse
 from ..model.operator import SplineInverse
-from ..recording.info import is_eeg
+from ..recording.info import good_sensors, is_eeg
 from .options import Options
 from .preparation import Prepared, Response
 from .reading.files import read_file
@@ -98,8 +99,13 @@ def operators(
     info["bads"] = [*info["bads"], *without]
 
     def make(head: Any) -> SplineInverse:
-        parts = info, head, prepared.cov
-        return make_spline_inverse(*parts, sphere=options.sphere, kernel=options.kernel)
+        given: dict[str, Any] = dict(sphere=options.sphere, kernel=options.kernel)
+        if not isinstance(head, mne.Forward):
+            given["skull"] = options.skull
+        # With MEG a sphere has no use for it, which matters if that is the only head.
+        if head == "template" or options.head or not len(good_sensors(info)[1]):
+            given["head_circumference"] = options.head_circumference
+        return make_spline_inverse(info, head, prepared.cov, **given)
 
     def template() -> SplineInverse | None:
         try:
@@ -124,7 +130,8 @@ def operators(
         mri_head_t = mri_to_head(trans)
         check_coregistration(info, mri, mri_head_t)
         _check_way_to_mni(info, mri_head_t, mri)
-        return (make(subject_forward(info, mri, mri_head_t)),) * 2
+        forward = subject_forward(info, mri, mri_head_t, options.skull or SKULL)
+        return (make(forward),) * 2
     if options.head == "template" and (inv := template()) is not None:
         return inv, inv
     sphere = make(None)

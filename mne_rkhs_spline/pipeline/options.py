@@ -24,7 +24,8 @@ from ..base.limits import MAX_WINDOWS, check_size
 from ..base.messages import check_choice, check_type
 from ..head.atlas import AtlasLike
 from ..head.freesurfer_atlases import with_freesurfers_names
-from ..head.sphere import SphereLike
+from ..head.sphere import SphereLike, checked_skull
+from ..head.template.fit import scale_for
 from ..model.filter import METHODS, checked_method
 from ..model.operator import DEFAULT_LAMBDA2, check_lambda2
 from ..sources.comparison import checked_band
@@ -52,6 +53,10 @@ def _windows(value: Any) -> tuple[tuple[float, ...], ...]:
         raise ValueError("--window takes a start and a later end, in s.")
     check_size(len(rows), MAX_WINDOWS, "windows", "Give the others to another run.")
     return tuple(dict.fromkeys(tuple(map(float, row)) for row in rows))
+
+
+def _pattern(value: Any) -> str:
+    return str(getattr(value, "pattern", value))
 
 
 def _places(value: Any) -> Any:
@@ -107,11 +112,13 @@ class Options:
 
     The ``source`` is a path, a tuple of the paths of one person's runs, or MNE's
     object. If it is a BIDS data set, ``runs`` may hold the subject's files in it.
-    The options of one window have its ``number``, from 1.
+    The ``label`` is what ``person`` matched. The options of one window have its
+    ``number``, from 1.
     """
 
     source: Any
     runs: Sequence[Path] = ()
+    label: str = ""
     number: int = 1
     condition: str | None = declare(
         _NAME,
@@ -131,6 +138,11 @@ class Options:
         _NAME,
         "A column whose slope to test: of BIDS's participants.tsv, or else of the "
         "epochs' metadata or events.tsv.",
+    )
+    person: str | None = declare(
+        Option("str", dict(metavar="PATTERN"), _pattern),
+        "A regular expression. Files whose paths give the same match are one person's "
+        "runs, and are joined.",
     )
     task: str | None = declare(_NAME, "One of a BIDS data set's tasks.")
     session: str | None = declare(_NAME, "One of a BIDS data set's sessions.")
@@ -216,6 +228,19 @@ class Options:
         Option("tuple | ConductorModel", _floats("X", "Y", "Z", "R").flag),
         "The sphere's centre and the scalp's radius, in m. The default is fitted.",
         default="auto",
+    )
+    skull: float | None = declare(
+        _float("S_PER_M"),
+        "The skull's conductivity in S/m, which is higher in an infant. The default is "
+        "0.0125, and in the sphere 0.042.",
+        convert=checked_skull,
+        per_recording=True,
+    )
+    head_circumference: float | None = declare(
+        _float("CM"),
+        "The head's circumference in cm, as for a child who wears a standard cap. The "
+        "default is the size that the sensors' positions show.",
+        per_recording=True,
     )
     forward: Any = declare(
         _file_or(mne.Forward), "A forward solution of your own, in place of ``head``."
@@ -360,8 +385,19 @@ class Options:
         if self.head and (self.forward is not None or self.has_an_mri):
             given = "--forward" if self.forward is not None else "A person's MRI"
             raise ValueError(f"{given} brings its own head; leave --head out.")
-        if self.forward is not None and self.trans is not None:
-            raise ValueError("--forward brings its own transform; leave --trans out.")
+        if self.forward is not None and (self.trans is not None or self.skull):
+            raise ValueError(
+                "--forward brings its own transform and skull; leave --trans and "
+                "--skull out."
+            )
+        if self.head_circumference is not None:
+            scale_for(self.head_circumference)
+            is_given = self.forward is not None or not isinstance(self.sphere, str)
+            if is_given or self.has_an_mri:
+                raise ValueError(
+                    "A forward, an MRI or a --sphere has its own size; leave "
+                    "--head-circumference out."
+                )
         if self.has_an_mri and self.forward is None and self.trans is None:
             raise ValueError(
                 "A person's MRI needs --trans, between the head and the MRI. Make it "
@@ -408,8 +444,8 @@ class Options:
         if self.is_of_a_data_set:
             return f"sub-{self.subject}"
         if isinstance(self.source, tuple):
-            return str(without_run(self.source[0]))
-        return str(self.source) if self.is_on_disk else "The recording"
+            return self.label or str(without_run(self.source[0]))
+        return (self.label or str(self.source)) if self.is_on_disk else "The recording"
 
     @property
     def named(self) -> list[str]:
@@ -441,24 +477,6 @@ class Options:
         """Return the options for a result to keep, which outlives its recording."""
         return self if self.is_on_disk else replace(self, source=None)
 
-    def script(self) -> str:
-        """Return Python that repeats the analysis, and writes no file.
-
-        An object cannot be written out, and stands as a variable.
-        """
-        is_averaged = isinstance(self.source, mne.Evoked | list)
-        words = [_code(self.source, "evoked" if is_averaged else "data")]
-        for name, option in DECLARED.items():
-            code = _code(getattr(self, name), name)
-            is_default = code == _code(option.default, name)
-            if not is_default and name not in ("out", "report", "jobs"):
-                words.append(f"{name}={code}")
-        arguments = "".join(f"    {word},\n" for word in words)
-        return (
-            "from mne_rkhs_spline import run_spline_analysis\n\n"
-            f"analysis = run_spline_analysis(\n{arguments})"
-        )
-
 
 #: The declaration of each option, by its keyword.
 DECLARED: dict[str, Option] = {
@@ -477,21 +495,3 @@ def check_keywords(given: dict[str, Any]) -> None:
 
 def _are_finite(values: Sequence[Any]) -> bool:
     return all(isinstance(each, Real) and abs(float(each)) < inf for each in values)
-
-
-def _code(value: Any, name: str) -> str:
-    """Return a value as a literal if it has one, and else its ``name``."""
-    if isinstance(value, np.ndarray | np.generic):
-        value = value.tolist()
-    if isinstance(value, PathLike) or (
-        name in ("montage", "atlas") and _is_a_file(value)
-    ):
-        return repr(str(Path(value).absolute()))
-    if isinstance(value, tuple | list):
-        parts = [_code(each, name) for each in value]
-        return name if name in parts else f"[{', '.join(parts)}]"
-    return repr(value) if isinstance(value, str | int | float | None) else name
-
-
-def _is_a_file(value: object) -> bool:
-    return isinstance(value, str) and Path(value).is_file()

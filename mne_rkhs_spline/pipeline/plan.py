@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import os
-from collections import Counter, defaultdict
+import re
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import zip_longest
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -15,8 +17,9 @@ import numpy as np
 
 from ..base.messages import listed
 from ..groups.people import check_group_size
-from .data_set import entities, is_root, person_of, recordings, without_run
+from .data_set import entities, is_root, person_of, recordings
 from .options import DECLARED, Options, check_keywords
+from .people import runs_among
 from .saving import Layout
 
 _PER_RECORDING = [name for name, each in DECLARED.items() if each.per_recording]
@@ -42,17 +45,23 @@ def plan(source: Any, given: dict[str, Any]) -> tuple[list[Task], Layout]:
     if roots := list(filter(is_root, paths)):
         if len(sources) > 1:
             raise ValueError(f"{roots[0]} is a whole BIDS data set. Give it alone.")
+        if given["person"] is not None:
+            raise ValueError("BIDS tells whose each run is. Leave --person out.")
         return _plan_data_set(roots[0], given)
     _check_once_each(paths)
-    runs = _runs_among(sources)
+    runs = runs_among(sources, Options.of(None, person=given["person"]).person)
     check_group_size(len(runs))
-    shares = _shared_out(_by_person(given, runs), len(runs))
+    shares = _shared_out(_by_person(given, list(runs.values())), len(runs))
     options, names = [], []
-    for number, (own, share) in enumerate(zip(runs, shares, strict=True), 1):
+    for (key, own), share in zip(runs.items(), shares, strict=True):
         joined = tuple(sources[k] for k in own) if len(own) > 1 else sources[own[0]]
-        options.append(each := Options.of(joined, **share))
-        names.append(each.name if each.is_on_disk else f"recording_{number}")
-    folders = folder_names([Path(name) for name in names]) if len(runs) > 1 else [""]
+        each = Options.of(joined, **share)
+        if isinstance(key, str) and not key.endswith(each.files[0].name):
+            each = replace(each, label=key)
+        options.append(each)
+        names.append(each.name if each.is_on_disk else f"recording_{len(options)}")
+    labels = [each.label for each in options]
+    folders = folder_names(list(map(Path, names)), labels) if len(runs) > 1 else [""]
     people = [person_of(Path(name)) for name in names]
     return list(map(Task, names, options, map(Layout, folders), people)), Layout(_GROUP)
 
@@ -85,14 +94,16 @@ def _plan_data_set(root: Path, given: dict[str, Any]) -> tuple[list[Task], Layou
     return tasks, Layout(_GROUP, shared, root)
 
 
-def folder_names(files: Sequence[Path]) -> list[str]:
-    """Return a name for each file's folder, which no other has in any case."""
+def folder_names(files: Sequence[Path], labels: Sequence[str] = ()) -> list[str]:
+    """Name a folder for each file or its label, unlike the others in any case."""
     paths = [Path(os.path.abspath(file)) for file in files]  # a link's own name
     stems = [Path(path.name.removesuffix(".gz")).stem for path in paths]
     names, taken = [], {_GROUP, "", ".", ".."}
-    for path, stem in zip(paths, stems, strict=True):
-        wanted = name = f"{path.parent.name}_{stem}" if stems.count(stem) > 1 else stem
-        number = 1
+    for path, stem, label in zip_longest(paths, stems, labels):
+        wanted = f"{path.parent.name}_{stem}" if stems.count(stem) > 1 else stem
+        if label:
+            wanted = re.sub(r"[^\w.-]+", "_", label).strip("._-")
+        name, number = wanted, 1
         while name.lower() in taken:
             number += 1
             name = f"{wanted}_{number}"
@@ -107,15 +118,6 @@ def _check_once_each(files: Sequence[Path]) -> None:
             raise ValueError(
                 f"{path} is given twice, and would count twice. Give it once."
             )
-
-
-def _runs_among(sources: Sequence[Any]) -> list[list[int]]:
-    """Return the indices of each recording's sources: a subject's runs, or one."""
-    runs = defaultdict[object, list[int]](list)
-    for k, each in enumerate(sources):
-        is_named = isinstance(each, Path) and person_of(each)
-        runs[os.path.abspath(without_run(each)) if is_named else k].append(k)
-    return list(runs.values())
 
 
 def _by_person(given: dict[str, Any], runs: list[list[int]]) -> dict[str, Any]:

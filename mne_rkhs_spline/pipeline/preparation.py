@@ -42,13 +42,16 @@ class Prepared:
     """The data to search. ``cleaning`` and ``steps`` say in sentences what was done.
 
     The ``sides`` are continuous data, or each condition's trials, or else its average
-    before it was cropped. ``tally`` says how much went in. Where the trials are
-    stretches of long ``blocks``, it has the first sample of each block. The
-    ``regressor`` has a value for each trial, or one for the person.
+    before it was cropped. ``tally`` says how many trials or seconds were ``kept`` and
+    ``left_out``. Where the trials are stretches of long ``blocks``, it has the first
+    sample of each block. The ``regressor`` has a value for each trial, or one for the
+    person.
     """
 
     cov: mne.Covariance | None
     tally: str
+    kept: float = np.nan
+    left_out: float = np.nan
     steps: list[str] = field(default_factory=list)
     sides: list[Any] = field(default_factory=list)
     cleaning: list[str] = field(default_factory=list)
@@ -126,8 +129,11 @@ def _of_continuous(
     if options.reject is not None:
         cleaning.append(reject_stretches(raw, options.reject))
     _pick(raw, options)
-    counted = tally.of_continuous(raw, options.tmin, options.tmax)
-    return Prepared(cov=cov, tally=counted, sides=[raw], cleaning=cleaning)
+    good, bad = tally.seconds(raw, options.tmin, options.tmax)
+    counted = tally.of_continuous(good, bad)
+    return Prepared(
+        cov=cov, tally=counted, kept=good, left_out=bad, sides=[raw], cleaning=cleaning
+    )
 
 
 def _response(
@@ -175,7 +181,7 @@ def _of_averages(
     response = Response(
         evoked=evoked, epoch=evoked, cov=cov, tally=counted, cleaning=cleaning
     )
-    response.conditions = names
+    response.conditions, response.kept = names, sum(each.nave for each in parts)
     for side in parts if len(parts) > 1 else ():
         side = side.copy()
         _place_and_filter(side, options)
@@ -241,6 +247,7 @@ def _of_trials(
         evoked=evoked, epoch=evoked, cov=cov, tally=counted, cleaning=cleaning
     )
     response.conditions, response.blocks = names, blocks
+    response.kept, response.left_out = sum(map(len, chosen)), lost.total()
     if options.regressor:
         response.regressor = np.array([values[k] for k in chosen[0].selection])
         known_rows(response.regressor, options.regressor, "trials")
@@ -354,7 +361,7 @@ def _pick(inst: Any, options: Options) -> None:
             inst.pick(["meg", "ref_meg"] if picks == "meg" else "eeg")
     if options.forward is not None:
         return
-    if options.name.lower().endswith(".mat") and "meg" in inst:
+    if any(file.suffix.lower() == ".mat" for file in options.files) and "meg" in inst:
         raise ValueError(
             "MEG from FieldTrip has lost its coils' types and the head's position "
             "(dev_head_t). Read it in MNE with the original recording's info, as in "

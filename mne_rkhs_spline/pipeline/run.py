@@ -32,8 +32,8 @@ def run_spline_analysis(
     source : path-like | mne.io.Raw | mne.Epochs | mne.Evoked | list
         A recording in any format that MNE reads; objects are left unchanged. A list is
         a group, unless it holds one person's averages and some of them are named. So
-        is the root of a BIDS data set. Files that BIDS's names show to be one
-        person's runs are joined.
+        is the root of a BIDS data set. Files that BIDS's names or ``person`` show to
+        be one person's runs are joined.
     **options
     callback : callable | None
         In a group, ``callback(name, text, failed)`` is called as each recording is
@@ -48,8 +48,10 @@ def run_spline_analysis(
 
     Notes
     -----
-    In a group, ``montage``, ``cov``, ``ica``, ``forward``, ``subject`` and ``trans``
-    may be lists, with an entry for each recording.
+    In a group, ``montage``, ``cov``, ``ica``, ``forward``, ``subject``, ``trans``,
+    ``skull`` and ``head_circumference`` may be lists, with an entry for each person.
+    People whose results are in ``out`` already, from the same files and options, are
+    not analysed again.
 
     Examples
     --------

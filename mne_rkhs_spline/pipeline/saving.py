@@ -44,6 +44,7 @@ _RESULTS = (
     "sources.png",
     "estimate.png",
     "power.csv",
+    "people.csv",
     "components.csv",
     "components.png",
     "shared_sources.csv",

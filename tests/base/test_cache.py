@@ -39,7 +39,7 @@ def test_it_is_made_once_for_each_setting_origin_and_release(folder, make, monke
     assert make.calls == 1
     assert not same(from_cache(make, 2), first)
     from_cache(make, 1, origin="newer")
-    monkeypatch.setattr(cache, "_release", lambda: "later")
+    monkeypatch.setattr(cache, "release", lambda: "later")
     from_cache(make, 1)
     assert make.calls == len(list(folder.iterdir())) == 4
 

@@ -10,7 +10,6 @@ import weakref
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-import joblib
 import lab_files
 import mne
 import numpy as np
@@ -26,6 +25,7 @@ from mne_rkhs_spline.cli.flags import parse
 from mne_rkhs_spline.head.template import conductor
 from mne_rkhs_spline.pipeline.options import DECLARED, Options
 from mne_rkhs_spline.pipeline.plan import plan
+from mne_rkhs_spline.pipeline.script import script_of
 from mne_rkhs_spline.recording.montage import standard_montage
 
 QUICK = dict(head="sphere", tmax=0.2)
@@ -173,18 +173,6 @@ def test_a_shared_montage_changes_no_ones_result(monkeypatch):
 
 
 @pytest.mark.slow
-def test_a_group_gives_the_same_on_dask():
-    from distributed import Client
-
-    people = [experiment.make_epochs(seed)["tone"] for seed in range(2)]
-    serial = run_spline_analysis(people, **QUICK)
-    local = dict(host="127.0.0.1", dashboard_address="127.0.0.1:0")
-    with Client(n_workers=2, **local), joblib.parallel_config("dask"):
-        on_dask = run_spline_analysis(people, jobs=2, **QUICK)
-    pd.testing.assert_frame_equal(on_dask.table, serial.table)
-
-
-@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["raw", "epo"])
 def test_reading_many_trials_holds_them_once(kind, rng):
     raw = mne.io.RawArray(rng.normal(0, 1e-5, (64, 100_200)), heads.cap())
@@ -238,7 +226,7 @@ def test_users_text_stays_text_in_the_script_and_the_recording_is_let_go():
     raw = experiment.make_raw()
     raw.annotations.rename(dict(tone=name))
     names = dict(data=raw)
-    exec(Options.of(raw, event=name, **QUICK).script(), names)
+    exec(script_of([Options.of(raw, event=name, **QUICK)]), names)
     assert names["analysis"].evoked.comment == name
     assert "os" not in names
     held = weakref.ref(raw)

@@ -9,6 +9,7 @@ import numpy as np
 from ...ball.arrays import Array
 from ...groups.member import Member
 from ...groups.people import Data, Person, Window, mark_of
+from ...head.template.conductor import SKULL
 from ...sources.band_power import BandPower
 from ...sources.explanation import Explanation
 from ...sources.measured import Measured
@@ -30,6 +31,7 @@ class Description:
     cleaning: list[str]
     span: str
     head: HeadSummary
+    skull: float
     has_trials: bool
     n_trials: float
 
@@ -78,6 +80,7 @@ class Contribution:
             cleaning=prepared.cleaning,
             span=result.span,
             head=HeadSummary.of(inv),
+            skull=result.options.skull or SKULL,
             has_trials=isinstance(data, BandPower) or data.trials is not None,
             n_trials=sum(data.counts),
         )

@@ -20,10 +20,14 @@ Tables: TypeAlias = "dict[str, pd.DataFrame]"
 
 @dataclass(frozen=True)
 class Table:
-    """Columns of text, and a footnote on how to read them. It prints aligned."""
+    """Columns of text, and a footnote on how to read them. It prints aligned.
+
+    On a page, the rows that are ``marked`` are coloured.
+    """
 
     columns: Columns
     footnote: str
+    marked: Sequence[bool] = ()
 
     @property
     def rows(self) -> list[tuple[str, ...]]:

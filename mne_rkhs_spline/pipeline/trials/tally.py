@@ -55,18 +55,22 @@ def of_averages(parts: Sequence[mne.Evoked], holder: str) -> str:
     return f"{counted} went in, as the {holder} says; {unknown}."
 
 
-def of_continuous(raw: mne.io.BaseRaw, tmin: float | None, tmax: float | None) -> str:
-    """Say how many seconds between two times went in, and how many were bad."""
+def seconds(
+    raw: mne.io.BaseRaw, tmin: float | None, tmax: float | None
+) -> tuple[float, float]:
+    """Return how many seconds between two times are good, and how many are bad."""
     sfreq = raw.info["sfreq"]
     with muted():  # the search warns of a window beyond the data
         window = slice_of(raw.times, sfreq, tmin, tmax)
     spans = good_spans(raw, window.start, window.stop)
     good = sum(stop - start for start, stop in spans)
-    lost = window.stop - window.start - good
-    bad = f"{lost / sfreq:.4g} s were" if lost else "none was"
-    return (
-        f"{good / sfreq:.4g} s of continuous data went in, and {bad} left out as bad."
-    )
+    return good / sfreq, (window.stop - window.start - good) / sfreq
+
+
+def of_continuous(good: float, lost: float) -> str:
+    """Say how many seconds went in, and how many were bad."""
+    bad = f"{lost:.4g} s were" if lost else "none was"
+    return f"{good:.4g} s of continuous data went in, and {bad} left out as bad."
 
 
 def _counted(parts: Sequence[mne.Evoked], names: Sequence[str]) -> str:
