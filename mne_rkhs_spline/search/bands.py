@@ -5,7 +5,6 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-import scipy
 
 from ..ball.arrays import Array
 
@@ -29,10 +28,11 @@ class Tapers:
         count = max(round(width * length / sfreq), 1)
         hertz = low + width * (np.arange(count) + 0.5) / count
         phases = 2 * np.pi * np.outer(np.arange(length) / sfreq, hertz)
-        window = scipy.signal.windows.hann(length + 2)[1:-1, None]
+        window = np.hanning(length + 2)[1:-1, None]
         waves = window * np.c_[np.cos(phases), np.sin(phases)]
         # So they are blind to an electrode's offset, and to its drift.
-        waves = scipy.signal.detrend(waves, axis=0)
+        line = np.linalg.qr(np.vander(np.arange(length), 2))[0]
+        waves -= line @ (line.T @ waves)
         return cls(waves * np.sqrt(2 * width / (count * sfreq * (window**2).sum())))
 
     def __len__(self) -> int:

@@ -13,7 +13,6 @@ import scipy
 from ..ball.arrays import Array, inverse_root, lengths
 from . import constants
 from .candidates import Candidates, Kernels
-from .confidence import longest_error
 from .likelihood import Likelihood
 from .observation import Observation
 from .posterior import Support, Term
@@ -208,7 +207,7 @@ def _scanned(given: Likelihood, table: Kernels, before: Sequence[Term] = ()) -> 
     is_near = np.full(len(table.places), not before or table.kind != "brain")
     for term in before:
         gaps = lengths(table.places - term.place)
-        reach = 2 * constants.NEAR + longest_error(term.covariance)
+        reach = 2 * constants.NEAR + term.error
         is_near |= gaps <= max(reach, gaps.min() + table.spacing)
     rows = np.flatnonzero(is_near)
     logs, variances = given.scan(

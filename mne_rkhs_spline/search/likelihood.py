@@ -157,17 +157,21 @@ def _eliminated(grams: Array, along: Array, sizes: Array) -> tuple[Array, Array]
 
     Gauss's elimination of all matrices at once is ten times as quick as LAPACK's.
     """
-    matrix = sizes * grams[:, :, None]
-    right = np.sqrt(sizes) * along[:, None]
-    explained, volumes = np.zeros((2, *right.shape[1:]), right.dtype)
-    for k in range(len(matrix)):
-        pivot = 1 + np.maximum(matrix[k, k], 0)
-        ratios = matrix[k, k + 1 :] / pivot
-        explained += right[k] ** 2 / pivot
+    count, shape = len(grams), (len(sizes), *along.shape[1:])
+    rows = np.empty((count, count + 1, *shape), grams.dtype)  # the last column is b's
+    weights = np.empty((count, *shape), grams.dtype)  # one over each pivot
+    volumes = np.zeros(shape, grams.dtype)
+    for k in range(count):
+        row = rows[k, k:]
+        row[:-1], row[-1] = grams[k, k:, None], along[k]
+        if k:
+            row -= np.einsum(
+                "i...,ij...->j...", weights[:k] * rows[:k, k], rows[:k, k:]
+            )
+        pivot = 1 + sizes * np.maximum(row[0], 0)
+        weights[k] = sizes / pivot
         volumes += np.log(pivot)
-        right[k + 1 :] -= ratios * right[k]
-        matrix[k + 1 :, k + 1 :] -= ratios[:, None] * matrix[k, k + 1 :]
-    return explained, volumes
+    return np.einsum("i...,i...", weights * rows[:, -1], rows[:, -1]), volumes
 
 
 @dataclass(frozen=True, eq=False)

@@ -120,6 +120,11 @@ class Term:
         spread = (self.chances * offsets.T) @ offsets
         return spread + self.cell_variance * np.eye(3)
 
+    @cached_property
+    def error(self) -> float:
+        """The longest half-axis of that covariance's 95 % ellipsoid."""
+        return float(longest_error(self.covariance))
+
     @property
     def cell_variance(self) -> float:
         """The variance of a place within the cell that each candidate stands for."""
@@ -157,12 +162,13 @@ class Law:
 
     def chance_within(self, radius: float, points: Array, variance: float) -> Array:
         """Return the chance of lying near each point, given a further variance."""
-        steps, variance = np.linspace(0, 5 * radius, 200), variance + self.cell + 1e-6
-        inside = scipy.special.chndtr(radius**2 / variance, 3, steps**2 / variance)
+        step, variance = radius / 400, variance + self.cell + 1e-6
+        middles = step * np.arange(0.5, 2000)  # of a table, by distance
+        inside = scipy.special.chndtr(radius**2 / variance, 3, middles**2 / variance)
         result = np.empty(len(points))
         for rows in blocks(len(points), len(self.places)):
-            gaps = scipy.spatial.distance.cdist(points[rows], self.places)
-            result[rows] = np.interp(gaps, steps, inside) @ self.chances
+            gaps = scipy.spatial.distance.cdist(points[rows] / step, self.places / step)
+            result[rows] = inside.take(gaps.astype(int), mode="clip") @ self.chances
         return result
 
 

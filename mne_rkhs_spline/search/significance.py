@@ -17,7 +17,7 @@ from typing import Literal
 import numpy as np
 import scipy
 
-from ..ball.arrays import Array, blocks, inverse_root
+from ..ball.arrays import Array, blocks, inverse_root, lengths
 from . import constants
 from .candidates import Candidates, evenly
 from .dipoles import orthonormal
@@ -153,12 +153,14 @@ class Samples:
             seen = view @ self.values @ view.T
             values, vectors = np.linalg.eigh(seen[0])
             course = vectors[:, self._sizes(values).argmax()] @ view
-            return self._sizes(np.linalg.eigvalsh(seen)).max(axis=1), course
+            if self.form == "change":
+                return _spectral_norms(seen), course
+            return np.linalg.eigvalsh(seen)[:, -1], course
         seen = view @ self.values[..., : len(taper)] * taper
         short = seen if len(view) < len(taper) else seen.mT
         course = np.zeros(self.values.shape[2])
         course[: len(taper)] = np.linalg.svd(seen[0], full_matrices=False)[2][0] * taper
-        return np.linalg.eigvalsh(short @ short.mT.copy())[:, -1], course
+        return _spectral_norms(short @ short.mT.copy()), course
 
     def filters(self, lead: Array) -> Array:
         """Return maps to what each dipole (n, 3, rank) explains of whitened fields."""
@@ -247,6 +249,22 @@ def _views(samples: Samples, candidates: Candidates) -> list[View]:
 
     strongest = [partial(Samples.strongest, view=a, taper=b) for a, b in tapers]
     return [*strongest, best_dipole]
+
+
+def _spectral_norms(matrices: Array) -> Array:
+    """Return the largest size of symmetric matrices' eigenvalues, to within 1 %.
+
+    It rules their 64th power, and squaring them takes a third of LAPACK's time.
+    """
+    norms = np.ones(len(matrices))
+    for rows in blocks(len(matrices), 32 * matrices[0].size):  # which fit the cache
+        powers = matrices[rows]
+        for exponent in 1, 8, 64:
+            sizes = lengths(powers.reshape(len(powers), -1)) + np.float32(1e-30)
+            norms[rows] *= sizes ** (1 / exponent)
+            if exponent < 64:
+                powers = np.linalg.matrix_power(powers / sizes[:, None, None], 8)
+    return norms
 
 
 def _extremes(a: Array, d: Array, e: Array, b: Array, f: Array, c: Array) -> Array:

@@ -50,6 +50,17 @@ def held_posterior(model: Conditional, most: int, held: list[Kernels]) -> Poster
     return Posterior(model.observation, model.candidates, terms, [], model.rest)
 
 
+def terms_near(model: Conditional, starts: list[Term]) -> list[Term]:
+    """Fit a term near each of those of other data, and keep the likely ones."""
+    if not model.observation.is_significant:
+        return []
+    terms: list[Term] = []
+    lenient = model.with_smooth_current()
+    for start in starts:
+        terms.append(lenient.term(terms, model.candidates.narrow, [start]))
+    return _swept(model, terms, model.candidates.tables, drop=True)
+
+
 def single_posterior(model: Conditional) -> Posterior:
     """Find the one narrow term that explains most, or two that mirror each other."""
     tables = model.candidates.narrow

@@ -7,8 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..ball.arrays import Array, lengths
+from ..search.conditional import Conditional
 from ..search.confidence import CHI2_95
 from ..search.posterior import Term
+from ..search.sweeps import terms_near
 from .explanation import Explanation
 
 _MOST_FITTED = 3
@@ -79,17 +81,21 @@ def _explainable(explanation: Explanation) -> float:
 
 
 def _halves(explanation: Explanation) -> Array | None:
-    """Search the odd and the even trials, and count those that have each source."""
+    """Count whether the odd and the even trials have each source.
+
+    Each half has its own test and fields. Only its search starts from the sources.
+    """
     terms, posterior = explanation.terms, explanation.posterior
     is_held = explanation.wanted.places is not None
     if is_held or not (halves := explanation.measured.halves()):
         return None
     counts = np.zeros(len(terms), int)
     for half in halves if terms else ():
-        others = explanation.of_other(half)
+        observation = half.observation(explanation.head, posterior.candidates)
+        others = terms_near(Conditional(observation, posterior.candidates), terms)
         for k, term in enumerate(terms):
             covariance = posterior.covariance(term)
-            counts[k] += any(_is_the_same(term, covariance, t) for t in others.terms)
+            counts[k] += any(_is_the_same(term, covariance, t) for t in others)
     return counts
 
 
