@@ -74,6 +74,22 @@ def measure(library, kind):
     print(perf_counter() - start)
 
 
+def timed(folder, *arguments, first=False):
+    """Return a process's output and its seconds. The first has an empty cache."""
+    cache = folder / ("empty" if first else "cache")
+    shutil.rmtree(folder / "empty", ignore_errors=True)
+    env = dict(os.environ, XDG_CACHE_HOME=str(cache))
+    for name in "OMP", "OPENBLAS", "MKL", "NUMBA":
+        env[f"{name}_NUM_THREADS"] = "1"
+    # Modules are compiled once, as an installation would do.
+    env.pop("PYTHONDONTWRITEBYTECODE", None)
+    env["PYTHONPYCACHEPREFIX"] = str(folder / "compiled")
+    start = perf_counter()
+    options = dict(env=env, cwd=folder, capture_output=True, check=True)
+    done = subprocess.run([sys.executable, *map(str, arguments)], **options)
+    return done.stdout, perf_counter() - start
+
+
 class Bench:
     """A scratch folder with a cache, MNE's template, and twenty people's files."""
 
@@ -88,30 +104,19 @@ class Bench:
             evoked.save(file)
             evoked.data *= 1.01
 
-    def run(self, *arguments, first=False):
-        """Return a process's output and its seconds. The first has an empty cache."""
-        cache = self.folder / ("empty" if first else "cache")
-        shutil.rmtree(self.folder / "empty", ignore_errors=True)
-        env = dict(os.environ, XDG_CACHE_HOME=str(cache))
-        for name in "OMP", "OPENBLAS", "MKL", "NUMBA":
-            env[f"{name}_NUM_THREADS"] = "1"
-        # Modules are compiled once, as an installation would do.
-        env.pop("PYTHONDONTWRITEBYTECODE", None)
-        env["PYTHONPYCACHEPREFIX"] = str(self.folder / "compiled")
-        start = perf_counter()
-        options = dict(env=env, cwd=self.folder, capture_output=True, check=True)
-        done = subprocess.run([sys.executable, *map(str, arguments)], **options)
-        return done.stdout, perf_counter() - start
-
     def operator(self, *words, **options):
-        return lambda: float(self.run(__file__, "--measure", *words, **options)[0])
+        return lambda: float(
+            timed(self.folder, __file__, "--measure", *words, **options)[0]
+        )
 
     def command(self, *flags, count=1, **options):
         words = "invert", *self.files[:count], "--cov", f"{RECORDING}-cov.fif", *flags
-        return lambda: self.run("-c", COMMAND, *words, **options)[1]
+        return lambda: timed(self.folder, "-c", COMMAND, *words, **options)[1]
 
     def mne_script(self):
-        return self.run("-c", MNE_SCRIPT, self.files[0], f"{RECORDING}-cov.fif")[1]
+        return timed(
+            self.folder, "-c", MNE_SCRIPT, self.files[0], f"{RECORDING}-cov.fif"
+        )[1]
 
 
 def cases(bench):
