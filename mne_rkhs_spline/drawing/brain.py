@@ -19,7 +19,7 @@ from ..head.subject import t1
 from ..head.template import anatomy
 from ..head.template.images import as_array, on_cortex
 from ..head.template.spaces import mni_points
-from .canvas import named_view, view_axes
+from .canvas import as_view, named_view, view_axes
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -107,7 +107,7 @@ class BrainScene(_OnABrain):
 
     def draw(self, ax: Axes, view: str, peak: int, style: dict[str, Any]) -> Any:
         """Draw one view, and return what a colour bar needs."""
-        _prepare(ax, view)
+        as_view(ax, view.capitalize())
         if self._mode == "cortex":
             return self._draw_cortex(ax, view, style)
         frame, place = view_axes(view), 1e3 * self.points[peak]
@@ -117,7 +117,7 @@ class BrainScene(_OnABrain):
             drawn = _show(
                 ax, *_slice(self._values, self._affine, through, place), **style
             )
-            ax.set_title(f"{'xyz'[through]} = {place[through]:z.0f} mm", pad=0)
+            as_view(ax, f"{'xyz'[through]} = {place[through]:z.0f} mm")
         else:
             drawn = _show(ax, *_strongest(self._values, self._affine, through), **style)
             _draw_outline(ax, through)
@@ -164,7 +164,7 @@ class BrainScene(_OnABrain):
 def draw_glass_brain(ax: Axes, view: str) -> Array:
     """Draw an empty brain, and return the matrix from MNI152 (m) to the axes."""
     across, up, through = np.abs(view_axes(view)).argmax(axis=1)
-    _prepare(ax, view)
+    as_view(ax, view.capitalize())
     _draw_outline(ax, through, alpha=0.35)
     _orient(ax, view)
     return 1e3 * np.eye(3)[[across, up]]
@@ -174,7 +174,7 @@ def draw_t1(ax: Axes, view: str, folder: Path, place: Array) -> Array:
     """Draw a slice of a subject's T1; return the matrix from their RAS to the axes."""
     across, up, through = np.abs(view_axes(view)).argmax(axis=1)
     values, affine = t1(folder)
-    _prepare(ax, view)
+    as_view(ax, view.capitalize())
     plane = _slice(values, affine, through, 1e3 * place)
     _show(ax, *plane, cmap="gray", vmin=0, vmax=1)
     # The head may lie anywhere in the image, so take a box about its middle.
@@ -182,12 +182,6 @@ def draw_t1(ax: Axes, view: str, folder: Path, place: Array) -> Array:
     middle = apply_trans(affine, voxel)
     _orient(ax, view, middle[:, None] + _ABOUT_THE_HEAD, "w")
     return 1e3 * np.eye(3)[[across, up]]
-
-
-def _prepare(ax: Axes, view: str) -> None:
-    ax.set_axis_off()
-    ax.set_aspect("equal")
-    ax.set_title(view.capitalize(), fontsize="medium", pad=0)
 
 
 def _orient(ax: Axes, view: str, limits: Array = _LIMITS, ink: str = "k") -> None:
@@ -206,7 +200,7 @@ def _draw_outline(ax: Axes, through: int, alpha: float = 0.6) -> None:
     # One collection draws far faster than nilearn's many patches.
     paths, colours, widths = _outline(through)
     look: dict[str, Any] = dict(edgecolors=colours, linewidths=widths, alpha=alpha)
-    ax.add_collection(PathCollection(paths, facecolors="none", zorder=3, **look))
+    ax.add_collection(PathCollection(paths, facecolors="none", zorder=3, **look), False)
 
 
 @cache

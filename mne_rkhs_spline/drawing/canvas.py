@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from os import PathLike
+from pathlib import Path
+from textwrap import fill
 from typing import TYPE_CHECKING, Any, TypeAlias, cast
 
 import numpy as np
@@ -14,6 +16,8 @@ from ..base.messages import check_choice
 if TYPE_CHECKING:  # importing Matplotlib is slow, so it waits for the first plot
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+    from matplotlib.legend import Legend
+    from PIL.Image import Image
 
 AxesLike: TypeAlias = "Axes | Sequence[Axes] | Array | None"
 
@@ -43,18 +47,58 @@ _BRAIN_VIEWS = dict(
 )
 
 
-def new_figure(size: tuple[float, float]) -> Figure:
+def new_figure(size: tuple[float, float], layout: str = "constrained") -> Figure:
     """Return an empty figure of this size in inches."""
     import matplotlib.pyplot as plt
 
     # Report.add_figure shears one that is a rounding error short of whole pixels.
-    return plt.figure(
-        figsize=tuple(np.ceil(np.multiply(size, 4)) / 4), layout="constrained"
-    )
+    return plt.figure(figsize=tuple(np.ceil(np.multiply(size, 4)) / 4), layout=layout)
+
+
+class Sheet:
+    """A figure laid out by arithmetic, since a layout engine doubles a plot's time.
+
+    Lengths are in inches, from the left and from under any title. They grow with
+    Matplotlib's font, so that the labels keep their room.
+    """
+
+    def __init__(self, width: float, height: float, title: str = "") -> None:
+        from matplotlib import rcParams
+
+        # Matplotlib's own wrapping would read the title as mathematics.
+        title = "\n".join(fill(line, int(10 * width)) for line in title.splitlines())
+        self._top, zoom = 0.22 * len(title.splitlines()), rcParams["font.size"] / 10
+        self.figure = new_figure((zoom * width, zoom * (self._top + height)), "none")
+        self._size = self.figure.get_size_inches() / zoom
+        if title:
+            self.figure.suptitle(title, y=1 - 0.05 / self._size[1], parse_math=False)
+
+    def axes(self, left: float, top: float, width: float, height: float) -> Axes:
+        """Add axes that fill a box."""
+        return self.figure.add_axes(self._box(left, top, width, height))
+
+    def views(self, count: int, top: float, side: float, left: float = 0) -> list[Axes]:
+        """Add a row of square axes."""
+        return [self.axes(left + k * side, top, side, side) for k in range(count)]
+
+    def graph(self, left: float, top: float, width: float, height: float) -> Axes:
+        """Add axes for curves, with their labels at the left and the foot of a box."""
+        ax = self.axes(left + 0.9, top, width - 0.9, height - 0.55)
+        ax.xaxis.set_label_coords(0.5, -0.3 / (height - 0.55))  # or ticks are measured
+        return ax
+
+    def text(self, left: float, top: float, text: str, **look: Any) -> None:
+        """Write a text, centred on a height."""
+        x, y, *_ = self._box(left, top, 0, 0)
+        self.figure.text(x, y, text, va="center", parse_math=False, **look)
+
+    def _box(self, left: float, top: float, width: float, height: float) -> Any:
+        bottom = self._size[1] - self._top - top - height
+        return tuple(np.divide([left, bottom, width, height], np.tile(self._size, 2)))
 
 
 def row_of_axes(
-    axes: AxesLike, count: int, size: tuple[float, float]
+    axes: AxesLike, count: int, size: tuple[float, float] = (8, 4)
 ) -> tuple[Figure, list[Axes]]:
     """Return the figure and axes that the user gave, or new ones side by side."""
     if axes is None:
@@ -91,16 +135,22 @@ def draw_to_files() -> None:
     matplotlib.use("agg")
 
 
+def pixels(fig: Figure) -> Image:
+    """Draw a figure once, and free it."""
+    import matplotlib.pyplot as plt
+    from matplotlib.backends.backend_agg import FigureCanvasAgg
+    from PIL import Image
+
+    plt.close(fig)
+    canvas = FigureCanvasAgg(fig)
+    fig.set_dpi(100)
+    canvas.draw()
+    return Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
+
+
 def save(fig: Figure, path: str | PathLike) -> None:
     """Write a figure and free it."""
-    import matplotlib.pyplot as plt
-
-    fig.set_dpi(110)
-    if (engine := fig.get_layout_engine()) is not None:
-        engine.execute(fig)
-        fig.set_layout_engine(None)  # or savefig would draw it twice
-    fig.savefig(path, dpi="figure")
-    plt.close(fig)
+    pixels(fig).save(Path(path))
 
 
 def plain(text: str) -> str:
@@ -108,9 +158,9 @@ def plain(text: str) -> str:
     return text.replace("$", r"\$")
 
 
-def legend_beside(ax: Axes, **options: Any) -> None:
+def legend_beside(ax: Axes, **options: Any) -> Legend:
     """Put a legend to the right of some axes, where it can cover no curve."""
-    ax.legend(
+    return ax.legend(
         loc="upper left",
         bbox_to_anchor=(1, 1),
         frameon=False,
@@ -130,6 +180,13 @@ def view_axes(view: str) -> Array:
     """Return rows that point right, up and at the viewer, in head coordinates."""
     right, up = _VIEWS[view]
     return np.array([right, up, np.cross(right, up)], dtype=float)
+
+
+def as_view(ax: Axes, title: str) -> None:
+    """Make axes a picture, with one scale and no frame."""
+    ax.set_axis_off()
+    ax.set_aspect("equal")
+    ax.set_title(title, fontsize="medium", pad=0, y=1)  # without y, ticks are measured
 
 
 def draw_head(
@@ -152,6 +209,5 @@ def draw_head(
             x, y = 1.11 * sign * extent * side
             ax.text(x, y, letter, ha="center", va="center")
     limits = -1.2 * extent, 1.2 * extent
-    ax.set(xlim=limits, ylim=limits, aspect="equal")
-    ax.set_title(title, fontsize="medium", pad=0)
-    ax.set_axis_off()
+    ax.set(xlim=limits, ylim=limits)
+    as_view(ax, title)

@@ -9,7 +9,7 @@ import mne
 import numpy as np
 
 from ..ball.arrays import Array
-from .canvas import legend_beside, new_figure
+from .canvas import Sheet, legend_beside
 from .fields import UNITS
 
 if TYPE_CHECKING:
@@ -21,13 +21,16 @@ def plot_epoch(
 ) -> Figure:
     """Draw each type of channel, with some windows (s), above their fits (%)."""
     kinds, times = evoked.get_channel_types(unique=True), 1e3 * evoked.times
-    fig = new_figure((8.5, 2.0 * len(kinds) + 2.0))
-    *sensors, below = axes = fig.subplots(len(kinds) + 1, sharex=True)
+    sheet = Sheet(8.5, 1.85 * len(kinds) + 2.35)
+    axes = [sheet.graph(0, 0.1 + 1.85 * k, 6.8, 2.2) for k in range(len(kinds) + 1)]
+    *sensors, below = axes
     marker = "." if len(times) == 1 else None
     for ax, kind in zip(sensors, kinds, strict=True):
         unit, scale = UNITS[kind]
         ax.plot(times, scale * evoked.get_data(kind).T, "0.25", lw=0.4, marker=marker)
         ax.set_ylabel(f"{kind.upper()} ({unit})")
+        ax.sharex(below)
+        ax.tick_params(labelbottom=False)
     for k, (window, fit) in enumerate(zip(windows, fits, strict=True)):
         first, last = 1e3 * window
         label = f"{first:z.0f} to {last:z.0f} ms"
@@ -39,4 +42,4 @@ def plot_epoch(
         ax.spines[["top", "right"]].set_visible(False)
     below.set(xlabel="Time (ms)", ylabel="Explained (%)", yticks=np.arange(0, 101, 25))
     legend_beside(below, title="Sources of", title_fontsize="small")
-    return fig
+    return sheet.figure

@@ -3,18 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from itertools import product
+from textwrap import shorten
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import mne
 import numpy as np
+import scipy
 
-from ..ball.arrays import Array
-from ..base.log import calling_mne
-from ..recording.info import is_placed
+from ..ball.arrays import Array, lengths
+from ..recording.info import head_positions, is_placed
 from ..search.confidence import Z_95
-from .canvas import new_figure, plain
-from .sources import COLOURS, Backdrop, Mark, draw_mark, time_axis
+from .canvas import Sheet, as_view, plain
+from .sources import CIRCLE, COLOURS, Backdrop, Mark, draw_mark, time_axis
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -22,8 +22,14 @@ if TYPE_CHECKING:
 
 #: By the type of channel: the unit that is shown, and the factor to it.
 UNITS = dict(eeg=("µV", 1e6), mag=("fT", 1e15), grad=("fT/cm", 1e13))
-# In inches.
-_WIDTH, _ROW = 9.0, 2.1
+# The samples across a topography, and its contours as shares of its scale.
+_SAMPLES, _CONTOURS = 48, (-0.75, -0.5, -0.25, 0.25, 0.5, 0.75)
+# How far a sensor's value carries, as a share of the way from the vertex to the ears.
+_SMOOTH = 0.25
+# The head's circle, nose and ears. NaN lifts the pen.
+_NOSE, _LIFT = [[-0.17, 0.985], [0, 1.15], [0.17, 0.985]], [[np.nan, np.nan]]
+_EAR = CIRCLE.T[:46, ::-1] * [0.09, 0.18] + [0.985, 0]
+_HEAD = np.r_[CIRCLE.T, _LIFT, _NOSE, _LIFT, _EAR, _LIFT, -_EAR, _LIFT]
 # Okabe and Ito's colours, which are not those of the sources.
 _CONDITIONS = "k", "#d55e00", "#56b4e9", "#009e73", "#cc79a7", "#e69f00", "#0072b2"
 
@@ -34,8 +40,12 @@ class Topography:
     def __init__(self, info: mne.Info, kind: str) -> None:
         self.kind = kind
         self.picks = np.flatnonzero(np.array(info.get_channel_types()) == kind)
-        with calling_mne():
-            self._info = mne.pick_info(info, self.picks)
+        self.is_placed = is_placed(info)[self.picks].all()
+        # As in MNE, the vertex is in the middle, and the circle is at the ears' level.
+        x, y, z = head_positions(info)[self.picks].T
+        turn, tilt = np.arctan2(y, x), np.arctan2(np.hypot(x, y), z)
+        flat = tilt / (np.pi / 2) * np.array([np.cos(turn), np.sin(turn)])
+        self._places, self._owner = np.unique(flat.T, axis=0, return_inverse=True)
 
     @classmethod
     def all_of(cls, info: mne.Info) -> list[Topography]:
@@ -43,23 +53,53 @@ class Topography:
         kinds = [kind for kind in UNITS if kind in info.get_channel_types()]
         return [cls(info, k) for k in kinds if k != "grad" or "mag" not in kinds]
 
-    def draw(self, ax: Axes, field: Array, top: float | None = None) -> Any:
-        """Draw a field, given on all channels, and return what a colour bar needs."""
-        ax.set_axis_off()
-        if not is_placed(self._info).all():
-            return None
-        values, factor = field[self.picks], UNITS[self.kind][1]
-        top = factor * (np.abs(values).max() if top is None else top) or 1
-        with calling_mne():
-            return mne.viz.plot_topomap(
-                *(factor * values, self._info),
-                axes=ax,
-                res=32,
-                vlim=(-top, top),
-                cmap="RdBu_r",
-                contours=np.array([-0.75, -0.5, -0.25, 0.25, 0.5, 0.75]) * top,
-                show=False,
-            )[0]
+    def draw(self, ax: Axes, field: Array, top: Array | None = None) -> None:
+        """Draw a field on all channels, or a table of them, (rows, columns, channels).
+
+        ``top`` is the end of each row's scale, and by default its largest value.
+        """
+        from matplotlib import colormaps
+        from matplotlib.path import Path
+
+        as_view(ax, "")
+        if not self.is_placed:
+            return
+        values = np.array(field, ndmin=3)[..., self.picks]
+        top = np.abs(values).max(axis=(1, 2)) if top is None else top
+        values = values / np.where(top, top, 1)[:, None, None]
+        rows, columns, _ = values.shape
+        reach = max(1.0, 1.03 * lengths(self._places).max())
+        side = 2 * max(1.2, 1.06 * reach)
+        # All go into one image, since each axes and each artist takes time.
+        tiles = self._interpolated(values, side)[::-1]
+        image = np.concatenate([np.hstack(list(row)) for row in tiles])
+        shown: dict[str, Any] = dict(origin="lower")
+        shown["extent"] = 0, columns * side, 0, rows * side
+        colours = colormaps["RdBu_r"]((image + 1) / 2, bytes=True)
+        drawn = ax.imshow(colours, interpolation="bilinear", **shown)
+        lines = ax.contour(image, _CONTOURS, colors="k", linewidths=0.5, **shown)
+        middles = side * (np.array(list(np.ndindex(columns, rows)))[:, None] + 0.5)
+        discs = Path.make_compound_path_from_polys(middles + reach * CIRCLE.T)
+        drawn.set_clip_path(discs, ax.transData)
+        lines.set_clip_path(discs, ax.transData)
+        ax.plot(*(middles + _HEAD).reshape(-1, 2).T, "k", lw=1)
+        ax.plot(*(middles + self._places).reshape(-1, 2).T, "k.", ms=2, mew=0)
+
+    def _interpolated(self, values: Array, side: float) -> Array:
+        """Return fields on a square grid. Far from any sensor, they fade to zero."""
+        places, distances = self._places, scipy.spatial.distance.cdist
+        mean = np.eye(len(places))[self._owner.ravel()]
+        mean /= mean.sum(axis=0)
+        # A pair of planar gradiometers has one place, and gives the gradient's size.
+        values = np.sqrt(values**2 @ mean) if self.kind == "grad" else values @ mean
+        steps = side * ((np.arange(_SAMPLES) + 0.5) / _SAMPLES - 0.5)
+        grid = np.stack(np.meshgrid(steps, steps), axis=-1).reshape(-1, 2)
+        apart = distances(places, np.r_[places, grid]) / _SMOOTH
+        kernel = (1 + apart) * np.exp(-apart)  # Matérn's, of order 3/2
+        among, onto = np.hsplit(kernel, [len(places)])
+        among += 1e-6 * np.eye(len(places))
+        weights = np.linalg.solve(among, values.reshape(-1, len(places)).T)
+        return (weights.T @ onto).reshape(*values.shape[:2], _SAMPLES, _SAMPLES)
 
 
 class Courses(NamedTuple):
@@ -104,48 +144,48 @@ def plot_each_source(
     views: Sequence[SourceView], courses: Courses, info: mne.Info, backdrop: Backdrop
 ) -> Figure:
     """Draw a row for each source: its ellipsoid, time courses and topography."""
-    fig, scalp = new_figure((_WIDTH, _ROW * len(views))), Topography.all_of(info)[0]
-    fig.set_layout_engine("none")  # it would take seconds over so many axes
+    sheet = Sheet(9, 2 * len(views))
     for k, view in enumerate(views):
-        bottom, height = 1 - (k + 1) / len(views), 1 / len(views)
-        look: dict[str, Any] = dict(color=COLOURS[k], weight="bold", parse_math=False)
-        fig.text(0.01, bottom + 0.9 * height, view.title, **look)
-        mark = view.mark.moved(backdrop.frame)
-        for left, side in (0.01, "left"), (0.19, "top"):
-            ax = fig.add_axes((left, bottom + 0.03 * height, 0.18, 0.82 * height))
+        title = shorten(view.title, 80, placeholder=" …")
+        sheet.text(0.1, 2 * k + 0.17, title, color=COLOURS[k], weight="bold")
+        mark, sides = view.mark.moved(backdrop.frame), ("left", "top")
+        for ax, side in zip(
+            sheet.views(2, 2 * k + 0.33, 1.62, 0.1), sides, strict=True
+        ):
             page = backdrop.draw(ax, side, [mark.pos])
             draw_mark(ax, page, mark, backdrop.pointer, COLOURS[k])
             ax.set_title("")
-        ax = fig.add_axes((0.45, bottom + 0.22 * height, 0.35, 0.62 * height))
+        ax = sheet.graph(3.2, 2 * k + 0.35, 3.75, 1.7)
         courses.draw(ax, k, COLOURS[k])
         if len(courses.names) > 1 and not k:
             ax.legend(loc="upper left", frameon=False, fontsize="x-small")
-        ax = fig.add_axes((0.82, bottom + 0.05 * height, 0.17, 0.8 * height))
-        scalp.draw(ax, view.pattern)
-    return fig
+    patterns = np.array([[view.pattern] for view in views])
+    Topography.all_of(info)[0].draw(sheet.axes(7, 0, 2, 2 * len(views)), patterns)
+    return sheet.figure
 
 
 def plot_fit(
     measured: Array, explained: Array, titles: Sequence[str], info: mne.Info, unit: bool
 ) -> Figure:
     """Draw measured fields beside their fits and residuals, each row on one scale."""
-    scalps = Topography.all_of(info)
-    count = len(scalps) * len(titles)
-    fig = new_figure((7, 0.3 + 1.6 * count))
-    fig.set_layout_engine("none")
-    height = (1 - 0.3 / fig.get_figheight()) / count
-    for left, name in enumerate(("Measured", "Explained", "Left over")):
-        fig.text(0.28 + 0.23 * left, count * height, name, ha="center", va="bottom")
-    for row, (k, scalp) in enumerate(product(range(len(titles)), scalps)):
-        bottom = (count - 1 - row + 0.04) * height
-        fields = measured[k], explained[k], measured[k] - explained[k]
-        top = np.abs(np.array(fields)[:, scalp.picks]).max()
-        title = f"{titles[k]}\n{scalp.kind.upper()}" if len(scalps) > 1 else titles[k]
-        fig.text(0.02, bottom + height / 2, title, va="center")
-        for left, field in enumerate(fields):
-            ax = fig.add_axes((0.17 + 0.23 * left, bottom, 0.22, 0.92 * height))
-            drawn = scalp.draw(ax, field, top)
-        if unit and drawn is not None:
-            bar = fig.add_axes((0.87, bottom + 0.15 * height, 0.015, 0.6 * height))
-            fig.colorbar(drawn, bar, label=UNITS[scalp.kind][0])
-    return fig
+    from matplotlib.cm import ScalarMappable
+    from matplotlib.colors import Normalize
+
+    scalps, height = Topography.all_of(info), 1.6 * len(titles)
+    sheet = Sheet(7, 0.3 + height * len(scalps))
+    for column, name in enumerate(("Measured", "Explained", "Left over")):
+        sheet.text(1.8 + 1.6 * column, 0.17, name, ha="center")
+    fields = np.stack([measured, explained, measured - explained], axis=1)
+    for block, scalp in enumerate(scalps):
+        tops = np.abs(fields[..., scalp.picks]).max(axis=(1, 2))
+        scalp.draw(sheet.axes(1, 0.3 + block * height, 4.8, height), fields, tops)
+        kind = f"\n{scalp.kind.upper()}" if len(scalps) > 1 else ""
+        name, factor = UNITS[scalp.kind]
+        for row, (title, top) in enumerate(zip(titles, factor * tops, strict=True)):
+            middle = 1.1 + block * height + 1.6 * row
+            sheet.text(0.12, middle, title + kind)
+            if unit and scalp.is_placed:
+                scale = ScalarMappable(Normalize(-top, top), "RdBu_r")
+                bar = sheet.axes(5.9, middle - 0.5, 0.1, 1)
+                sheet.figure.colorbar(scale, bar, label=name)
+    return sheet.figure

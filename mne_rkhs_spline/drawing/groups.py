@@ -10,7 +10,7 @@ import numpy as np
 
 from ..ball.arrays import Array
 from .brain import BrainScene, draw_glass_brain
-from .canvas import finish, new_figure
+from .canvas import Sheet, finish, new_figure
 from .sources import COLOURS, VIEWS, Mark, draw_mark, time_axis
 
 if TYPE_CHECKING:
@@ -44,22 +44,21 @@ def plot_group_sources(
     """Draw shared sources on a glass brain, above each person's time courses."""
     columns = min(len(marks), 2) or 1
     rows = -(-len(marks) // columns)
-    fig = new_figure((8.5, 3.2 + 2.0 * rows))
-    fig.suptitle(fill(title, 85), parse_math=False)
-    cells = fig.add_gridspec(2, 1, height_ratios=[3, 2 * rows + 0.01])
-    sides = fig.add_subfigure(cells[0]).subplots(1, len(VIEWS))
+    sheet, width = Sheet(8.5, 3.25 + 2.2 * rows, title), 8.3 / columns
+    sides = sheet.views(len(VIEWS), 0.3, 2.78, 0.08)
     for ax, view in zip(sides, VIEWS, strict=True):
         page = draw_glass_brain(ax, view)
         for k, mark in enumerate(marks):
             draw_mark(ax, page, mark, 0, COLOURS[k], str(k + 1))
     if not marks:
         sides[1].set_title("No source is shared", fontsize="medium")
-    below = fig.add_subfigure(cells[1])
     for k, mark in enumerate(marks):
-        ax = below.add_subplot(rows, columns, k + 1)
-        ax.set_title(f"{k + 1}: {mark.note}", fontsize="medium", parse_math=False)
+        row, column = divmod(k, columns)
+        ax = sheet.graph(column * width, 3.55 + 2.2 * row, width, 1.85)
+        note = fill(f"{k + 1}: {mark.note}", int(10 * width))
+        ax.set_title(note, fontsize="medium", parse_math=False, y=1)
         _draw_people(ax, times, courses[k], is_shown[k], unit, COLOURS[k])
-    return finish(fig, show)
+    return finish(sheet.figure, show)
 
 
 def _draw_people(

@@ -16,13 +16,7 @@ from ..head.template.spaces import is_template
 from ..recording.checks import time_index
 from .ball import BallScene
 from .brain import BrainScene, MriScene
-from .canvas import (
-    AxesLike,
-    axes_list,
-    figure_of,
-    finish,
-    new_figure,
-)
+from .canvas import AxesLike, Sheet, axes_list, figure_of, finish
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -120,8 +114,21 @@ def plot_spline_estimate(
     style = scene.styled(style, isinstance(clim, str))
     label = f"Current ({label})" if label.startswith("A/m") else label
 
-    own = axes is None
-    axes = _layout(len(views), len(stc.times) > 1) if own else axes_list(axes)
+    own, has_times = axes is None, len(stc.times) > 1
+    if own:
+        where = ", ".join(f"{each:z.0f}" for each in 1e3 * scene.points[peak])
+        when = f"{1e3 * stc.times[index]:z.0f} ms, " if has_times else ""
+        heading = f"{shorten(title, 70, placeholder=' …')}: " if title else ""
+        word = "peak" if heading or when else "Peak"
+        peak_text = f"{when}{word} at ({where}) mm in {scene.frame} coordinates"
+        width = 2.5 * len(views) + 1.25
+        if heading and len(heading + peak_text) > 10 * width:  # letters per inch
+            heading = heading.rstrip() + "\n"
+        sheet = Sheet(width, 2.77 + 2 * has_times, heading + peak_text)
+        axes = sheet.views(len(views), 0.27, 2.47, 0.08)
+        if has_times:
+            axes.append(sheet.graph(0.15, 3.0, width - 0.4, 1.8))
+    axes = axes_list(axes)
     if len(axes) - len(views) not in (0, 1):
         raise ValueError(
             f"Give {len(views)} axes for the views, and one more for the time course "
@@ -130,19 +137,13 @@ def plot_spline_estimate(
     fig = figure_of(axes[0])
     for ax, view in zip(axes, views, strict=False):
         drawn = scene.draw(ax, view, peak, style)
-    fig.colorbar(drawn, ax=axes[: len(views)], label=label, shrink=0.75, pad=0.01)
+    if own:
+        fig.colorbar(drawn, sheet.axes(width - 1.15, 0.55, 0.1, 1.9), label=label)
+    else:
+        fig.colorbar(drawn, ax=axes[: len(views)], label=label, shrink=0.75, pad=0.01)
     if len(axes) > len(views):
         _draw_time_course(axes[-1], 1e3 * stc.times, values, peak, index, label)
-    if own:
-        where = ", ".join(f"{each:z.0f}" for each in 1e3 * scene.points[peak])
-        when = f"{1e3 * stc.times[index]:z.0f} ms, " if len(stc.times) > 1 else ""
-        heading = f"{shorten(title, 70, placeholder=' …')}: " if title else ""
-        word = "peak" if heading or when else "Peak"
-        peak_text = f"{when}{word} at ({where}) mm in {scene.frame} coordinates"
-        if heading and len(heading + peak_text) > 10 * fig.get_figwidth():  # per inch
-            heading = heading.rstrip() + "\n"
-        fig.suptitle(heading + peak_text, parse_math=False)
-    elif title:
+    if title and not own:
         axes[0].set_title(
             f"{title}\n{axes[0].get_title()}", fontsize="medium", parse_math=False
         )
@@ -198,17 +199,6 @@ def _colours(
     if colormap in ("auto", "mne"):
         colormap = usual[bool(signed and clim[0] < 0)]
     return dict(cmap=colormap, vmin=clim[0], vmax=clim[-1])
-
-
-def _layout(n_views: int, with_time: bool) -> list[Axes]:
-    fig = new_figure((2.5 * n_views + 1.2, 3.0 + 1.7 * with_time))
-    if not with_time:
-        return list(fig.subplots(1, n_views, squeeze=False)[0])
-    cells = fig.add_gridspec(2, n_views, height_ratios=(2.2, 1))
-    return [
-        *(fig.add_subplot(cells[0, k]) for k in range(n_views)),
-        fig.add_subplot(cells[1, :]),
-    ]
 
 
 def _draw_time_course(

@@ -20,10 +20,10 @@ from ..search.waveforms import main_direction
 from .brain import draw_glass_brain, draw_t1
 from .canvas import (
     AxesLike,
+    Sheet,
     draw_head,
     finish,
     legend_beside,
-    new_figure,
     plain,
     row_of_axes,
     view_axes,
@@ -39,7 +39,7 @@ _POINTER = 0.2
 # In m: a circle of less would hide under its dot.
 _WIDE = 0.005
 COLOURS = *(f"C{k}" for k in range(10)), "navy", "maroon"  # one for each source
-_CIRCLE = np.array([f(np.linspace(0, 2 * np.pi, 91)) for f in (np.cos, np.sin)])
+CIRCLE = np.array([f(np.linspace(0, 2 * np.pi, 91)) for f in (np.cos, np.sin)])
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,7 +109,7 @@ class Backdrop:
             return draw_glass_brain(ax, view)
         shells, reach = self.head.shells, max(map(lengths, places), default=0)
         draw_head(ax, view, shells.scalp, view.capitalize(), float(reach))
-        ax.fill(*shells.ball * _CIRCLE, color="0.94", zorder=0)
+        ax.fill(*shells.ball * CIRCLE, color="0.94", zorder=0)
         return view_axes(view)[:2]
 
 
@@ -124,18 +124,19 @@ def plot_sources(
     show: bool,
 ) -> Figure:
     """Draw sources in head coordinates from three sides, above their time courses."""
-    rows = [list(range(len(marks)))]
-    if axes is None:
+    rows, own = [list(range(len(marks)))], axes is None
+    marks = [replace(mark, note=fill(mark.note, 45)) for mark in marks]
+    if own:
         if backdrop.folder is not None and marks:  # a slice holds only its own source
             rows = [[k] for k in range(len(marks))]
-        figure = new_figure((8.5, 2.7 + 2.8 * len(rows)))
-        # Apart, so that the legend takes no room from the views.
-        cells = figure.add_gridspec(2, 1, height_ratios=[3 * len(rows), 2])
-        above, under = figure.add_subfigure(cells[0]), figure.add_subfigure(cells[1])
-        axes = [*np.ravel(above.subplots(len(rows), len(VIEWS))), under.subplots()]
-        # Matplotlib's own wrapping would read the title as mathematics.
-        figure.suptitle(fill(title, 85), parse_math=False)
-    fig, (*sides, below) = row_of_axes(axes, len(rows) * len(VIEWS) + 1, (0, 0))
+        n_lines = sum(1 + mark.note.count("\n") for mark in marks) + bool(truth)
+        top, height = 3.05 * len(rows) + 0.1, max(2.1, 0.19 * n_lines + 0.1)
+        sheet = Sheet(8.5, top + height, title)
+        axes = []
+        for k in range(len(rows)):
+            axes += sheet.views(len(VIEWS), 3.05 * k + 0.27, 2.78, 0.08)
+        axes.append(sheet.graph(0, top, 8.3, height))
+    fig, (*sides, below) = row_of_axes(axes, len(rows) * len(VIEWS) + 1)
     marks, truth = ([m.moved(backdrop.frame) for m in each] for each in (marks, truth))
     for ax, (row, view) in zip(sides, product(rows, VIEWS), strict=True):
         page = backdrop.draw(ax, view, [marks[k].pos for k in row])
@@ -147,6 +148,16 @@ def plot_sources(
         _draw_moments(below, marks, truth, times)
     else:
         _draw_changes(below, marks, curves)
+    time_axis(below, curves is not None)
+    if not marks:
+        words = "No source stands out"
+        below.text(0.5, 0.7, words, ha="center", transform=below.transAxes)
+    elif own:  # the legend takes its room from the curves
+        legend = legend_beside(below).get_window_extent().width / fig.bbox.width
+        left, bottom, width, height = below.get_position().bounds
+        below.set_position((left, bottom, width - legend, height))
+    else:
+        legend_beside(below, ncols=1 + len(marks) // 9)
     return finish(fig, show)
 
 
@@ -154,18 +165,20 @@ def draw_mark(
     ax: Axes, page: Array, mark: Mark, length: float, colour: str, number: str = ""
 ) -> None:
     """Draw a source, the shadow of its 95 % ellipsoid, and its direction."""
+    from matplotlib.patches import Polygon
     from matplotlib.patheffects import withStroke
 
     spot, scale = page @ mark.pos, lengths(page[0])
     edge = withStroke(linewidth=3, foreground="w")  # so that it shows on a T1
     look: dict[str, Any] = dict(color=colour, zorder=5, path_effects=[edge])
     variances, axes = np.linalg.eigh(CHI2_95 * page @ mark.covariance @ page.T)
-    outline = axes * np.sqrt(np.maximum(variances, 0)) @ _CIRCLE
+    outline = axes * np.sqrt(np.maximum(variances, 0)) @ CIRCLE
     # The shadow of one that spans lobes is faint, or it would hide the sure ones.
     is_vague = longest_error(mark.covariance) > MAX_ERROR_RADIUS
-    ax.fill(*(spot[:, None] + outline), color=colour, alpha=0.08 if is_vague else 0.3)
+    shadow = Polygon(spot + outline.T, color=colour, alpha=0.08 if is_vague else 0.3)
+    ax.add_artist(shadow)  # add_patch would walk along it for its limits
     if mark.extent >= _WIDE:
-        rim = spot[:, None] + scale * mark.extent * _CIRCLE
+        rim = spot[:, None] + scale * mark.extent * CIRCLE
         ax.plot(*rim, "--", color=colour, lw=0.8)
     pointer = page @ mark.direction
     ax.plot(*np.c_[spot, spot + length * pointer], lw=2, **look)
@@ -191,14 +204,12 @@ def _draw_moments(
         ax.plot(1e3 * times, 1e9 * mark.direction @ mark.moment, "k:", lw=1)
     if truth:
         ax.plot([], [], "ko:", mfc="none", ms=8, lw=1, label="Truth")
-    _annotate(ax, len(marks), False)
 
 
 def _draw_changes(ax: Axes, marks: Sequence[Mark], curves: Curves) -> None:
     if not curves.window[0] < curves.times[0] <= curves.times[-1] < curves.window[1]:
         ax.axvspan(*curves.window, color="0.94", zorder=0)
     _draw_courses(ax, marks, curves.times, list(curves.decibels))
-    _annotate(ax, len(marks), True)
 
 
 def _draw_courses(
@@ -222,11 +233,3 @@ def time_axis(ax: Axes, is_power: bool) -> None:
     ax.set_xlabel("Time (s)" if is_power else "Time (ms)")
     ax.set_ylabel("Change of power (dB)" if is_power else "Moment (nA·m)")
     ax.spines[["top", "right"]].set_visible(False)
-
-
-def _annotate(ax: Axes, count: int, is_power: bool) -> None:
-    time_axis(ax, is_power)
-    if count:
-        legend_beside(ax, ncols=1 + count // 9)
-    else:
-        ax.text(0.5, 0.7, "No source stands out", ha="center", transform=ax.transAxes)

@@ -10,7 +10,7 @@ import numpy as np
 from ..ball.legendre import legendre_sum
 from ..ball.symbols import Symbol, SymbolLike
 from ..ball.truncation import TERMS, needed_degree
-from ..drawing.canvas import AxesLike, finish, legend_beside, plain, row_of_axes
+from ..drawing.canvas import AxesLike, Sheet, finish, legend_beside, plain, row_of_axes
 from ..model.operator import SplineInverse
 from ..solvers.rules import LambdaPath
 
@@ -95,9 +95,11 @@ def plot_l_curve(
     fig : matplotlib.figure.Figure
         Its ``choice.value`` is the picked λ, and ``choice.select(index)`` picks one.
     """
-    fig, (ax,) = row_of_axes(axes, 1, (7.6, 4.4))
     if not path.power.any():
         raise ValueError("The data are all zero, so they have no L-curve.")
+    if axes is None:
+        axes = Sheet(7.75, 4.5).graph(0.15, 0.35, 5.1, 4.15)
+    fig, (ax,) = row_of_axes(axes, 1)
     ax.loglog(path.residual, path.norm, color="0.4")
     chosen = {rule: int(np.argmin(path.score(rule))) for rule in path.rules}
     for (rule, best), marker in zip(chosen.items(), "osD^v", strict=False):

@@ -8,13 +8,7 @@ import numpy as np
 
 from ..ball.arrays import Array, lengths
 from ..ball.sensors import Sensors
-from ..drawing.canvas import (
-    AxesLike,
-    draw_head,
-    finish,
-    row_of_axes,
-    view_axes,
-)
+from ..drawing.canvas import AxesLike, Sheet, draw_head, finish, row_of_axes, view_axes
 from ..head.template.spaces import is_template
 from ..model.operator import SplineInverse
 from .template import plot_template_fit
@@ -52,7 +46,9 @@ def plot_sphere_sensors(
         if sensors.physics.sensors is None:
             raise ValueError("With a forward, use mne.viz.plot_alignment instead.")
         sensors = sensors.physics.sensors
-    fig, axes = row_of_axes(axes, 3, (9.6, 3.8))
+    if axes is None:
+        axes = Sheet(9.75, 4).views(3, 0.25, 3.15, 0.15)
+    fig, axes = row_of_axes(axes, 3)
     weights = abs(sensors.channel_weights())
     # The strongest point of each channel, since references add far and weak ones.
     coils = sensors.coils[weights.argmax(axis=1)] if sensors.n_meg else sensors.coils

@@ -11,7 +11,7 @@ from mne.transforms import apply_trans
 from ..ball.arrays import Array
 from ..base.messages import check_type
 from ..base.mne_private import TransLike
-from ..drawing.canvas import AxesLike, finish, row_of_axes, view_axes
+from ..drawing.canvas import AxesLike, Sheet, as_view, finish, row_of_axes, view_axes
 from ..head.template import anatomy
 from ..head.template.conductor import layers
 from ..head.template.fit import fit_template
@@ -43,7 +43,8 @@ def plot_template_fit(
         In head coordinates. Points on the far side are left out. A line joins each
         fiducial to the template's.
     """
-    from matplotlib.collections import PolyCollection
+    from matplotlib.patches import PathPatch
+    from matplotlib.path import Path
 
     check_type(info, mne.Info, "info", "Pass evoked.info.")
     fit = fit_template(info, trans)
@@ -67,16 +68,18 @@ def plot_template_fit(
         (anatomy.scalp(), "#eadfd5", "Scalp"),
         (layers()[-1], "#c9c2bd", "Inside of the skull"),
     )
-    fig, row = row_of_axes(axes, 3, (9.6, 4.2))
+    given = Sheet(9.75, 4.25).views(3, 0.25, 3.15, 0.15) if axes is None else axes
+    fig, row = row_of_axes(given, 3)
     for ax, view in zip(row, ("right", "back", "top"), strict=True):
         frame = view_axes(view)
         for surface, colour, name in shapes:
             page = apply_trans(fit.to_head, surface.points) @ frame[:2].T
             corners = page[surface.triangles]
-            facing = np.linalg.det(corners[:, 1:] - corners[:, :1]) > 0
-            shape = PolyCollection(corners[facing], color=colour, lw=0.5)
-            shape.set(label=name, rasterized=True)
-            ax.add_collection(shape)
+            sides = corners[:, 1:] - corners[:, :1]
+            facing = sides[:, 0, 0] * sides[:, 1, 1] > sides[:, 0, 1] * sides[:, 1, 0]
+            # As one path, the triangles fill the shadow at once and leave no seams.
+            path = Path.make_compound_path_from_polys(corners[facing])
+            ax.add_artist(PathPatch(path, fc=colour, lw=0, label=name, rasterized=True))
         for points, style in marks:
             near = ((points - middle) @ frame[2] > -0.02) | (points is fiducials)
             if len(points):
@@ -85,13 +88,11 @@ def plot_template_fit(
         everything = np.r_[coils, electrodes, fiducials, skin]
         reach = max(0.14 * fit.scale, 1.05 * np.abs(everything - middle).max(initial=0))
         x, y = frame[:2] @ middle
-        ax.set(xlim=(x - reach, x + reach), ylim=(y - reach, y + reach), aspect="equal")
-        ax.set_title(view.capitalize(), fontsize="medium", pad=0)
-        ax.set_axis_off()
-    entries = row[1].get_legend_handles_labels()
+        ax.set(xlim=(x - reach, x + reach), ylim=(y - reach, y + reach))
+        as_view(ax, view.capitalize())
     look: dict[str, Any] = dict(title=str(fit), ncols=3, frameon=False)
-    if axes is None:  # under one view, it would push the others apart
-        fig.legend(*entries, loc="outside lower center", **look)
+    if axes is None:
+        fig.legend(*row[1].get_legend_handles_labels(), loc="lower center", **look)
     else:
-        row[1].legend(*entries, loc="upper center", bbox_to_anchor=(0.5, 0), **look)
+        row[1].legend(loc="upper center", bbox_to_anchor=(0.5, 0), **look)
     return finish(fig, show)

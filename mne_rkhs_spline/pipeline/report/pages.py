@@ -15,7 +15,7 @@ import mne
 
 from ...base.log import calling_mne, log_level
 from ...base.messages import check_type
-from ...drawing.canvas import save
+from ...drawing.canvas import pixels
 from ...groups.common import COMMON
 from ...head.atlas import AtlasLike, built_in_name
 from ...head.template.conductor import SKULL, SOFT_TISSUE
@@ -44,6 +44,7 @@ from .citations import WORKS
 if TYPE_CHECKING:
     import jinja2
     from matplotlib.figure import Figure
+    from PIL.Image import Image
 
 # MNE's tables set numbers too close. On a phone, its contents would take up the page.
 _STYLE = """
@@ -169,24 +170,20 @@ class Page:
         self, title: str, figure: Figure, caller: Callable[[], str], file: str = ""
     ) -> str:
         """Add a figure in 256 colours, which is a quarter of the size."""
-        from PIL import Image
+        from PIL.Image import Quantize
 
-        with TemporaryDirectory() as scratch:
-            small = Path(scratch, "picture.png")
-            name = of_window(file, self._window)
-            full = self.folder / name if self.folder and file else small
-            save(figure, full)
-            with Image.open(full) as image:
-                plain = image.convert("RGB").quantize(256, Image.Quantize.FASTOCTREE)
-            plain.save(small)
-            with calling_mne():
-                self.report.add_image(small, title, caption=caller(), **self._place)
+        picture = self.keep(figure, file).quantize(256, Quantize.FASTOCTREE)
+        with TemporaryDirectory() as scratch, calling_mne():
+            picture.save(small := Path(scratch, "picture.png"), compress_level=3)
+            self.report.add_image(small, title, caption=caller(), **self._place)
         return ""
 
-    def keep(self, figure: Figure, file: str) -> None:
-        """Save a figure beside the report, without showing it there."""
-        with TemporaryDirectory() as scratch:
-            save(figure, Path(self.folder or scratch, of_window(file, self._window)))
+    def keep(self, figure: Figure, file: str) -> Image:
+        """Draw a figure, and save it beside the report if it has a file's name."""
+        picture = pixels(figure)
+        if self.folder and file:
+            picture.save(self.folder / of_window(file, self._window), compress_level=1)
+        return picture
 
     def cite(self, work: str) -> str:
         """Note that a paragraph cites one of ``WORKS``, and return the words for it."""
