@@ -200,7 +200,8 @@ def _draw_outline(ax: Axes, through: int, alpha: float = 0.6) -> None:
     # One collection draws far faster than nilearn's many patches.
     paths, colours, widths = _outline(through)
     look: dict[str, Any] = dict(edgecolors=colours, linewidths=widths, alpha=alpha)
-    ax.add_collection(PathCollection(paths, facecolors="none", zorder=3, **look), False)
+    outline = PathCollection(paths, facecolors="none", zorder=3, **look)
+    ax.add_collection(outline, autolim=False)
 
 
 @cache
@@ -218,20 +219,22 @@ def _outline(through: int) -> tuple[list, Array, Array]:
 def _glass_brain(direction: str) -> tuple[Array, ...]:
     """Let nilearn draw its glass brain, and return the curves as plain arrays."""
     from matplotlib.figure import Figure
+    from matplotlib.path import Path as Curve
     from nilearn.plotting.displays import GlassBrainAxes
 
     ax = Figure().add_subplot(facecolor="w")  # on black, nilearn inverts the colours
     GlassBrainAxes(ax, direction, None)
-    patches: list[Any] = list(ax.patches)
-    paths = [
-        p.get_path().transformed(p.get_transform() - ax.transData) for p in patches
-    ]
+    by_pen: dict[tuple, list] = {}  # each pen's curves become one path
+    for patch in ax.patches:
+        curve = patch.get_path().transformed(patch.get_transform() - ax.transData)
+        pen = patch.get_edgecolor(), patch.get_linewidth()
+        by_pen.setdefault(pen, []).append(curve)
+    paths: list[Any] = [Curve.make_compound_path(*each) for each in by_pen.values()]
     return (
         np.concatenate([path.vertices for path in paths]),
         np.concatenate([path.codes for path in paths]),
         np.cumsum([len(path) for path in paths]),
-        np.array([patch.get_edgecolor() for patch in patches]),
-        np.array([patch.get_linewidth() for patch in patches]),
+        *map(np.array, zip(*by_pen, strict=True)),
     )
 
 

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from os import PathLike
 from pathlib import Path
 from textwrap import fill
@@ -80,6 +81,20 @@ class Sheet:
     def views(self, count: int, top: float, side: float, left: float = 0) -> list[Axes]:
         """Add a row of square axes."""
         return [self.axes(left + k * side, top, side, side) for k in range(count)]
+
+    @contextmanager
+    def inset(self, ax: Axes, left: float, top: float, side: float) -> Iterator[None]:
+        """Move what a block draws on some axes to a square, so views can share them."""
+        from matplotlib.transforms import Bbox, BboxTransform, TransformedBbox
+
+        before = set(ax.get_children())
+        yield
+        square = Bbox.from_bounds(*self._box(left, top, side, side))
+        box = TransformedBbox(square, self.figure.transFigure)
+        to_box = BboxTransform(ax.viewLim.frozen(), box)
+        for artist in set(ax.get_children()) - before:
+            artist.set(transform=to_box, clip_box=box)
+        ax.set(title="", aspect="auto")
 
     def graph(self, left: float, top: float, width: float, height: float) -> Axes:
         """Add axes for curves, with their labels at the left and the foot of a box."""

@@ -145,16 +145,15 @@ def plot_each_source(
 ) -> Figure:
     """Draw a row for each source: its ellipsoid, time courses and topography."""
     sheet = Sheet(9, 2 * len(views))
+    anatomy = sheet.axes(0, 0, 3.4, 2 * len(views))
     for k, view in enumerate(views):
         title = shorten(view.title, 80, placeholder=" …")
         sheet.text(0.1, 2 * k + 0.17, title, color=COLOURS[k], weight="bold")
-        mark, sides = view.mark.moved(backdrop.frame), ("left", "top")
-        for ax, side in zip(
-            sheet.views(2, 2 * k + 0.33, 1.62, 0.1), sides, strict=True
-        ):
-            page = backdrop.draw(ax, side, [mark.pos])
-            draw_mark(ax, page, mark, backdrop.pointer, COLOURS[k])
-            ax.set_title("")
+        mark = view.mark.moved(backdrop.frame)
+        for left, side in (0.1, "left"), (1.72, "top"):
+            with sheet.inset(anatomy, left, 2 * k + 0.33, 1.62):
+                page = backdrop.draw(anatomy, side, [mark.pos])
+                draw_mark(anatomy, page, mark, backdrop.pointer, COLOURS[k])
         ax = sheet.graph(3.2, 2 * k + 0.35, 3.75, 1.7)
         courses.draw(ax, k, COLOURS[k])
         if len(courses.names) > 1 and not k:

@@ -182,7 +182,9 @@ def draw_mark(
         ax.plot(*rim, "--", color=colour, lw=0.8)
     pointer = page @ mark.direction
     ax.plot(*np.c_[spot, spot + length * pointer], lw=2, **look)
-    ax.plot(*spot, "o", ms=5, **look)
+    ax.plot(*spot, "o", color=colour, ms=7, mec="w", zorder=5)
+    if not number:
+        return
     away = -13 * pointer / (lengths(pointer) or 1)  # the number keeps off the line
     ax.annotate(
         number,

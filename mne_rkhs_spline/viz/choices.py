@@ -59,7 +59,7 @@ class LCurveChoice:
         path = self._path
         self.value, self.index = path.choose(index), index
         self._marker.set_data([path.residual[index]], [path.norm[index]])
-        self._ax.set_title(f"Picked λ = {self.value:.3g} (index {index})")
+        self._ax.set_title(f"Picked λ = {self.value:.3g} (index {index})", y=1)
         return self.value
 
     def _click(self, event: Any) -> None:

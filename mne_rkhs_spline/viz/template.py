@@ -14,7 +14,7 @@ from ..base.mne_private import TransLike
 from ..drawing.canvas import AxesLike, Sheet, as_view, finish, row_of_axes, view_axes
 from ..head.template import anatomy
 from ..head.template.conductor import layers
-from ..head.template.fit import fit_template
+from ..head.template.fit import TemplateFit, fit_template
 from ..recording.info import good_sensors, is_eeg, is_good
 
 if TYPE_CHECKING:
@@ -43,15 +43,27 @@ def plot_template_fit(
         In head coordinates. Points on the far side are left out. A line joins each
         fiducial to the template's.
     """
+    check_type(info, mne.Info, "info", "Pass evoked.info.")
+    return finish(draw_template_fit(*fit_and_sensors(info, trans), axes), show)
+
+
+def fit_and_sensors(
+    info: mne.Info, trans: TransLike
+) -> tuple[TemplateFit, Array, Array]:
+    """Return all that is drawn: the fit, and the good electrodes and coils."""
+    fit = fit_template(info, trans)
+    coils = np.empty((0, 3)) if info["dev_head_t"] is None else good_sensors(info)[1]
+    return fit, fit.sensors(info)[is_eeg(info) & is_good(info)], coils
+
+
+def draw_template_fit(
+    fit: TemplateFit, electrodes: Array, coils: Array, axes: AxesLike = None
+) -> Figure:
+    """Draw the fitted template and the sensors, from three sides."""
     from matplotlib.patches import PathPatch
     from matplotlib.path import Path
 
-    check_type(info, mne.Info, "info", "Pass evoked.info.")
-    fit = fit_template(info, trans)
-    electrodes = fit.sensors(info)[is_eeg(info) & is_good(info)]
-    coils = good_sensors(info)[1]
     skin = fit.points.skin if fit.points.ideal is None else np.empty((0, 3))
-    coils = np.empty((0, 3)) if info["dev_head_t"] is None else coils
     fiducials = fit.points.fiducials[:, 0]
     own = fiducials - fit.misses(fit.points.fiducials)
     middle = apply_trans(fit.to_head, anatomy.MIDDLE)
@@ -95,4 +107,4 @@ def plot_template_fit(
         fig.legend(*row[1].get_legend_handles_labels(), loc="lower center", **look)
     else:
         row[1].legend(loc="upper center", bbox_to_anchor=(0.5, 0), **look)
-    return finish(fig, show)
+    return fig

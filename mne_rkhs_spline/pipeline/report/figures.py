@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, Any
 import mne
 import numpy as np
 
+from ...base.reuse import reusable
+from ...drawing.canvas import pixels
 from ...drawing.epoch import plot_epoch
 from ...drawing.fields import SourceView, plot_each_source, plot_fit
 from ...drawing.maps import plot_spline_estimate
@@ -17,12 +19,14 @@ from ...model.operator import SplineInverse
 from ...sources.components import USUALLY_DRAWN
 from ...viz.choices import plot_kernel_evidence, plot_l_curve
 from ...viz.sensors import plot_sphere_sensors
+from ...viz.template import draw_template_fit, fit_and_sensors
 from ..results.components import ComponentResult
 from ..results.response import ResponseResult
 from ..results.search import HALVES, SearchResult
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+    from PIL.Image import Image
 
 
 def sources(result: SearchResult, truth: Sequence[mne.Dipole]) -> Figure:
@@ -101,7 +105,7 @@ def l_curve(result: ResponseResult) -> Figure | None:
         return None
     nearest = int(np.abs(path.lambdas - lambda2).argmin())
     figure = plot_l_curve(path, index=nearest, show=False)
-    figure.axes[0].set_title(f"lambda2 = {lambda2:.3g}")
+    figure.axes[0].set_title(f"lambda2 = {lambda2:.3g}", y=1)
     return figure
 
 
@@ -111,8 +115,18 @@ def kernel_evidence(inv: SplineInverse) -> Figure:
 
 
 def sensors(inv: SplineInverse) -> Figure:
-    """Draw the sensors about the sphere or the template."""
+    """Draw the sensors about the sphere."""
     return plot_sphere_sensors(inv, show=False)
+
+
+def template(inv: SplineInverse) -> Image:
+    """Draw the sensors on the template, once for people whose fit is the same."""
+    return _template(*fit_and_sensors(inv.info, inv.sources.mri_head_t))
+
+
+@reusable
+def _template(*drawn: Any) -> Image:
+    return pixels(draw_template_fit(*drawn))
 
 
 def components(result: ComponentResult) -> Figure:

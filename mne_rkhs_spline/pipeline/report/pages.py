@@ -10,6 +10,7 @@ from os import PathLike
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Any
+from zlib import Z_RLE  # fast, and enough for a plot's flat colours
 
 import mne
 
@@ -167,22 +168,30 @@ class Page:
         return ""
 
     def figure(
-        self, title: str, figure: Figure, caller: Callable[[], str], file: str = ""
+        self,
+        title: str,
+        figure: Figure | Image,
+        caller: Callable[[], str],
+        file: str = "",
     ) -> str:
         """Add a figure in 256 colours, which is a quarter of the size."""
         from PIL.Image import Quantize
 
         picture = self.keep(figure, file).quantize(256, Quantize.FASTOCTREE)
         with TemporaryDirectory() as scratch, calling_mne():
-            picture.save(small := Path(scratch, "picture.png"), compress_level=3)
+            picture.save(small := Path(scratch, "picture.png"), compress_type=Z_RLE)
             self.report.add_image(small, title, caption=caller(), **self._place)
         return ""
 
-    def keep(self, figure: Figure, file: str) -> Image:
+    def keep(self, figure: Figure | Image, file: str) -> Image:
         """Draw a figure, and save it beside the report if it has a file's name."""
-        picture = pixels(figure)
+        from PIL.Image import Image
+
+        picture = figure if isinstance(figure, Image) else pixels(figure)
         if self.folder and file:
-            picture.save(self.folder / of_window(file, self._window), compress_level=1)
+            picture.save(
+                self.folder / of_window(file, self._window), compress_type=Z_RLE
+            )
         return picture
 
     def cite(self, work: str) -> str:
