@@ -78,9 +78,10 @@ class Sheet:
         """Add axes that fill a box."""
         return self.figure.add_axes(self._box(left, top, width, height))
 
-    def views(self, count: int, top: float, side: float, left: float = 0) -> list[Axes]:
-        """Add a row of square axes."""
-        return [self.axes(left + k * side, top, side, side) for k in range(count)]
+    def views(self, count: int, top: float, side: float, left: float) -> list[Axes]:
+        """Add a row of square axes, a little apart."""
+        lefts = left + (side + 0.1) * np.arange(count)
+        return [self.axes(each, top, side, side) for each in lefts]
 
     @contextmanager
     def inset(self, ax: Axes, left: float, top: float, side: float) -> Iterator[None]:
@@ -175,13 +176,8 @@ def plain(text: str) -> str:
 
 def legend_beside(ax: Axes, **options: Any) -> Legend:
     """Put a legend to the right of some axes, where it can cover no curve."""
-    return ax.legend(
-        loc="upper left",
-        bbox_to_anchor=(1, 1),
-        frameon=False,
-        fontsize="small",
-        **options,
-    )
+    beside: dict[str, Any] = dict(loc="upper left", bbox_to_anchor=(1, 1))
+    return ax.legend(frameon=False, fontsize="small", **beside, **options)
 
 
 def named_view(name: str) -> str:
@@ -201,7 +197,7 @@ def as_view(ax: Axes, title: str) -> None:
     """Make axes a picture, with one scale and no frame."""
     ax.set_axis_off()
     ax.set_aspect("equal")
-    ax.set_title(title, fontsize="medium", pad=0, y=1)  # without y, ticks are measured
+    ax.set_title(title, fontsize="medium", pad=3, y=1)  # without y, ticks are measured
 
 
 def draw_head(

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from textwrap import shorten
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import mne
@@ -24,8 +23,10 @@ if TYPE_CHECKING:
 UNITS = dict(eeg=("µV", 1e6), mag=("fT", 1e15), grad=("fT/cm", 1e13))
 # The samples across a topography, and its contours as shares of its scale.
 _SAMPLES, _CONTOURS = 48, (-0.75, -0.5, -0.25, 0.25, 0.5, 0.75)
-# How far a sensor's value carries, as a share of the way from the vertex to the ears.
-_SMOOTH = 0.25
+# In m: the head's circle in MNE's topographies, which those of EEG keep to.
+_RADIUS = 0.095
+# How far a sensor's value carries, in that circle's radii.
+_SMOOTH = 0.3
 # The head's circle, nose and ears. NaN lifts the pen.
 _NOSE, _LIFT = [[-0.17, 0.985], [0, 1.15], [0.17, 0.985]], [[np.nan, np.nan]]
 _EAR = CIRCLE.T[:46, ::-1] * [0.09, 0.18] + [0.985, 0]
@@ -41,10 +42,11 @@ class Topography:
         self.kind = kind
         self.picks = np.flatnonzero(np.array(info.get_channel_types()) == kind)
         self.is_placed = is_placed(info)[self.picks].all()
-        # As in MNE, the vertex is in the middle, and the circle is at the ears' level.
-        x, y, z = head_positions(info)[self.picks].T
+        # The vertex is in the middle, and the circle is at the level of the ears.
+        x, y, z = points = head_positions(info)[self.picks].T
         turn, tilt = np.arctan2(y, x), np.arctan2(np.hypot(x, y), z)
-        flat = tilt / (np.pi / 2) * np.array([np.cos(turn), np.sin(turn)])
+        size = lengths(points.T) / _RADIUS if kind == "eeg" else 1
+        flat = size * tilt / (np.pi / 2) * np.array([np.cos(turn), np.sin(turn)])
         self._places, self._owner = np.unique(flat.T, axis=0, return_inverse=True)
 
     @classmethod
@@ -53,7 +55,7 @@ class Topography:
         kinds = [kind for kind in UNITS if kind in info.get_channel_types()]
         return [cls(info, k) for k in kinds if k != "grad" or "mag" not in kinds]
 
-    def draw(self, ax: Axes, field: Array, top: Array | None = None) -> None:
+    def draw(self, ax: Axes, field: Array, top: float | Array | None = None) -> None:
         """Draw a field on all channels, or a table of them, (rows, columns, channels).
 
         ``top`` is the end of each row's scale, and by default its largest value.
@@ -66,15 +68,14 @@ class Topography:
             return
         values = np.array(field, ndmin=3)[..., self.picks]
         top = np.abs(values).max(axis=(1, 2)) if top is None else top
-        values = values / np.where(top, top, 1)[:, None, None]
+        values = values / np.where(top, top, 1).reshape(-1, 1, 1)
         rows, columns, _ = values.shape
-        reach = max(1.0, 1.03 * lengths(self._places).max())
-        side = 2 * max(1.2, 1.06 * reach)
+        reach = max(1.0, 1.02 * lengths(self._places).max())
+        side = 2.1 * max(1.17, reach)
         # All go into one image, since each axes and each artist takes time.
         tiles = self._interpolated(values, side)[::-1]
         image = np.concatenate([np.hstack(list(row)) for row in tiles])
-        shown: dict[str, Any] = dict(origin="lower")
-        shown["extent"] = 0, columns * side, 0, rows * side
+        shown: Any = dict(origin="lower", extent=(0, columns * side, 0, rows * side))
         colours = colormaps["RdBu_r"]((image + 1) / 2, bytes=True)
         drawn = ax.imshow(colours, interpolation="bilinear", **shown)
         lines = ax.contour(image, _CONTOURS, colors="k", linewidths=0.5, **shown)
@@ -83,7 +84,7 @@ class Topography:
         drawn.set_clip_path(discs, ax.transData)
         lines.set_clip_path(discs, ax.transData)
         ax.plot(*(middles + _HEAD).reshape(-1, 2).T, "k", lw=1)
-        ax.plot(*(middles + self._places).reshape(-1, 2).T, "k.", ms=2, mew=0)
+        ax.plot(*(middles + self._places).reshape(-1, 2).T, "k.", ms=3, mew=0)
 
     def _interpolated(self, values: Array, side: float) -> Array:
         """Return fields on a square grid. Far from any sensor, they fade to zero."""
@@ -128,6 +129,7 @@ class Courses(NamedTuple):
         if self.window is not None:
             ax.axvspan(*self.window, color="0.92", zorder=0)
         ax.margins(x=0.0 if len(times) > 1 else 0.5)
+        ax.locator_params(nbins=5)
         time_axis(ax, self.is_power)
         ax.set_ylabel("dB" if self.is_power else "nA·m")
 
@@ -144,17 +146,20 @@ def plot_each_source(
     views: Sequence[SourceView], courses: Courses, info: mne.Info, backdrop: Backdrop
 ) -> Figure:
     """Draw a row for each source: its ellipsoid, time courses and topography."""
+    from matplotlib import rcParams
+
     sheet = Sheet(9, 2 * len(views))
     anatomy = sheet.axes(0, 0, 3.4, 2 * len(views))
     for k, view in enumerate(views):
-        title = shorten(view.title, 80, placeholder=" …")
-        sheet.text(0.1, 2 * k + 0.17, title, color=COLOURS[k], weight="bold")
+        size = min(1, 85 / len(view.title)) * rcParams["font.size"]
+        look: Any = dict(color=COLOURS[k], weight="bold", size=size)
+        sheet.text(0.1, 2 * k + 0.17, view.title, **look)
         mark = view.mark.moved(backdrop.frame)
         for left, side in (0.1, "left"), (1.72, "top"):
             with sheet.inset(anatomy, left, 2 * k + 0.33, 1.62):
                 page = backdrop.draw(anatomy, side, [mark.pos])
                 draw_mark(anatomy, page, mark, backdrop.pointer, COLOURS[k])
-        ax = sheet.graph(3.2, 2 * k + 0.35, 3.75, 1.7)
+        ax = sheet.graph(3.25, 2 * k + 0.35, 3.65, 1.67)
         courses.draw(ax, k, COLOURS[k])
         if len(courses.names) > 1 and not k:
             ax.legend(loc="upper left", frameon=False, fontsize="x-small")

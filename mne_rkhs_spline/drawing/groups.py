@@ -44,8 +44,8 @@ def plot_group_sources(
     """Draw shared sources on a glass brain, above each person's time courses."""
     columns = min(len(marks), 2) or 1
     rows = -(-len(marks) // columns)
-    sheet, width = Sheet(8.5, 3.25 + 2.2 * rows, title), 8.3 / columns
-    sides = sheet.views(len(VIEWS), 0.3, 2.78, 0.08)
+    sheet, width = Sheet(8.5, 3.1 + 2.35 * rows, title), 8.3 / columns
+    sides = sheet.views(len(VIEWS), 0.3, 2.7, 0.1)
     for ax, view in zip(sides, VIEWS, strict=True):
         page = draw_glass_brain(ax, view)
         for k, mark in enumerate(marks):
@@ -54,9 +54,9 @@ def plot_group_sources(
         sides[1].set_title("No source is shared", fontsize="medium")
     for k, mark in enumerate(marks):
         row, column = divmod(k, columns)
-        ax = sheet.graph(column * width, 3.55 + 2.2 * row, width, 1.85)
-        note = fill(f"{k + 1}: {mark.note}", int(10 * width))
-        ax.set_title(note, fontsize="medium", parse_math=False, y=1)
+        ax = sheet.graph(column * width, 3.55 + 2.35 * row, width, 1.85)
+        note = fill(f"{k + 1}: {mark.note}", int(12 * width))
+        ax.set_title(note, fontsize="medium", parse_math=False, x=0.4, y=1)
         _draw_people(ax, times, courses[k], is_shown[k], unit, COLOURS[k])
     return finish(sheet.figure, show)
 

@@ -121,13 +121,13 @@ def plot_spline_estimate(
         heading = f"{shorten(title, 70, placeholder=' …')}: " if title else ""
         word = "peak" if heading or when else "Peak"
         peak_text = f"{when}{word} at ({where}) mm in {scene.frame} coordinates"
-        width = 2.5 * len(views) + 1.25
+        width = max(2.5 * len(views) + 1.25, 4.75 * has_times)
         if heading and len(heading + peak_text) > 10 * width:  # letters per inch
             heading = heading.rstrip() + "\n"
         sheet = Sheet(width, 2.77 + 2 * has_times, heading + peak_text)
-        axes = sheet.views(len(views), 0.27, 2.47, 0.08)
+        axes = sheet.views(len(views), 0.3, 2.38, 0.08)
         if has_times:
-            axes.append(sheet.graph(0.15, 3.0, width - 0.4, 1.8))
+            axes.append(sheet.graph(0.25, 3.0, width - 0.5, 1.8))
     axes = axes_list(axes)
     if len(axes) - len(views) not in (0, 1):
         raise ValueError(
@@ -138,7 +138,7 @@ def plot_spline_estimate(
     for ax, view in zip(axes, views, strict=False):
         drawn = scene.draw(ax, view, peak, style)
     if own:
-        fig.colorbar(drawn, sheet.axes(width - 1.15, 0.55, 0.1, 1.9), label=label)
+        fig.colorbar(drawn, sheet.axes(width - 1.22, 0.55, 0.1, 1.9), label=label)
     else:
         fig.colorbar(drawn, ax=axes[: len(views)], label=label, shrink=0.75, pad=0.01)
     if len(axes) > len(views):

@@ -130,11 +130,14 @@ def plot_sources(
         if backdrop.folder is not None and marks:  # a slice holds only its own source
             rows = [[k] for k in range(len(marks))]
         n_lines = sum(1 + mark.note.count("\n") for mark in marks) + bool(truth)
-        top, height = 3.05 * len(rows) + 0.1, max(2.1, 0.19 * n_lines + 0.1)
+        top, height = (
+            3.05 * len(rows) + 0.1,
+            max(2.1, 0.16 * n_lines + 0.04 * len(marks) + 0.6),
+        )
         sheet = Sheet(8.5, top + height, title)
         axes = []
         for k in range(len(rows)):
-            axes += sheet.views(len(VIEWS), 3.05 * k + 0.27, 2.78, 0.08)
+            axes += sheet.views(len(VIEWS), 3.05 * k + 0.3, 2.7, 0.1)
         axes.append(sheet.graph(0, top, 8.3, height))
     fig, (*sides, below) = row_of_axes(axes, len(rows) * len(VIEWS) + 1)
     marks, truth = ([m.moved(backdrop.frame) for m in each] for each in (marks, truth))

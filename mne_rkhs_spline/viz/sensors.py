@@ -47,7 +47,7 @@ def plot_sphere_sensors(
             raise ValueError("With a forward, use mne.viz.plot_alignment instead.")
         sensors = sensors.physics.sensors
     if axes is None:
-        axes = Sheet(9.75, 4).views(3, 0.25, 3.15, 0.15)
+        axes = Sheet(9.75, 4).views(3, 0.28, 3.1, 0.12)
     fig, axes = row_of_axes(axes, 3)
     weights = abs(sensors.channel_weights())
     # The strongest point of each channel, since references add far and weak ones.

@@ -80,7 +80,7 @@ def draw_template_fit(
         (anatomy.scalp(), "#eadfd5", "Scalp"),
         (layers()[-1], "#c9c2bd", "Inside of the skull"),
     )
-    given = Sheet(9.75, 4.25).views(3, 0.25, 3.15, 0.15) if axes is None else axes
+    given = Sheet(9.75, 4.25).views(3, 0.28, 3.1, 0.12) if axes is None else axes
     fig, row = row_of_axes(given, 3)
     for ax, view in zip(row, ("right", "back", "top"), strict=True):
         frame = view_axes(view)
