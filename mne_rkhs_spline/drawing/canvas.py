@@ -22,6 +22,8 @@ if TYPE_CHECKING:  # importing Matplotlib is slow, so it waits for the first plo
 
 AxesLike: TypeAlias = "Axes | Sequence[Axes] | Array | None"
 
+#: How many letters of a figure's title are taken to fit.
+LETTERS_PER_INCH = 10
 # The directions to the right of the page, and up it, in head coordinates.
 _VIEWS = {
     "left": ((0, -1, 0), (0, 0, 1)),
@@ -67,7 +69,8 @@ class Sheet:
         from matplotlib import rcParams
 
         # Matplotlib's own wrapping would read the title as mathematics.
-        title = "\n".join(fill(line, int(10 * width)) for line in title.splitlines())
+        letters = int(LETTERS_PER_INCH * width)
+        title = "\n".join(fill(line, letters) for line in title.splitlines())
         self._top, zoom = 0.22 * len(title.splitlines()), rcParams["font.size"] / 10
         self.figure = new_figure((zoom * width, zoom * (self._top + height)), "none")
         self._size = self.figure.get_size_inches() / zoom

@@ -151,6 +151,7 @@ def plot_each_source(
     sheet = Sheet(9, 2 * len(views))
     anatomy = sheet.axes(0, 0, 3.4, 2 * len(views))
     for k, view in enumerate(views):
+        # A long title shrinks, to keep off the topography.
         size = min(1, 85 / len(view.title)) * rcParams["font.size"]
         look: Any = dict(color=COLOURS[k], weight="bold", size=size)
         sheet.text(0.1, 2 * k + 0.17, view.title, **look)

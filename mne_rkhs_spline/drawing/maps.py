@@ -16,7 +16,7 @@ from ..head.template.spaces import is_template
 from ..recording.checks import time_index
 from .ball import BallScene
 from .brain import BrainScene, MriScene
-from .canvas import AxesLike, Sheet, axes_list, figure_of, finish
+from .canvas import LETTERS_PER_INCH, AxesLike, Sheet, axes_list, figure_of, finish
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -121,13 +121,7 @@ def plot_spline_estimate(
         heading = f"{shorten(title, 70, placeholder=' …')}: " if title else ""
         word = "peak" if heading or when else "Peak"
         peak_text = f"{when}{word} at ({where}) mm in {scene.frame} coordinates"
-        width = max(2.5 * len(views) + 1.25, 4.75 * has_times)
-        if heading and len(heading + peak_text) > 10 * width:  # letters per inch
-            heading = heading.rstrip() + "\n"
-        sheet = Sheet(width, 2.77 + 2 * has_times, heading + peak_text)
-        axes = sheet.views(len(views), 0.3, 2.38, 0.08)
-        if has_times:
-            axes.append(sheet.graph(0.25, 3.0, width - 0.5, 1.8))
+        *axes, bar = _layout(len(views), has_times, heading, peak_text)
     axes = axes_list(axes)
     if len(axes) - len(views) not in (0, 1):
         raise ValueError(
@@ -138,7 +132,7 @@ def plot_spline_estimate(
     for ax, view in zip(axes, views, strict=False):
         drawn = scene.draw(ax, view, peak, style)
     if own:
-        fig.colorbar(drawn, sheet.axes(width - 1.22, 0.55, 0.1, 1.9), label=label)
+        fig.colorbar(drawn, bar, label=label)
     else:
         fig.colorbar(drawn, ax=axes[: len(views)], label=label, shrink=0.75, pad=0.01)
     if len(axes) > len(views):
@@ -199,6 +193,19 @@ def _colours(
     if colormap in ("auto", "mne"):
         colormap = usual[bool(signed and clim[0] < 0)]
     return dict(cmap=colormap, vmin=clim[0], vmax=clim[-1])
+
+
+def _layout(n_views: int, has_times: bool, heading: str, peak: str) -> list[Axes]:
+    """Return new axes for the views, any time course, and the colour bar."""
+    row = 2.5 * n_views + 1.25
+    width = max(row, (len(peak) + 1) / LETTERS_PER_INCH)
+    if heading and len(heading + peak) > LETTERS_PER_INCH * width:
+        heading = heading.rstrip() + "\n"
+    sheet, left = Sheet(width, 2.77 + 2 * has_times, heading + peak), (width - row) / 2
+    axes = sheet.views(n_views, 0.3, 2.38, left + 0.08)
+    if has_times:
+        axes.append(sheet.graph(0.25, 3.0, width - 0.5, 1.8))
+    return [*axes, sheet.axes(left + row - 1.22, 0.55, 0.1, 1.9)]
 
 
 def _draw_time_course(

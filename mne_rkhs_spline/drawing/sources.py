@@ -130,10 +130,8 @@ def plot_sources(
         if backdrop.folder is not None and marks:  # a slice holds only its own source
             rows = [[k] for k in range(len(marks))]
         n_lines = sum(1 + mark.note.count("\n") for mark in marks) + bool(truth)
-        top, height = (
-            3.05 * len(rows) + 0.1,
-            max(2.1, 0.16 * n_lines + 0.04 * len(marks) + 0.6),
-        )
+        height = max(2.1, 0.6 + 0.16 * n_lines + 0.04 * len(marks))  # for the legend
+        top = 3.05 * len(rows) + 0.1
         sheet = Sheet(8.5, top + height, title)
         axes = []
         for k in range(len(rows)):

@@ -189,9 +189,8 @@ class Page:
 
         picture = figure if isinstance(figure, Image) else pixels(figure)
         if self.folder and file:
-            picture.save(
-                self.folder / of_window(file, self._window), compress_type=Z_RLE
-            )
+            path = self.folder / of_window(file, self._window)
+            picture.save(path, compress_type=Z_RLE)
         return picture
 
     def cite(self, work: str) -> str:
