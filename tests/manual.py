@@ -1,9 +1,14 @@
 """The code of the manual's tutorials, run as a reader would."""
 
+import gzip
 import re
+import shlex
+from glob import glob
 from pathlib import Path
 from shutil import copyfile
 from textwrap import dedent
+
+from mne_rkhs_spline.cli import main
 
 DOC = Path(__file__).resolve().parents[1] / "doc"
 
@@ -17,6 +22,11 @@ def lay_out(data, set_variable):
     runs.mkdir(parents=True)
     for file in (data / "continuous").glob("S001*.edf"):
         copyfile(file, runs / file.name)
+    for packed in (data / "people").glob("S*R*.edf.gz"):
+        if packed.name[5:7] in ("03", "07", "11"):
+            file = "fists" / runs.with_name(packed.name[:4]) / packed.stem
+            file.parent.mkdir(parents=True, exist_ok=True)
+            file.write_bytes(gzip.decompress(packed.read_bytes()))
     set_variable("MNE_DATASETS_EEGBCI_PATH", str(Path.cwd()))
     set_variable("MNE_DATASETS_SAMPLE_PATH", str(data / "mne_data"))
 
@@ -27,3 +37,10 @@ def run_page(name):
     for block in re.findall(r"code-block:: python\n((?:\n|   .*\n)+)", text):
         exec(dedent(block), names)
     return names
+
+
+def run_command(name):
+    """Run a page's command in the current folder, and return its exit status."""
+    text = (DOC / f"{name}.rst").read_text(encoding="utf-8").replace("\\\n", "")
+    words = shlex.split(re.search(r"\$ mne-rkhs-spline (.*)", text)[1])
+    return main([each for word in words for each in sorted(glob(word)) or [word]])

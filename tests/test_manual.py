@@ -1,8 +1,10 @@
 import numpy as np
+import pandas as pd
 import pytest
 import scipy
 from benchmarks.tables import read_cell
-from manual import DOC, lay_out, run_page
+from manual import DOC, lay_out, run_command, run_page
+from real_data import HAND_AREAS
 
 pytestmark = pytest.mark.filterwarnings("ignore:FigureCanvasAgg is non-interactive")
 
@@ -38,9 +40,17 @@ def test_more_electrodes_place_spikes_in_their_lobe(downloads):
 @pytest.mark.slow
 def test_a_rhythm(downloads):
     table = run_page("rhythms")["sources"].to_data_frame()[:2].sort_values("x")
-    hand_areas = np.array([[-38, -22, 57], [38, -22, 57]])
-    assert np.linalg.norm(table[[*"xyz"]] - hand_areas, axis=1).max() < 25
+    assert np.linalg.norm(table[[*"xyz"]] - HAND_AREAS, axis=1).max() < 25
     assert table["change_dB"].max() < -2
+
+
+@pytest.mark.slow
+def test_eight_peoples_runs_give_both_hand_areas_in_one_command(downloads):
+    run_page("study")
+    assert run_command("study") == 0
+    shared = pd.read_csv("study/group/shared_sources.csv").sort_values("x")
+    assert list(shared["n_people"]) == [8, 8]
+    assert np.linalg.norm(shared[[*"xyz"]] - HAND_AREAS, axis=1).max() < 15
 
 
 @pytest.mark.slow

@@ -1,5 +1,6 @@
 """The manual's pictures: python tests/benchmarks/pictures.py [NAME ...]."""
 
+import io
 import os
 import runpy
 import sys
@@ -12,7 +13,7 @@ import matplotlib.pyplot as plt
 import mne
 import numpy as np
 import real_data
-from manual import DOC, lay_out, run_page
+from manual import DOC, lay_out, run_command, run_page
 
 import mne_rkhs_spline as spline
 from mne_rkhs_spline import ball
@@ -50,6 +51,16 @@ def pages():
         for name, number in zip(names, plt.get_fignums(), strict=False):
             save(plt.figure(number), f"{page}_{name}")
         plt.close("all")
+
+
+def study():
+    lay_out(real_data.DATA, os.environ.__setitem__)
+    with redirect_stdout(printed := io.StringIO()):
+        run_command("study")
+    answer = printed.getvalue().partition("\nGroup: ")[2].split("\n\n")[:2]
+    text = "Group: " + "\n\n".join(answer) + "\n"
+    (DOC / "tables" / "study.txt").write_text(text, encoding="utf-8")
+    copyfile("study/group/shared_sources.png", DOC / "_static" / "study.png")
 
 
 def visual_maps():
@@ -162,8 +173,8 @@ def l_curve():
 if __name__ == "__main__":
     plt.switch_backend("agg")
     os.environ["MNE_DATASETS_SAMPLE_PATH"] = str(real_data.SAMPLE.parent)
-    pictures = demo, pages, visual_maps, kernels, representers, depth, lambdas, l_curve
-    for draw in pictures:
+    others = visual_maps, kernels, representers, depth, lambdas, l_curve
+    for draw in demo, pages, study, *others:
         if draw.__name__ in sys.argv[1:] or not sys.argv[1:]:
             with TemporaryDirectory() as scratch, chdir(scratch):
                 draw()

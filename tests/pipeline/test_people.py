@@ -9,12 +9,9 @@ import mne
 import numpy as np
 import pandas as pd
 import pytest
-from real_data import CHOOSING, HAND_AREAS, REPORTING, unpacked_runs
 from simulators import experiment
-from simulators.experiment import misses
 
 from mne_rkhs_spline import run_spline_analysis
-from mne_rkhs_spline.cli import main
 from mne_rkhs_spline.pipeline.plan import plan
 from mne_rkhs_spline.pipeline.script import script_of
 
@@ -162,15 +159,3 @@ def test_the_report_opens_with_its_people_and_marks_the_outliers(rng):
         assert words in html.unescape(first)
     again = lab_files.repeated("out/group/report.html")
     np.testing.assert_array_equal(again.sources.pos, analysis.sources.pos)
-
-
-@pytest.mark.slow
-def test_eight_peoples_runs_give_both_hand_areas_in_one_command(data):
-    files = [f for n in CHOOSING + REPORTING for f in unpacked_runs(n, Path())]
-    flags = "--event T1 --event T2 --band 8 30 --tmin 0.5 --tmax 3.5 --no-report"
-    flags += r" --montage fsaverage_1005 --person S\d+"
-    assert main(["invert", *map(str, files), *flags.split()]) == 0
-    shared = pd.read_csv("out/group/shared_sources.csv")
-    assert (shared["n_people"] == 8).all()
-    for area in HAND_AREAS:
-        assert misses(shared, area).min() < 15

@@ -19,7 +19,7 @@ from ...base.messages import check_type
 from ...drawing.canvas import pixels
 from ...groups.common import COMMON
 from ...head.atlas import AtlasLike, built_in_name
-from ...head.template.conductor import SKULL, SOFT_TISSUE
+from ...head.template.conductor import SOFT_TISSUE
 from ...methods.current import fit_spline
 from ...model.operator import SplineInverse, as_operator
 from ...recording.checks import time_index
@@ -228,7 +228,6 @@ def _templates() -> jinja2.Environment:
         N_PERMUTATIONS=N_PERMUTATIONS,
         REFERENCE_ASSUMPTION=REFERENCE_ASSUMPTION,
         SIGNIFICANT=SIGNIFICANT,
-        SKULL=SKULL,
         SOFT_TISSUE=SOFT_TISSUE,
         USUALLY_DRAWN=USUALLY_DRAWN,
     )

@@ -230,8 +230,8 @@ class SearchResult(ABC):
             yield f"{shares}."
         if self.halves is not None:
             yield (
-                "Halves says whether the odd and the even trials, each searched alone, "
-                "have that source too."
+                "Halves says whether the odd and the even trials each have that "
+                "source too."
             )
 
     def doubts(self) -> Iterator[str]:
