@@ -1,4 +1,4 @@
-"""What people have in common: a grid in MNI152, and times."""
+"""What people have in common: a grid in MNI152, signs and times."""
 
 from __future__ import annotations
 
@@ -60,6 +60,15 @@ def interpolation(points: Array, places: Array) -> scipy.sparse.csr_array:
     )
     matrix.eliminate_zeros()
     return matrix
+
+
+def like_signs(rows: Array) -> Array:
+    """Return signs (..., n, 1) that turn rows to their main one, whose peak is up."""
+    known = np.nan_to_num(rows)
+    known /= np.abs(known).max(axis=-1, keepdims=True) + 1e-30
+    main = np.linalg.svd(known, full_matrices=False)[2][..., :1, :]
+    main *= np.sign(main.max(axis=-1) + main.min(axis=-1))[..., None]
+    return np.where(known @ main.mT < 0, -1, 1)
 
 
 def shared_times(each: Collection[Array]) -> Array:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..ball.arrays import Array
+from ..ball.arrays import Array, batches
 from ..search.significance import floored
 from ..sources.band_power import BandPower, Side, ratio_of
 
@@ -37,7 +37,10 @@ class ResponseReader:
 
 @dataclass(frozen=True, eq=False)
 class RhythmReader:
-    """The ``means`` of a :class:`BandPower`, and its target's covariance over time."""
+    """The ``means`` of a :class:`BandPower`, and its target's covariance over time.
+
+    To halve its size, ``over_time`` has only the upper triangle of each covariance.
+    """
 
     times: Array
     means: Array
@@ -56,8 +59,10 @@ class RhythmReader:
             starts = starts[:: -(-len(starts) // _MOST_TIMES)]
             times = stream.times[starts] + (len(tapers) - 1) / (2 * stream.sfreq)
             over_time = np.array([_over_time(power, s, starts) for s in power.sides])
+        rows, columns = np.triu_indices(power.inv.rank)
+        upper = over_time[..., rows, columns].astype(np.float32)
         return cls(
-            *(times, power.means, over_time.astype(np.float32), pooled_power(power)),
+            *(times, power.means, upper, pooled_power(power)),
             bool(power.comparison.references),
             power.comparison.band,
         )
@@ -70,10 +75,10 @@ class RhythmReader:
 
     def read(self, filters: Array) -> tuple[Array, Array]:
         """Return each filter's change of power in dB, over time and in the window."""
-        means, courses = (
-            np.einsum("ki,stij,kj->stk", filters, each, filters, optimize=True)
-            for each in (self.means, self.over_time)
-        )
+        means = ((filters @ self.means) * filters).sum(axis=-1)
+        rows, columns = np.triu_indices(filters.shape[1])
+        pairs = filters[:, rows] * filters[:, columns] * np.where(rows < columns, 2, 1)
+        courses = self.over_time @ pairs.T
         powers = np.stack(np.broadcast_arrays(courses, means[:, 1:]), axis=1)
         course, mean = (ratio_of(each, self.has_references) for each in (powers, means))
         return 10 * np.log10(course).T, 10 * np.log10(mean)
@@ -86,10 +91,10 @@ def pooled_power(power: BandPower) -> Array:
 
 
 def _over_time(power: BandPower, side: Side, starts: Array) -> Array:
+    """Return the mean covariance of each segment, shape (n_starts, rank, rank)."""
+    tapers, rotation = power.comparison.target.tapers, power.inv.rotation
     total, count = np.zeros(()), 0
-    for trial in side:
-        products = power.comparison.target.tapers.products(
-            power.inv.rotation @ trial, starts
-        )
-        total, count = total + products @ products.mT, count + 1
-    return total / count
+    for batch in batches(tapers.products(trial, starts) for trial in side):
+        products = np.concatenate(batch, axis=2)
+        total, count = total + products @ products.mT, count + len(batch)
+    return rotation @ total @ rotation.T / count

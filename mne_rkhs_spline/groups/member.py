@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 
@@ -24,11 +25,13 @@ _RIDGE = 0.01
 class Member:
     """A person's evidence for a source at each place, and their time courses.
 
-    ``lead`` is on the common grid, and ``verdict`` is that of their own search.
+    ``lead`` is on the common grid, in units of ``scale``. Half precision errs far less
+    than any head model. ``verdict`` is that of their own search.
     """
 
     evidence: SubjectEvidence
     lead: Array
+    scale: float
     reader: ResponseReader | RhythmReader
     verdict: str
 
@@ -44,11 +47,12 @@ class Member:
         data = explanation.measured
         lead, rest = common_lead(head.inv), posterior.observation.rest
         assert rest is not None
+        grid = common_grid()
         evidence = SubjectEvidence.of(
-            common_grid(),
+            grid,
             posterior.laws(head.to_mni),
             rest,
-            lead @ head.turn,
+            np.tensordot(lead[grid.is_scanned], head.turn, 1),
             head.place_variance + head.mni_variance,
         )
         reader: ResponseReader | RhythmReader
@@ -59,7 +63,9 @@ class Member:
             back = np.linalg.inv(head.turn)
             noise = back @ posterior.rest.mean(axis=0) @ back.T
             reader = ResponseReader(data.times, data.data, noise)
-        return cls(evidence, lead.astype(np.float32), reader, explanation.verdict)
+        scale = float(np.abs(lead).max())
+        small = (lead / scale).astype(np.float16)
+        return cls(evidence, small, scale, reader, explanation.verdict)
 
     def filters(self, places: Array) -> Array:
         """Return the filter of a dipole at each place; NaN outside the head model.
@@ -69,11 +75,12 @@ class Member:
         if not len(places):
             return np.empty((0, len(self.reader.noise)))
         evidence = self.evidence
-        for place in places:
-            evidence = evidence.without(place)
-        own = [law.place for law in evidence.laws if law.chances.sum() > 0.5]
+        further = compress(evidence.laws, ~evidence.matches(places).any(axis=1))
+        own = [law.place for law in further if law.chances.sum() > 0.5]
         weights = interpolation(evidence.grid.points, np.array([*places, *own]))
-        lead = weights @ self.lead.reshape(len(self.lead), -1)
+        lead = self.scale * (
+            weights @ self.lead.reshape(len(self.lead), -1).astype(float)
+        )
         lead, noise = lead.reshape(len(lead), 3, -1), self.reader.noise
         along = strongest_directions(lead, noise, self.reader.signal)
         filters = unmixer((along[:, None] @ lead)[:, 0], noise, _RIDGE)

@@ -20,7 +20,7 @@ from ..search.consensus import agreements
 from ..search.constants import SHOWN, SIGNIFICANT
 from ..sources.files import write_sources
 from ..sources.names import Name
-from .common import at_times, common_times
+from .common import at_times, common_times, like_signs
 from .courses import RhythmReader
 from .member import Member
 
@@ -76,41 +76,6 @@ class SplineGroupSources:
     band: tuple[float, float] | None
     # Internal: it gives the names, unless another is asked for.
     atlas: AtlasLike = "AAL"
-
-    @classmethod
-    def of(
-        cls,
-        members: Mapping[str, Member],
-        most: int | None = None,
-        atlas: AtlasLike = "AAL",
-    ) -> SplineGroupSources:
-        """Search the people of these names."""
-        people = list(members.values())
-        times = common_times({n: each.reader.times for n, each in members.items()})
-        most = min(most or MAX_SOURCES, MAX_SOURCES)
-        found = agreements([each.evidence for each in people], most)
-        pos = np.reshape([each.place for each in found], (-1, 3))
-        courses = np.empty((len(pos), len(people), len(times)))
-        sizes = np.empty(courses.shape[:2])
-        for k, each in enumerate(people if found else ()):
-            own, sizes[:, k] = each.reader.read(each.filters(pos))
-            courses[:, k] = at_times(own, each.reader.times, times)
-        reader = people[0].reader
-        band = reader.band if isinstance(reader, RhythmReader) else None
-        return cls(
-            _verdict([each.verdict for each in people], bool(found)),
-            pos,
-            np.reshape([each.covariance for each in found], (-1, 3, 3)),
-            np.array([each.p for each in found]),
-            list(members),
-            np.reshape([each.own_p for each in found], sizes.shape),
-            courses if band or not found else _with_like_signs(courses),
-            sizes,
-            times,
-            "dB" if band else "A·m",
-            band,
-            atlas,
-        )
 
     def __len__(self) -> int:
         return len(self.pos)
@@ -223,6 +188,44 @@ class SplineGroupSources:
         ]
 
 
+def search_group(
+    members: Mapping[str, Member], most: int | None = None, atlas: AtlasLike = "AAL"
+) -> tuple[SplineGroupSources, list[Array]]:
+    """Return the sources that some people share, and the filters of their courses."""
+    people = list(members.values())
+    times = common_times({name: each.reader.times for name, each in members.items()})
+    most = min(most or MAX_SOURCES, MAX_SOURCES)
+    found = agreements([each.evidence for each in people], most)
+    pos = np.reshape([each.place for each in found], (-1, 3))
+    filters = [each.filters(pos) for each in people]
+    courses = np.empty((len(pos), len(people), len(times)))
+    sizes = np.empty(courses.shape[:2])
+    for k, each in enumerate(people if found else ()):
+        own, sizes[:, k] = each.reader.read(filters[k])
+        courses[:, k] = at_times(own, each.reader.times, times)
+    reader = people[0].reader
+    band = reader.band if isinstance(reader, RhythmReader) else None
+    if found and not band:
+        signs = like_signs(courses)
+        courses *= signs
+        filters = [signs[:, k] * own for k, own in enumerate(filters)]
+    sources = SplineGroupSources(
+        _verdict([each.verdict for each in people], bool(found)),
+        pos,
+        np.reshape([each.covariance for each in found], (-1, 3, 3)),
+        np.array([each.p for each in found]),
+        list(members),
+        np.reshape([each.own_p for each in found], sizes.shape),
+        courses,
+        sizes,
+        times,
+        "dB" if band else "A·m",
+        band,
+        atlas,
+    )
+    return sources, filters
+
+
 def _verdict(verdicts: list[str], is_shared: bool) -> str:
     """Return the group's verdict, from the verdicts of its people."""
     responses = len(verdicts) - verdicts.count("nothing")
@@ -232,12 +235,3 @@ def _verdict(verdicts: list[str], is_shared: bool) -> str:
     # As with a source, one person is not enough.
     chance = scipy.special.bdtrc(responses - 2, len(verdicts) - 1, SIGNIFICANT)
     return "not focal" if responses > 1 and chance <= SIGNIFICANT else "nothing"
-
-
-def _with_like_signs(courses: Array) -> Array:
-    """Turn each person's course to the group's main one, whose peak is positive."""
-    known = np.nan_to_num(courses)
-    known /= np.abs(known).max(axis=2, keepdims=True) + 1e-30
-    main = np.linalg.svd(known, full_matrices=False)[2][:, :1]
-    main *= np.sign(main.max(axis=2) + main.min(axis=2))[..., None]
-    return courses * np.where(known @ main.mT < 0, -1, 1)

@@ -10,7 +10,7 @@ from ..model.operator import SplineInverse
 from ..sources.explanation import check_counts
 from .member import Member
 from .people import Copies, Window, each_of, people_of
-from .result import SplineGroupSources
+from .result import SplineGroupSources, search_group
 
 
 def find_spline_group_sources(
@@ -72,6 +72,6 @@ def find_spline_group_sources(
     with log_level(verbose):
         people = people_of(insts, inverse_operators, versus)
         members = each_of(people, window, Member.searched, Copies())
-        sources = SplineGroupSources.of(members, max_sources)
+        sources, _ = search_group(members, max_sources)
         log("Found", sources)
     return sources

@@ -5,9 +5,9 @@ quarter of the runs and writes no table.
 """
 
 import os
-import resource
+import tracemalloc
 from itertools import cycle, islice
-from time import perf_counter
+from time import process_time
 
 import common
 import mne
@@ -187,27 +187,57 @@ def chance():
     report("chance", rows)
 
 
-def timed(size):
+def costs(size, is_rhythm):
+    """The times of a search and a test of two conditions, and the search's memory."""
     heads, aims, rng = study(("time",), 1, size)
-    pairs = [
-        real_trials.simulate_conditions(p, aims, rng, (40, 5), (40, 0)) for p in heads
-    ]
-    insts, versus = zip(*pairs, strict=True)
-    invs, row = list(map(operator, insts)), {"People": size}
-    for name, function in dict(
-        Search=ours.find_spline_group_sources, Test=ours.compute_spline_statistics
-    ).items():
-        function(insts[:2], invs[:2], versus=versus[:2], tmin=0)  # imports
-        start = perf_counter()
-        function(insts, invs, versus=versus, tmin=0)
-        row[f"{name} (s)"] = f"{perf_counter() - start:.1f}"
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
-    return row | {"Peak memory (GB)": f"{peak:.2f}"}
+    if is_rhythm:
+        insts, versus = (
+            [
+                real_trials.simulate_rhythms(p, 64, [change], 8, rng, 20, aims=aims)[0]
+                for p in heads
+            ]
+            for change in (0.4, 1)
+        )
+    else:
+        pairs = [
+            real_trials.simulate_conditions(p, aims, rng, (40, 5), (40, 0), sensors=64)
+            for p in heads
+        ]
+        insts, versus = zip(*pairs, strict=True)
+    options, forward = (
+        BAND if is_rhythm else dict(tmin=0),
+        real_data.standard_forward(64),
+    )
+
+    def run(function, count=size, is_traced=False):
+        # New operators, so that what they keep of a search counts too.
+        invs = [ours.make_spline_inverse(each.info, forward) for each in insts[:count]]
+        if is_traced:
+            tracemalloc.start()
+        start = process_time()
+        function(insts[:count], invs, versus=versus[:count], **options)
+        seconds, peak = process_time() - start, tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        return peak / 1e6 if is_traced else seconds
+
+    search, test = ours.find_spline_group_sources, ours.compute_spline_statistics
+    run(search, 2), run(test, 2)  # imports
+    return run(search), run(test), run(search, is_traced=True)
 
 
-def speed():
-    """On one core. The memory is the whole process's, with all data and operators."""
-    report("speed", [timed(10), timed(40)])
+def speed(few=10, many=200):
+    """With 64 electrodes, on one core. The memory is beyond the data and operators."""
+    rows = []
+    for name in "Responses", "Rhythms":
+        measured = {size: costs(size, name == "Rhythms") for size in (few, many)}
+        for size, (search, test, peak) in measured.items():
+            row = {"Data": name, "People": size, "Search (s)": f"{search:.1f}"}
+            rows.append(
+                row | {"Test (s)": f"{test:.1f}", "Search's peak (MB)": f"{peak:.0f}"}
+            )
+        growth = (measured[many][2] - measured[few][2]) / (many - few)
+        rows[-1]["MB per added person"] = f"{growth:.1f}"
+    report("speed", rows)
 
 
 def erp_core():

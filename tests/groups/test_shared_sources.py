@@ -1,4 +1,5 @@
 import pickle
+import tracemalloc
 
 import mne
 import numpy as np
@@ -8,6 +9,9 @@ from simulators import experiment, people, real_trials
 from simulators.experiment import HERE, THERE, misses, operator
 
 import mne_rkhs_spline as ours
+from mne_rkhs_spline.groups.member import Member
+from mne_rkhs_spline.groups.result import search_group
+from mne_rkhs_spline.sources.band_power import BandPower
 
 find = ours.find_spline_group_sources
 
@@ -111,6 +115,25 @@ def test_a_fall_of_power_is_shared_with_its_size():
     assert -6.5 < table["change_dB"][0] < -4.5  # half the amplitude
     first, last = sources.courses[0].mean(axis=0)[[0, -1]]
     assert abs(first) < 1 < 4 < -last
+
+
+def test_each_person_adds_little_memory(template_inv, rng):
+    """At its worst: two conditions of a rhythm, with as many times as are kept."""
+    first, other = (
+        mne.EpochsArray(rng.normal(0, 1e-5, (12, 64, 560)), template_inv.info, tmin=-1)
+        for _ in range(2)
+    )
+    power = BandPower.of(first, template_inv, (8, 13), versus=other)
+    member = Member.searched(power, template_inv)
+    assert len(member.reader.times) == 32
+    stored, peaks = pickle.dumps(member), []
+    for count in 3, 23:
+        tracemalloc.start()
+        search_group({str(k): pickle.loads(stored) for k in range(count)}, 1)
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+    assert len(stored) < 2e6
+    assert (peaks[1] - peaks[0]) / 20 < 2e6
 
 
 def test_a_copy_counts_once(trio):

@@ -8,9 +8,9 @@ from pathlib import Path
 
 import numpy as np
 
+from ...ball.arrays import Array
 from ...base.log import warn, warnings_to
-from ...groups.common import at_times
-from ...groups.result import SplineGroupSources
+from ...groups.result import SplineGroupSources, search_group
 from ...search.constants import SHOWN
 from ...stats.contrast import Contrast
 from ...stats.result import SplineStatistics
@@ -53,12 +53,13 @@ class GroupResult:
         left_out = {name: why for name, why in given.items() if isinstance(why, str)}
         parts = {name: one for name, one in given.items() if not isinstance(one, str)}
         sources, effect, messages = None, None, list[str]()
+        filters: list[Array] = []
         with warnings_to(messages.append):
             try:
                 if len(parts) > 1:
                     members = {name: part.member for name, part in parts.items()}
                     atlas = atlas_in_mni(options)
-                    sources = SplineGroupSources.of(members, atlas=atlas)
+                    sources, filters = search_group(members, atlas=atlas)
                     effect = _test(parts, sources, options)
             except ValueError as error:  # each person's own results stand
                 lost = "no sources and no test" if sources is None else "no test"
@@ -66,7 +67,7 @@ class GroupResult:
         for message in messages:
             warn(message)
         people = {name: part.description for name, part in parts.items()}
-        waveforms = {} if sources is None else _waveforms(parts, sources)
+        waveforms = {} if sources is None else _waveforms(parts, filters)
         kept = options.without_data()
         return cls(kept, people, left_out, sources, effect, waveforms, messages)
 
@@ -145,17 +146,13 @@ def _test(
     return EffectResult(statistics, conditions, options.regressor)
 
 
-def _waveforms(
-    parts: Mapping[str, Contribution], sources: SplineGroupSources
-) -> Tables:
-    """Return everyone's tables at the shared sources, with the signs of the group."""
-    tables = {}
-    for k, (name, part) in enumerate(parts.items()):
-        if (data := part.data) is not None:
-            filters, times = part.member.filters(sources.pos), data.times[data.window]
-            own = at_times(filters @ data.searched, times, sources.times)
-            signs = np.sign((own * sources.courses[:, k]).sum(axis=1, keepdims=True))
-            tables[name] = data.tables(signs * filters)
+def _waveforms(parts: Mapping[str, Contribution], filters: list[Array]) -> Tables:
+    """Return everyone's tables at the shared sources."""
+    tables = {
+        name: part.data.tables(own)
+        for (name, part), own in zip(parts.items(), filters, strict=True)
+        if part.data is not None
+    }
     return stacked(tables, "file")
 
 
