@@ -1,5 +1,6 @@
 from .ball.symbols import Kernel, Symbol
 from .drawing.maps import plot_spline_estimate
+from .groups.clusters import SplineComponentClusters, cluster_spline_components
 from .groups.result import SplineGroupSources
 from .groups.sources import find_spline_group_sources
 from .head.grid import setup_sphere_grid
@@ -44,6 +45,7 @@ __version__: str
 __all__ = [
     "Kernel",
     "SplineAnalysis",
+    "SplineComponentClusters",
     "SplineCurrent",
     "SplineEstimate",
     "SplineGroupAnalysis",
@@ -64,6 +66,7 @@ __all__ = [
     "apply_spline_inverse_raw",
     "apply_spline_l1",
     "apply_spline_tv",
+    "cluster_spline_components",
     "compute_region_adjacency",
     "compute_spline_resolution",
     "compute_spline_statistics",

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass
 from os import PathLike
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import scipy
@@ -81,17 +81,10 @@ class SplineGroupSources:
         return len(self.pos)
 
     def __repr__(self) -> str:
-        start, count = f"<SplineGroupSources | {self.verdict}", len(self.people)
-        if not len(self):
-            return f"{start}: no shared source in {count} people>"
-        sources = f"{len(self)} shared {'source' if len(self) == 1 else 'sources'}"
-        lines = [f"{start}: {sources} in {count} people, MNI152 coordinates"]
-        errors = 1e3 * longest_error(self.covariance)
-        rows = zip(1e3 * self.pos, errors, self.p, self.notes(), strict=True)
-        for k, ((x, y, z), error, p, note) in enumerate(rows, 1):
-            place = f"({x:z4.0f}, {y:z4.0f}, {z:z4.0f}) ± {error:4.1f} mm"
-            lines.append(f"{k:3}: {place}, p = {p:.2g}, {note}")
-        return "\n".join(lines) + ">"
+        count = f"{len(self) or 'no'} shared source{'s' if len(self) > 1 else ''}"
+        start = f"<SplineGroupSources | {self.verdict}: {count}"
+        start += f" in {len(self.people)} people"
+        return listing(start, self.pos, self.covariance, self.p, self.notes())
 
     def to_data_frame(self, atlas: AtlasLike = None) -> pd.DataFrame:
         """Return a table with a row for each source.
@@ -110,16 +103,8 @@ class SplineGroupSources:
             ``peak_time_s`` and ``peak_nAm`` of the mean course, or for a band the mean
             ``change_dB``.
         """
-        import pandas as pd
-
-        table = pd.DataFrame(1e3 * self.pos, columns=[*"xyz"]).assign(
-            error_mm=1e3 * longest_error(self.covariance),
-            p=self.p,
-            n_showing=self.n_showing,
-            n_people=len(self.people),
-        )
-        names = pd.DataFrame(self.names(atlas), columns=Name._fields)
-        table = table.assign(**names.drop(columns=["label", "chance"]))
+        columns = dict(p=self.p, n_showing=self.n_showing, n_people=len(self.people))
+        table = places_table(self.pos, self.covariance, self.names(atlas), **columns)
         if self.unit == "dB":
             return table.assign(change_dB=np.nanmean(self.sizes, axis=1))
         mean = np.nanmean(self.courses, axis=1)
@@ -224,6 +209,29 @@ def search_group(
         atlas,
     )
     return sources, filters
+
+
+def listing(
+    start: str, pos: Array, covariance: Array, p: Array, notes: list[str]
+) -> str:
+    """Return the rest of a repr: a line for each place that a group shares."""
+    lines = [f"{start}, MNI152 coordinates" if len(pos) else start]
+    rows = zip(1e3 * pos, 1e3 * longest_error(covariance), p, notes, strict=True)
+    for k, ((x, y, z), error, own_p, note) in enumerate(rows, 1):
+        place = f"({x:z4.0f}, {y:z4.0f}, {z:z4.0f}) ± {error:4.1f} mm"
+        lines.append(f"{k:3}: {place}, p = {own_p:.2g}, {note}")
+    return "\n".join(lines) + ">"
+
+
+def places_table(
+    pos: Array, covariance: Array, names: list[Name], **columns: Any
+) -> pd.DataFrame:
+    """Return a group's places and errors in mm, some further columns, and the names."""
+    import pandas as pd
+
+    table = pd.DataFrame(1e3 * pos, columns=[*"xyz"])
+    named = pd.DataFrame(names, columns=Name._fields).drop(columns=["label", "chance"])
+    return table.assign(error_mm=1e3 * longest_error(covariance), **columns, **named)
 
 
 def _verdict(verdicts: list[str], is_shared: bool) -> str:

@@ -48,15 +48,19 @@ class Grid:
         """Return Gaussian means of values (..., n_scanned) about some places."""
         return values @ _kernel(self, variance, places.astype(float).tobytes())
 
-    def moved(self, values: Array, rng: Generator) -> Array:
-        """Shift a map's peak to a random point in each draw, keeping its mean."""
+    def moved(self, values: Array, usual: Array, rng: Generator) -> Array:
+        """Shift a map's peak to a random point in each draw, by their ``usual`` rates.
+
+        The map's mean grows by the mean of those.
+        """
         last = self._cells.max(axis=0)
         rows = np.ravel_multi_index((self._cells + last).T, 3 * (last + 1))
         padded = np.zeros(np.prod(3 * (last + 1)), np.float32)
         padded[rows] = values
-        shifts = rows[values.argmax()] - rng.choice(rows, (constants.DRAWS, 1))
-        moved = padded.take(rows + shifts)
-        moved *= values.mean() / (moved.mean(axis=1, keepdims=True) + 1e-30)
+        targets = rng.choice(rows, (constants.DRAWS, 1), p=usual / usual.sum())
+        moved = padded.take(rows + (rows[values.argmax()] - targets))
+        wanted = float(values.mean() * usual.mean())
+        moved *= wanted / (moved.mean(axis=1, keepdims=True) + 1e-30)
         return moved
 
     @cached_property
@@ -126,12 +130,12 @@ class SubjectEvidence:
     def matches(self, places: Array) -> Array:
         """Return whether each law is the group's source at each place, (n_laws, n).
 
-        The places take one law each, in turn, if it is likelier there than anywhere.
+        The places take one law each, in turn, if that is likelier than a weak source.
         """
-        densities = self.densities(places)
+        densities, weak = self.densities(places), self.traces[0].mean()
         matches = np.zeros(densities.shape, bool)
         for column, own in enumerate(densities.T):
-            if (left := own * ~matches.any(axis=1)).max(initial=0) > 1:
+            if (left := own * ~matches.any(axis=1)).max(initial=0) > weak:
                 matches[left.argmax(), column] = True
         return matches
 
@@ -140,12 +144,14 @@ class SubjectEvidence:
         weak = self.grid.spread(self.traces[0], self.variance, places)
         return _log_odds(weak + densities.sum(axis=0))
 
-    def drawn_log_odds(self, densities: Iterable[Array], rng: Generator) -> Array:
+    def drawn_log_odds(
+        self, densities: Iterable[Array], usual: Array, rng: Generator
+    ) -> Array:
         """Return those on the grid in each draw, where the sources lie at random."""
         traces = rng.permutation(self.traces[1:])
         total = self.grid.spread(traces, self.variance, self.grid.points)
         for density in densities:
-            total += self.grid.moved(density, rng)
+            total += self.grid.moved(density, usual, rng)
         return _log_odds(total)
 
 
@@ -159,14 +165,21 @@ class Agreement:
     own_p: Array
 
 
-def agreements(people: Sequence[SubjectEvidence], most: int) -> list[Agreement]:
-    """Find shared sources one after another, for as long as they are significant."""
+def agreements(
+    people: Sequence[SubjectEvidence], most: int, usual: Array | None = None
+) -> list[Agreement]:
+    """Find shared sources one after another, for as long as they are significant.
+
+    If none is shared, sources lie at each point of the grid at its ``usual`` rate. By
+    default that is 1, and a mean over 1 makes the test stricter.
+    """
     # One person's draws must not follow the seed that all share.
     grid, rng = people[0].grid, np.random.default_rng(0)
     people = [replace(each, grid=grid) for each in people]  # so they share its kernels
     points, found = grid.points, list[Agreement]()
+    usual = np.ones(len(points)) if usual is None else usual
     densities = [each.densities(points) for each in people]
-    prior, error = np.zeros(len(points)), _shared_error(people)
+    prior, error = np.zeros(len(points)), _shared_error(people, usual)
     while len(found) < most and (is_free := _is_free(points, found)).any():
         taken = np.reshape([each.place for each in found], (-1, 3))
         are_left = [~each.matches(taken).any(axis=1) for each in people]
@@ -179,7 +192,7 @@ def agreements(people: Sequence[SubjectEvidence], most: int) -> list[Agreement]:
         # People's traces still hold what was found, and its slopes are no sources.
         agreed[~(is_free & grid.is_peak(agreed))] = -np.inf
         peak = int(agreed.argmax())
-        drawn, at_peak = _draws(people, left, peak, rng)
+        drawn, at_peak = _draws(people, left, usual, peak, rng)
         highest = (prior + error + drawn)[:, is_free].max(axis=1)
         if (p := p_value(np.r_[agreed[peak], highest][None])) > constants.SIGNIFICANT:
             break
@@ -195,7 +208,11 @@ def agreements(people: Sequence[SubjectEvidence], most: int) -> list[Agreement]:
 
 
 def _draws(
-    people: Sequence[SubjectEvidence], densities: list[Array], peak: int, rng: Generator
+    people: Sequence[SubjectEvidence],
+    densities: list[Array],
+    usual: Array,
+    peak: int,
+    rng: Generator,
 ) -> tuple[Array, Array]:
     """Return the group's log odds in each draw, and each person's at one point.
 
@@ -205,7 +222,7 @@ def _draws(
     total, keenest = np.zeros(shape, np.float32), np.full(shape, -np.inf, np.float32)
     at_peak = np.empty((len(people), constants.DRAWS))
     for k, each in enumerate(people):
-        logs = each.drawn_log_odds(densities[k], rng)
+        logs = each.drawn_log_odds(densities[k], usual, rng)
         total += logs
         np.maximum(keenest, logs, out=keenest)
         at_peak[k] = logs[:, peak]
@@ -223,7 +240,7 @@ def _is_free(places: Array, found: Sequence[Agreement]) -> Array:
     return lengths(places - taken).min(axis=0, initial=np.inf) >= 2 * constants.NEAR
 
 
-def _shared_error(people: Sequence[SubjectEvidence]) -> Array | float:
+def _shared_error(people: Sequence[SubjectEvidence], usual: Array) -> Array | float:
     """Return draws of the error that the traces in people's averages have in common.
 
     It grows with their number, where chance grows only with its root.
@@ -232,7 +249,7 @@ def _shared_error(people: Sequence[SubjectEvidence]) -> Array | float:
     weak = [each for each in people if each.is_modelled]
     if not weak:
         return 0.0
-    total = np.asarray(sum(each.drawn_log_odds([], rng) for each in weak))
+    total = np.asarray(sum(each.drawn_log_odds([], usual, rng) for each in weak))
     return constants.MODEL_ERROR * np.sqrt(len(weak)) * (total - total.mean(axis=0))
 
 

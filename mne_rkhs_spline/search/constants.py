@@ -138,6 +138,11 @@ CLOSEST = 1e-4
 ICA_ERROR = 0.045
 #: A source leaves at most this share of its pattern's variance, as is usual for DIPFIT.
 DIPOLAR = 0.15
+#: An ICA misses this many of a person's sources for each that it finds.
+MISSED = 0.25
+#: People's cortices differ alike from the template's, which enough of them would show.
+#: So chance is taken to be higher by this share, times the root of their number.
+CORTEX_ERROR = 0.03
 
 # What is reported --------------------------------------------------------------------
 

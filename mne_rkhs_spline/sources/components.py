@@ -9,15 +9,17 @@ from typing import TYPE_CHECKING, Any
 
 import mne
 import numpy as np
+import scipy
 
-from ..ball.arrays import Array
+from ..ball.arrays import Array, lengths
 from ..base.limits import MAX_DRAWN_COMPONENTS, check_size
-from ..base.log import Verbose, log_level
+from ..base.log import Verbose, log_level, warn
 from ..drawing.components import Panel, plot_components
 from ..head.atlas import AtlasLike
 from ..model.operator import SplineInverse, as_operator
 from ..recording.checks import RANK_PER_SOURCE
 from ..recording.ica import checked_picks, patterns_of
+from ..recording.info import head_positions, is_placed
 from .explanation import too_few_channels
 from .head_model import HeadModel
 from .patterns import Located, locate_patterns
@@ -29,6 +31,12 @@ if TYPE_CHECKING:
 
 #: A figure has the first so many components, unless others are picked.
 USUALLY_DRAWN = 60
+#: The kinds whose places are in the brain.
+BRAIN_KINDS = "brain", "pair"
+# An ICA of n components needs some 20 n² samples, a high-pass in Hz and some channels.
+_SAMPLES_PER_WEIGHT, _HIGHPASS, _FEW_CHANNELS = 20, 0.5, 16
+# Neighbouring sensors correlate by more than this, in any recording of a brain.
+_ALIKE = 0.3
 _COLUMNS = (
     *("kind", *"xyz", "error_mm", "unexplained", "region", "nearby", "lobe"),
     *("region_probability", "lobe_probability", *(f"head_{a}_mm" for a in "xyz")),
@@ -68,10 +76,12 @@ def locate_spline_components(
         pattern's variance that the fit leaves, from 0 to 1. The other columns are as in
         :meth:`SplineSources.to_data_frame`. A pair has the place of its stronger half.
         An "other" has that of the best fit, which means little, and no names.
+        Its ``attrs`` hold the topographies, for the picture of a group's clusters.
 
     See Also
     --------
     plot_spline_components : Each topography beside its place.
+    cluster_spline_components : The components that several people share.
 
     Notes
     -----
@@ -151,6 +161,8 @@ class Components:
             raise ValueError(too_few_channels(inv.rank))
         head = HeadModel.of(inv, exact=False)
         located = locate_patterns(patterns, numbers, head)
+        if picks is None and not any(each.kind in BRAIN_KINDS for each in located):
+            warn(f"No component is of the brain. {_likely_cause(ica, inv, patterns)}")
         terms = [term for each in located for term in each.terms]
         sources = SplineSources.placed(head, terms)
         moment = np.concatenate([each.moments for each in located])[..., None]
@@ -170,13 +182,24 @@ class Components:
             kind=[each.kind for each in self.located],
             unexplained=[each.unexplained for each in self.located],
         )
-        return table[list(_COLUMNS)].set_axis(self.numbers).rename_axis("component")
+        table = table[list(_COLUMNS)].set_axis(self.numbers).rename_axis("component")
+        kind, picks, flat = _scalp(self.inv)
+        if kind:  # plain lists, since pandas compares them and Parquet stores them
+            rows = self.patterns[picks].T
+            patterns = (rows / (lengths(rows)[:, None] + 1e-300)).round(3).tolist()
+            each = zip(self.numbers, table["kind"], patterns, strict=True)
+            table.attrs["topographies"] = dict(
+                kind=kind,
+                sensors=flat.round(3).tolist(),
+                patterns={str(k): row for k, own, row in each if own in BRAIN_KINDS},
+            )
+        return table
 
     def labels(self, to_mni: Array | None) -> list[tuple[str, float]]:
         """Return each brain component's finest likely name, and its probability."""
         labels = self.sources.labels(to_mni)
         return [
-            labels[k] if each.kind in ("brain", "pair") else ("", np.nan)
+            labels[k] if each.kind in BRAIN_KINDS else ("", np.nan)
             for k, each in zip(self._firsts, self.located, strict=True)
         ]
 
@@ -194,3 +217,53 @@ class Components:
             title += f" ({100 * each.unexplained:.0f} % left)"
             panels.append(Panel(pattern, own, each.kind, title))
         return plot_components(panels[:count], self.inv.info, backdrop, show)
+
+
+def _scalp(inv: SplineInverse) -> tuple[str, Array, Array]:
+    """Return the type, the rows and the flat places of the channels of a topography.
+
+    The equator has a radius of 1. Planar gradiometers give none, and an empty type.
+    """
+    kinds = np.where(is_placed(inv.info), inv.info.get_channel_types(), "")
+    kind = next((k for k in ("eeg", "mag") if np.sum(kinds == k) > RANK_PER_SOURCE), "")
+    picks = np.flatnonzero(kinds == kind)
+    x, y, z = (head_positions(inv.info)[picks] - inv.physics.head.centre).T
+    flat = np.arctan2(np.hypot(x, y), z) / (np.pi / 2) * np.exp(1j * np.arctan2(y, x))
+    return kind, picks, np.c_[flat.real, flat.imag]
+
+
+def _likely_cause(
+    ica: mne.preprocessing.ICA, inv: SplineInverse, patterns: Array
+) -> str:
+    """Say why an ICA may have found nothing in the brain, and what would help."""
+    if inv.rank < _FEW_CHANNELS:
+        return (
+            f"Data of rank {inv.rank} can hardly unmix or place one. Use at least "
+            f"{_FEW_CHANNELS} channels."
+        )
+    kind, picks, flat = _scalp(inv)
+    if kind:  # however badly they are unmixed, the patterns span the data
+        nearest = scipy.spatial.KDTree(flat).query(flat, 2)[1][:, 1]
+        rows = patterns[picks] / (lengths(patterns[picks])[:, None] + 1e-300)
+        if (alike := np.median((rows * rows[nearest]).sum(axis=1))) < _ALIKE:
+            return (
+                f"Neighbouring channels correlate by only {alike:z.2f}, so their "
+                "places are likely those of other channels, or the data are noise. "
+                "Check the montage, and the order of the channels' names."
+            )
+    causes, count = [], ica.n_components_
+    if ica.method != "imported_eeglab":  # whose file says nothing of its fit
+        if ica.n_samples_ < (needed := _SAMPLES_PER_WEIGHT * count**2):
+            causes.append(
+                f"The ICA had {ica.n_samples_:,} samples, and {count} components need "
+                f"about {needed:,}. Give it more data, or fit fewer components."
+            )
+        if ica.info["highpass"] < _HIGHPASS:
+            causes.append(
+                f"The ICA's data had a high-pass of {ica.info['highpass']:g} Hz, so "
+                "drifts may fill it. Fit it to data that are filtered at 1 Hz."
+            )
+    return " ".join(causes) or (
+        "Artefacts may fill the ICA. Mark bad channels and stretches, and fit more "
+        "components."
+    )

@@ -1,8 +1,9 @@
-"""The places of an ICA's components."""
+"""The places of an ICA's components, and the clusters of several people's."""
 
 from __future__ import annotations
 
 from collections import Counter
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -11,15 +12,17 @@ from typing import TYPE_CHECKING
 import mne
 
 from ...ball.arrays import Array
-from ...base.log import calling_mne
+from ...base.log import calling_mne, warn
 from ...base.messages import listed
+from ...groups.clusters import SplineComponentClusters, cluster_spline_components
+from ...head.atlas import AtlasLike
 from ...model.operator import SplineInverse
-from ...sources.components import Components
+from ...sources.components import BRAIN_KINDS, Components
 from ..heads import operators
 from ..options import Options
 from ..preparation import Prepared
 from ..reading.ica import fit_ica, read_ica
-from .table import Table, place_columns, rounded
+from .table import Table, Tables, p_values, place_columns, rounded
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -77,7 +80,7 @@ class ComponentResult:
         frame, in_mni = self.frame, self.to_mni is not None
         places = place_columns(frame, self.located.labels(self.to_mni), in_mni)
         for row, kind in enumerate(frame["kind"]):
-            if kind not in ("brain", "pair"):
+            if kind not in BRAIN_KINDS:
                 for cells in places.values():
                     cells[row] = "-"
         columns = {
@@ -91,4 +94,63 @@ class ComponentResult:
             f"Positions are {'in MNI152 (mm)' if in_mni else 'head coordinates in mm'},"
             " and a pair has that of its stronger half. Components are numbered from "
             "0, as in MNE; EEGLAB adds 1. None was removed from the data.",
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class ClusterResult:
+    """The ``clusters`` of a group's components; None if too few people have any."""
+
+    clusters: SplineComponentClusters | None
+
+    @classmethod
+    def of(cls, frames: Mapping[str, pd.DataFrame], atlas: AtlasLike) -> ClusterResult:
+        """Cluster the recordings that have a way to MNI. The atlas must be in MNI."""
+        in_mni = {name: own for name, own in frames.items() if own["x"].notna().all()}
+        if lost := [name for name in frames if name not in in_mni]:
+            warn(f"The clusters leave out {listed(lost, 8)}, with no way to MNI.")
+        try:
+            return cls(cluster_spline_components(in_mni, atlas, verbose=False))
+        except ValueError as error:  # each person's own results stand
+            warn(f"The group has no clusters of components. {error}")
+            return cls(None)
+
+    def headline(self) -> str:
+        """Say which clusters there are."""
+        if (clusters := self.clusters) is None:
+            return "Clusters need two people with brain components in MNI."
+        start = f"The components of {len(clusters.people)} people form"
+        if not (count := len(clusters)):
+            return f"{start} no cluster that stands out from chance."
+        names = listed(name.label for name in clusters.names)
+        return f"{start} {count} cluster{'s' if count > 1 else ''}: {names}."
+
+    def table(self) -> Table | None:
+        """Return the clusters as they are printed, if there are any."""
+        if not (clusters := self.clusters):
+            return None
+        frame, total = clusters.to_data_frame(), len(clusters.people)
+        labels = [(name.label, name.chance) for name in clusters.names]
+        columns = {
+            "#": rounded(frame.index),
+            **place_columns(frame, labels, in_mni=True),
+            "People": [f"{count} of {total}" for count in frame["n_people"]],
+            "p": p_values(frame["p"]),
+        }
+        return Table(
+            columns,
+            "Positions are in MNI152 (mm). The error (95 %) is that of the cluster's "
+            "centre. A cluster has at most one component of a person, by its place "
+            "alone.",
+        )
+
+    def tables(self) -> Tables:
+        """Return the tables of the clusters and of their members."""
+        if (clusters := self.clusters) is None:
+            return {}
+        digits = dict.fromkeys([*"xyz", "error_mm", "distance_mm"], 1)
+        members = clusters.members.rename(columns=dict(person="file"))
+        return dict(
+            component_clusters=clusters.to_data_frame().round(digits),
+            component_members=members.round(digits),
         )
