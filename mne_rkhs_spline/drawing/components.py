@@ -78,13 +78,18 @@ def plot_component_clusters(
         if cluster.pattern is not None:
             with calling_mne():
                 mne.viz.plot_topomap(
-                    cluster.pattern, SCALP, axes=scalp, sphere=1.05, res=32, show=False
+                    *(cluster.pattern, SCALP),
+                    axes=scalp,
+                    sensors=False,
+                    sphere=1.05,
+                    res=32,
+                    show=False,
                 )
         for ax, view in zip(sides, _VIEWS, strict=True):
             page = draw_glass_brain(ax, view)
             ax.set_title("")
             draw_mark(ax, page, cluster.mark, 0, colour)
-            ax.plot(*page @ cluster.members.T, "k.", ms=3, zorder=4)
+            ax.plot(*page @ cluster.members.T, "k.", ms=3, zorder=6)
     return finish(figure, show)
 
 

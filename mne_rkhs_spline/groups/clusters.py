@@ -225,7 +225,7 @@ def _usual_rates(n_people: int) -> Array:
     cortex = np.concatenate([half.white.points for half in hemispheres()])
     tree = scipy.spatial.KDTree(apply_trans(MNI305_TO_MNI152, cortex))
     near = tree.query_ball_point(common_grid().points, _REACH, return_length=True)
-    return near / near.mean() * (1 + constants.CORTEX_ERROR * np.sqrt(n_people))
+    return near / near.mean() * (1 + n_people / (n_people + constants.MANY_PEOPLE))
 
 
 def _evidence(table: pd.DataFrame) -> SubjectEvidence:

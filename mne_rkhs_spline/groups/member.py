@@ -75,7 +75,7 @@ class Member:
         if not len(places):
             return np.empty((0, len(self.reader.noise)))
         evidence = self.evidence
-        further = compress(evidence.laws, ~evidence.matches(places).any(axis=1))
+        further = compress(evidence.laws, evidence.are_left(places))
         own = [law.place for law in further if law.chances.sum() > 0.5]
         weights = interpolation(evidence.grid.points, np.array([*places, *own]))
         lead = self.scale * (

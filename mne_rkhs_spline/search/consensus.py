@@ -20,6 +20,8 @@ from . import constants
 from .posterior import Law
 from .significance import Samples, p_value
 
+# Log odds within this are alike, or rounding would make a source of no evidence.
+_TIE = 0.01
 # In m: the step of the points about a peak.
 _STEP = 0.003
 
@@ -139,6 +141,10 @@ class SubjectEvidence:
                 matches[left.argmax(), column] = True
         return matches
 
+    def are_left(self, places: Array) -> Array:
+        """Return which laws are none of the group's sources at these places."""
+        return self.matches(places).sum(axis=1) == 0
+
     def log_odds(self, places: Array, densities: Array) -> Array:
         """Return the log odds for a shared source, given some sources' densities."""
         weak = self.grid.spread(self.traces[0], self.variance, places)
@@ -182,7 +188,7 @@ def agreements(
     prior, error = np.zeros(len(points)), _shared_error(people, usual)
     while len(found) < most and (is_free := _is_free(points, found)).any():
         taken = np.reshape([each.place for each in found], (-1, 3))
-        are_left = [~each.matches(taken).any(axis=1) for each in people]
+        are_left = [each.are_left(taken) for each in people]
         left = [own[rows] for own, rows in zip(densities, are_left, strict=True)]
         logs = [
             each.log_odds(points, own) for each, own in zip(people, left, strict=True)
@@ -193,7 +199,7 @@ def agreements(
         agreed[~(is_free & grid.is_peak(agreed))] = -np.inf
         peak = int(agreed.argmax())
         drawn, at_peak = _draws(people, left, usual, peak, rng)
-        highest = (prior + error + drawn)[:, is_free].max(axis=1)
+        highest = (prior + error + drawn)[:, is_free].max(axis=1) + _TIE
         if (p := p_value(np.r_[agreed[peak], highest][None])) > constants.SIGNIFICANT:
             break
         place, covariance = _posterior(people, are_left, points[peak], found)

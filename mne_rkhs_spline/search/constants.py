@@ -141,8 +141,8 @@ DIPOLAR = 0.15
 #: An ICA misses this many of a person's sources for each that it finds.
 MISSED = 0.25
 #: People's cortices differ alike from the template's, which enough of them would show.
-#: So chance is taken to be higher by this share, times the root of their number.
-CORTEX_ERROR = 0.03
+#: So chance counts up to twice as high, and half way there with so many people.
+MANY_PEOPLE = 100
 
 # What is reported --------------------------------------------------------------------
 

@@ -35,8 +35,8 @@ USUALLY_DRAWN = 60
 BRAIN_KINDS = "brain", "pair"
 # An ICA of n components needs some 20 n² samples, a high-pass in Hz and some channels.
 _SAMPLES_PER_WEIGHT, _HIGHPASS, _FEW_CHANNELS = 20, 0.5, 16
-# Neighbouring sensors correlate by more than this, in any recording of a brain.
-_ALIKE = 0.3
+# In real EEG, neighbouring channels correlate by more than this, and random ones less.
+_ALIKE = 0.4
 _COLUMNS = (
     *("kind", *"xyz", "error_mm", "unexplained", "region", "nearby", "lobe"),
     *("region_probability", "lobe_probability", *(f"head_{a}_mm" for a in "xyz")),

@@ -253,6 +253,7 @@ def chance():
         "8 people, 5 to 30 exact patterns": (8, 100),
         "20 people, likewise": (20, 40),
         "40 people, likewise": (40, 40),
+        "100 people, likewise": (100, 20),
     }
     rows = [
         {"Components": name, "Groups with a cluster": f"{found} of {count}"}

@@ -8,6 +8,7 @@ from mne.transforms import apply_trans
 
 import mne_rkhs_spline as ours
 from mne_rkhs_spline.head.mni import head_to_mni
+from mne_rkhs_spline.recording.info import positions
 from mne_rkhs_spline.studies.layouts import SPHERE, mne_forward
 from mne_rkhs_spline.studies.movements import PLACES
 
@@ -159,3 +160,27 @@ def test_an_ica_that_does_not_suit_is_refused(movements, ica, sphere):
     for picks in 4, [-1], [], "all", 0.5:
         with pytest.raises(ValueError, match="from 0 to 3"):
             ours.plot_spline_components(ica, sphere, picks)
+
+
+@pytest.mark.filterwarnings("ignore:FastICA did not converge")
+def test_an_ica_with_nothing_of_the_brain_is_told_why(movements, sphere, rng):
+    def warns(raw, message, inv=sphere, count=3):
+        ica = ICA(count, random_state=0, max_iter=25).fit(raw)
+        with pytest.warns(
+            RuntimeWarning, match=f"No component is of the brain.*{message}"
+        ):
+            ours.locate_spline_components(ica, inv)
+
+    shuffled = rng.permutation(movements.get_data())
+    warns(mne.io.RawArray(shuffled, movements.info), "places are likely those of other")
+    # These are smooth on the scalp, but too tangled for one source.
+    waves = np.cos(positions(movements.info) @ rng.normal(0, 22, (3, 3)))
+    data = 1e-5 * waves @ rng.laplace(size=(3, 5000))
+    warns(mne.io.RawArray(data, movements.info), "Artefacts may fill")
+    warns(mne.io.RawArray(data[:, :100], movements.info), "100 samples.* about 180")
+    unfiltered = mne.create_info(movements.ch_names, 100.0, "eeg")
+    unfiltered.set_montage(movements.get_montage())
+    warns(mne.io.RawArray(data, unfiltered), "high-pass of 0 Hz")
+    loose = 1e-4 * np.eye(32)[:, [3, 12]] @ rng.laplace(size=(2, 5000))
+    few = mne.io.RawArray(loose, movements.info).pick(range(0, 32, 3))
+    warns(few, "rank 10", ours.make_spline_inverse(few.info, sphere=SPHERE), 2)
