@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 import scipy
@@ -43,16 +43,17 @@ def chances(
     region of the atlas has the name "".
     """
     aal = as_atlas("AAL")
-    points, regions = _drawn(aal, place, covariance)
+    points, regions = _drawn(tuple(place), tuple(map(tuple, covariance)))
     lobes = _shares(_with_sides(points, regions))
     if atlas is not aal:
         regions = atlas.nearest(points, _MAX_DISTANCE)
     return lobes, _shares([atlas.names[k] if k >= 0 else "" for k in regions])
 
 
-def _drawn(atlas: Atlas, place: Array, covariance: Array) -> tuple[Array, Array]:
-    """Draw Gaussian places; return those that lie in a region, and their regions."""
-    values, axes = np.linalg.eigh(covariance)
+@lru_cache(maxsize=64)  # a table, a text and a plot each name the same sources
+def _drawn(place: tuple, covariance: tuple) -> tuple[Array, Array]:
+    """Draw Gaussian places; return those in a region of AAL, and their regions."""
+    atlas, (values, axes) = as_atlas("AAL"), np.linalg.eigh(covariance)
     points = place + _normal_points() @ (axes * np.sqrt(np.maximum(values, 0))).T
     regions = atlas.nearest(points, _MAX_DISTANCE)
     if (regions < 0).all():  # a sure place in white matter

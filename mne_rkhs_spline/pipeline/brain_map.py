@@ -14,6 +14,7 @@ from mne.transforms import apply_trans
 from ..ball.arrays import Array
 from ..base.limits import MAX_IMAGES, check_size
 from ..base.log import calling_mne, warn
+from ..base.reuse import reusable
 from ..groups.common import at_times, interpolation, shared_times
 from ..head.atlas import AtlasLike
 from ..head.regions import Regions
@@ -152,7 +153,8 @@ def _weights(maps: Mapping[str, BrainMap]) -> Array:
 
 def _on_voxels(values: Array, inv: SplineInverse, to_mni: Array) -> Array:
     """Interpolate the sources' values on the map's voxels; NaN far from any."""
-    weights = interpolation(apply_trans(to_mni, inv.sources.points), MAP.places())
+    points = apply_trans(to_mni, inv.sources.points)
+    weights = reusable(interpolation)(points, MAP.places())
     values = weights.astype(np.float32) @ values.astype(np.float32)
     values[weights.sum(axis=1) == 0] = np.nan
     return values

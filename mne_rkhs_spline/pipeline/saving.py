@@ -47,6 +47,9 @@ _RESULTS = (
     "people.csv",
     "components.csv",
     "components.png",
+    "component_clusters.csv",
+    "component_clusters.png",
+    "component_members.csv",
     "shared_sources.csv",
     "shared_people.csv",
     "shared_courses.csv",
@@ -166,9 +169,10 @@ class Layout:
             )
 
     def _results(self, out: Path, but: Sequence[str] = ()) -> list[Path]:
-        known = (of_window(n, k + 1) for k in range(MAX_WINDOWS) for n in _RESULTS)
-        names = (f"{self.prefix}{name}" for name in known if name not in but)
-        return list(filter(os.path.isfile, (out / self.folder / n for n in names)))
+        folder = out / self.folder
+        present = {path.name for path in folder.glob("*") if path.is_file()}
+        names = (self.prefix + name for name in _ANY_WINDOWS if name not in but)
+        return [folder / name for name in names if name in present]
 
 
 def _describe(out: Path, data_set: Path) -> None:
@@ -194,6 +198,9 @@ def with_files(result: object, files: Sequence[Path]) -> str:
 def of_window(name: str, number: int) -> str:
     """Return a file's name for a window. From the second on, it has that number."""
     return name if number == 1 else re.sub(r"^\w+", rf"\g<0>_{number}", name)
+
+
+_ANY_WINDOWS = [of_window(n, k + 1) for k in range(MAX_WINDOWS) for n in _RESULTS]
 
 
 def write_tables(folder: Path, tables: Mapping[str, pd.DataFrame]) -> None:

@@ -104,6 +104,8 @@ class Candidates:
         Gives the covariance of what the head gets wrong in one field.
     place_variance : float
         What the head adds to the variance of a place along each axis, in m².
+    widen : callable | None
+        In place of :func:`wide_kernels`, so that people with one head can share those.
     """
 
     space: SearchSpace
@@ -113,13 +115,16 @@ class Candidates:
     mirror: Array | None = None
     error: Callable[[Array], Array | float] = lambda field: 0.0
     place_variance: float = 0.0
+    widen: Callable[..., list[Kernels]] | None = None
 
     @cached_property
     def wide(self) -> list[Kernels]:
         """The brain's kernels that are wider than its patches, if it has any."""
         widest = max(each.widths.max() for each in self.focal)
-        widths = [width for width in constants.WIDTHS if width > widest]
-        return [_wide_kernels(self.space, self.dipoles.priors, w) for w in widths]
+        widths = tuple(width for width in constants.WIDTHS if width > widest)
+        space, widen = self.space, self.widen or wide_kernels
+        grid = space.points, space.lead, self.dipoles.priors, space.spacing
+        return widen(*grid, widths)
 
     @property
     def narrow(self) -> list[Kernels]:
@@ -183,26 +188,30 @@ def dipoles_in(space: SearchSpace, weights: Array, spacing: float) -> Kernels:
     return replace(dipoles, spacing=spacing).scaled(constants.PRIORS["point"])
 
 
-def _wide_kernels(space: SearchSpace, weights: Array, width: float) -> Kernels:
+def wide_kernels(
+    points: Array, lead: Array, weights: Array, spacing: float, widths: Sequence[float]
+) -> list[Kernels]:
     """Return independent dipoles under Gaussians, whose variances have these weights.
 
     Lead fields are smooth, so the currents that are polynomials hold nearly all.
     """
-    rows = evenly(space.points, 0.7 * min(constants.WIDTHS))
-    points, weights, lead = space.points[rows], weights[rows], space.lead[rows]
+    rows = evenly(points, 0.7 * min(constants.WIDTHS))
+    points, weights, lead = points[rows], weights[rows], lead[rows]
     unit = np.abs(lead).max()  # which keeps single precision within its range
     lead, weights = (lead / unit).astype(np.float32), weights / weights.max()
-    spacing = max(0.005 + 0.75 * width, space.spacing)
-    centres = evenly(points, spacing)
-    centres, parts = centres[weights[centres] > weights[centres].mean() / 2], []
-    for some in blocks(len(centres), 10 * len(points)):
-        offsets = ((points.T - points[centres[some], :, None]) / width).astype("f4")
-        shares, *own = _under_gaussians(offsets, weights, lead, constants.WIDTHS[width])
-        parts.append((shares @ points, *own))
-    places, fields, moments = map(np.concatenate, zip(*parts, strict=True))
-    given = places, weights[centres], fields, moments / unit, width, spacing
-    share = constants.PRIORS["wide"] / len(constants.WIDTHS)
-    return Kernels.of("brain", *given).scaled(share)
+    tables, share = [], constants.PRIORS["wide"] / len(constants.WIDTHS)
+    for width in widths:
+        cell, rank = max(0.005 + 0.75 * width, spacing), constants.WIDTHS[width]
+        centres = evenly(points, cell)
+        centres, parts = centres[weights[centres] > weights[centres].mean() / 2], []
+        for some in blocks(len(centres), 10 * len(points)):
+            offsets = ((points.T - points[centres[some], :, None]) / width).astype("f4")
+            shares, *own = _under_gaussians(offsets, weights, lead, rank)
+            parts.append((shares @ points, *own))
+        places, fields, moments = map(np.concatenate, zip(*parts, strict=True))
+        given = places, weights[centres], fields, moments / unit, width, cell
+        tables.append(Kernels.of("brain", *given).scaled(share))
+    return tables
 
 
 def _under_gaussians(

@@ -74,7 +74,10 @@ class Likelihood:
             seen = factors[rows].reshape(-1, rank) @ turns
             along = (seen @ white[..., None]).reshape(len(white), -1, n_rows)
             seen = seen.reshape(*along.shape, rank)
-            grams = np.ascontiguousarray((seen @ seen.mT.copy()).transpose(2, 3, 0, 1))
+            if n_rows <= 3:  # for which a call of BLAS costs more than its sums
+                grams = np.einsum("jnar,jnbr->abjn", seen, seen, order="C")
+            else:
+                grams = np.ascontiguousarray((seen @ seen.mT).transpose(2, 3, 0, 1))
             along = np.ascontiguousarray(along.transpose(2, 0, 1))
             gains = _eliminated(grams, along, sizes)
             each, variances[:, rows] = self._over_sizes(*gains, sizes)

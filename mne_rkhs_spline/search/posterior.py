@@ -165,10 +165,11 @@ class Law:
         step, variance = radius / 400, variance + self.cell + 1e-6
         middles = step * np.arange(0.5, 2000)  # of a table, by distance
         inside = scipy.special.chndtr(radius**2 / variance, 3, middles**2 / variance)
-        result = np.empty(len(points))
-        for rows in blocks(len(points), len(self.places)):
-            gaps = scipy.spatial.distance.cdist(points[rows] / step, self.places / step)
-            result[rows] = inside.take(gaps.astype(int), mode="clip") @ self.chances
+        result, places = np.empty(len(points)), self.places / step
+        for rows in blocks(len(points), 32 * len(self.places)):
+            gaps = scipy.spatial.distance.cdist(points[rows] / step, places)
+            gaps = np.minimum(gaps, len(inside) - 1, out=gaps).astype(int)
+            result[rows] = inside[gaps] @ self.chances
         return result
 
 

@@ -11,13 +11,14 @@ from mne.transforms import apply_trans
 
 from ..ball.arrays import Array, lengths
 from ..base.limits import MAX_SEARCHED, check_size
+from ..base.reuse import reusable
 from ..head.eyes import eye_lead
 from ..head.grid import SCAN
 from ..head.patches import Patches
 from ..head.sources import Sources
 from ..head.template import anatomy
 from ..search import constants
-from ..search.candidates import Candidates, Kernels, dipoles_in
+from ..search.candidates import Candidates, Kernels, dipoles_in, wide_kernels
 from ..search.confidence import CHI2_95
 from ..search.places import SearchSpace
 from .head_model import HeadModel
@@ -52,6 +53,7 @@ def candidates_in(head: HeadModel) -> Candidates:
         _outside(head, dipoles),
         head.mirror,
         place_variance=head.place_variance,
+        widen=reusable(wide_kernels),
     )
     return replace(candidates, error=partial(head.error, gram=candidates.gram))
 
