@@ -225,7 +225,8 @@ def _usual_rates(n_people: int) -> Array:
     cortex = np.concatenate([half.white.points for half in hemispheres()])
     tree = scipy.spatial.KDTree(apply_trans(MNI305_TO_MNI152, cortex))
     near = tree.query_ball_point(common_grid().points, _REACH, return_length=True)
-    return near / near.mean() * (1 + n_people / (n_people + constants.MANY_PEOPLE))
+    shown = max(1 - np.sqrt(constants.FEW_PEOPLE / n_people), 0)
+    return near / near.mean() * (1 + shown * constants.CORTEX_ERROR)
 
 
 def _evidence(table: pd.DataFrame) -> SubjectEvidence:

@@ -140,9 +140,9 @@ ICA_ERROR = 0.045
 DIPOLAR = 0.15
 #: An ICA misses this many of a person's sources for each that it finds.
 MISSED = 0.25
-#: People's cortices differ alike from the template's, which enough of them would show.
-#: So chance counts up to twice as high, and half way there with so many people.
-MANY_PEOPLE = 100
+#: People's cortices differ alike from the template's, by up to this share of its
+#: density. Chance hides that in a group of so few, and less so in a larger one.
+CORTEX_ERROR, FEW_PEOPLE = 0.7, 7
 
 # What is reported --------------------------------------------------------------------
 
