@@ -14,7 +14,7 @@ MAX_GAIN = 2**28
 MAX_EPOCHED = 2**30
 #: Numbers in the trials' covariances in a band: 1 GiB, or a rank of 720.
 MAX_BAND_POWER = 2**28
-#: People in a group, each of whom takes about 3 MB for EEG, and 30 for MEG.
+#: People in a group, each of whom takes 1.3 MB with 64 electrodes.
 MAX_PEOPLE = 1_000
 #: Numbers of one person on a group's grid, or of all their trials: 1 GiB.
 MAX_TESTED = 2**28

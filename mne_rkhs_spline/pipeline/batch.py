@@ -20,6 +20,7 @@ from .analysis import SplineAnalysis
 from .brain_map import BrainMap
 from .group import SplineGroupAnalysis
 from .plan import Task
+from .results.components import ClusterResult
 from .results.contribution import Contribution
 from .results.group import GroupResult
 from .results.quality import Quality, people_frame
@@ -91,38 +92,46 @@ def analyse_group(
     """Analyse each recording and then the group, and save them if asked to."""
     options = tasks[0].options
     try:
-        done, failures = _work_through(tasks, layout, callback)
-        repeats = _repeats(tasks, done)
-        maps = {
-            name: each.brain_map
-            for name, each in done.items()
-            if each.brain_map and name not in repeats
-        }
-        results = []
-        for k, own in enumerate(options.of_each_window()):
-            parts = {n: e.contributions[k] for n, e in done.items() if e.contributions}
-            results.append(GroupResult.of(parts | repeats, own))
-        tables = stacked({name: each.tables for name, each in done.items()}, "file")
-        people = {
-            t.name: done[t.name].quality if t.name in done else None for t in tasks
-        }
-        group = SplineGroupAnalysis(
-            tables=tables | dict(people=people_frame(people)),
-            analyses={name: e.analysis for name, e in done.items() if e.analysis},
-            failures=failures,
-            layout=layout,
-            mean=BrainMap.mean(maps) if len(maps) > 1 else None,
-            n_results=len(done),
-            kept=[name for name, each in done.items() if each.is_kept],
-            script=script_of([task.options for task in tasks]),
-            results=results,
-        )
+        group = _group_of(tasks, layout, *_work_through(tasks, layout, callback))
         if options.out is not None:
             group.save(options.out, report=options.report)
         return group
     finally:
         if options.out is not None:
             layout.tidy_earlier(options.out)
+
+
+def _group_of(
+    tasks: list[Task],
+    layout: Layout,
+    done: dict[str, _Outcome],
+    failures: dict[str, str],
+) -> SplineGroupAnalysis:
+    """Search, test and cluster the people who are done. Each counts once."""
+    options, repeats = tasks[0].options, _repeats(tasks, done)
+    once = {name: each for name, each in done.items() if name not in repeats}
+    maps = {name: each.brain_map for name, each in once.items() if each.brain_map}
+    icas = {
+        n: e.tables["components"] for n, e in once.items() if "components" in e.tables
+    }
+    results = []
+    for k, own in enumerate(options.of_each_window()):
+        parts = {n: e.contributions[k] for n, e in done.items() if e.contributions}
+        results.append(GroupResult.of(parts | repeats, own))
+    tables = stacked({name: each.tables for name, each in done.items()}, "file")
+    people = {t.name: done[t.name].quality if t.name in done else None for t in tasks}
+    return SplineGroupAnalysis(
+        tables=tables | dict(people=people_frame(people)),
+        analyses={name: e.analysis for name, e in done.items() if e.analysis},
+        failures=failures,
+        layout=layout,
+        mean=BrainMap.mean(maps) if len(maps) > 1 else None,
+        n_results=len(done),
+        kept=[name for name, each in done.items() if each.is_kept],
+        script=script_of([task.options for task in tasks]),
+        results=results,
+        cluster_result=ClusterResult.of(icas, options) if icas else None,
+    )
 
 
 def _work_through(

@@ -11,12 +11,14 @@ import mne
 
 from ..base.log import Verbose, log_level
 from ..base.messages import listed
+from ..groups.clusters import SplineComponentClusters
 from ..groups.result import SplineGroupSources
 from ..model.estimate import SplineEstimate
 from ..stats.result import SplineStatistics
 from .analysis import SplineAnalysis
 from .brain_map import BrainMap
 from .report.pages import write_report
+from .results.components import ClusterResult
 from .results.group import GroupResult
 from .results.quality import people_table
 from .results.table import Tables, by_window, paragraphs, stacked, titled, with_warnings
@@ -51,6 +53,7 @@ class SplineGroupAnalysis:
     script: str
     tables: Tables
     results: list[GroupResult]  # one for each window
+    cluster_result: ClusterResult | None
     files: list[Path] = field(default_factory=list)
 
     @property
@@ -62,6 +65,11 @@ class SplineGroupAnalysis:
     def components(self) -> pd.DataFrame | None:
         """With ``ica``, the components of all recordings."""
         return self.tables.get("components")
+
+    @property
+    def clusters(self) -> SplineComponentClusters | None:
+        """With ``ica``, the components that people share."""
+        return self.cluster_result.clusters if self.cluster_result else None
 
     @property
     def windows(self) -> list[SplineGroupSources | None]:
@@ -100,18 +108,23 @@ class SplineGroupAnalysis:
         failed = (f"{n} gave no result. {why}" for n, why in self.failures.items())
         outliers = self.tables["people"]["outlier"].items()
         odd = (f"{name} is an outlier: {why}." for name, why in outliers if why)
-        return [*failed, *odd, *by_window(each)]
+        of_clusters = self.cluster_result.warnings if self.cluster_result else []
+        return list(dict.fromkeys([*failed, *odd, *by_window(each), *of_clusters]))
 
     @property
     def _headlines(self) -> list[str]:
-        if self.table is None:
-            return [f"The table has the components of {self.n_results} files."]
-        return by_window([[result.headline()] for result in self.results])
+        searched = [] if self.table is None else self.results
+        lines = by_window([[result.headline()] for result in searched])
+        return (
+            [*lines, self.cluster_result.headline()] if self.cluster_result else lines
+        )
 
     def __str__(self) -> str:
         mean = ""
         if self.mean is not None:
-            mean = f"The mean map is of {self.mean.regions.nave} files, and is no test."
+            mean = (
+                f"The mean map is of {self.mean.regions.nave} people, and is no test."
+            )
         elif self.table is not None:
             mean = "There is no mean map: it needs two results in MNI that share times."
         answer = with_warnings("Group: " + "\n".join(self._headlines), self._warnings)
@@ -119,7 +132,8 @@ class SplineGroupAnalysis:
             paragraphs(each.table(), each.effect and each.effect.table())
             for each in self.results
         ]
-        return paragraphs(answer, *titled(tables), mean, self._resumed())
+        clusters = self.cluster_result and self.cluster_result.table()
+        return paragraphs(answer, *titled(tables), clusters, mean, self._resumed())
 
     def _resumed(self) -> str:
         """Say whose results were kept, if anyone's were."""
@@ -157,6 +171,8 @@ class SplineGroupAnalysis:
             with self.layout.writing(out) as draft:
                 shared = {k: each.tables() for k, each in enumerate(self.results, 1)}
                 write_tables(draft.folder, self.tables | stacked(shared, "window"))
+                if self.cluster_result is not None:
+                    write_tables(draft.folder, self.cluster_result.tables())
                 if self.mean is not None:
                     self.mean.write(draft.folder)
                 for result in self.results:
@@ -168,6 +184,7 @@ class SplineGroupAnalysis:
                         people=people_table(self.tables["people"]),
                         results=[] if self.table is None else self.results,
                         headlines=self._headlines,
+                        components=self.cluster_result,
                         mean=self.mean,
                         warnings=self._warnings,
                         script=self.script,

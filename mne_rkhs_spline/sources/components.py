@@ -33,8 +33,10 @@ if TYPE_CHECKING:
 USUALLY_DRAWN = 60
 #: The kinds whose places are in the brain.
 BRAIN_KINDS = "brain", "pair"
-# An ICA of n components needs some 20 n² samples, a high-pass in Hz and some channels.
-_SAMPLES_PER_WEIGHT, _HIGHPASS, _FEW_CHANNELS = 20, 0.5, 16
+#: An ICA of n components needs so many times n² samples.
+SAMPLES_PER_WEIGHT = 20
+# It also needs a high-pass, in Hz, and some channels.
+_HIGHPASS, _FEW_CHANNELS = 0.5, 16
 # In real EEG, neighbouring channels correlate by more than this, and random ones less.
 _ALIKE = 0.4
 _COLUMNS = (
@@ -253,7 +255,7 @@ def _likely_cause(
             )
     causes, count = [], ica.n_components_
     if ica.method != "imported_eeglab":  # whose file says nothing of its fit
-        if ica.n_samples_ < (needed := _SAMPLES_PER_WEIGHT * count**2):
+        if ica.n_samples_ < (needed := SAMPLES_PER_WEIGHT * count**2):
             causes.append(
                 f"The ICA had {ica.n_samples_:,} samples, and {count} components need "
                 f"about {needed:,}. Give it more data, or fit fewer components."

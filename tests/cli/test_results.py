@@ -180,7 +180,7 @@ def test_a_group_survives_a_bad_file(tmp_path, capsys):
     assert "error: bad.edf: Cannot read" in warned
     assert "1 of 3 files gave no result: bad.edf" in warned
     assert "times differ" in warned
-    assert "The mean map is of 2 files" in printed
+    assert "The mean map is of 2 people" in printed
     (x, _, _), time = peak_of_image("out/group/map.nii.gz")
     assert x > 0
     assert time == pytest.approx(100)

@@ -14,6 +14,7 @@ from simulators import experiment
 from mne_rkhs_spline import run_spline_analysis
 from mne_rkhs_spline.pipeline.plan import plan
 from mne_rkhs_spline.pipeline.script import script_of
+from mne_rkhs_spline.studies import simulate_hand_movements
 
 
 @pytest.fixture(autouse=True)
@@ -159,3 +160,30 @@ def test_the_report_opens_with_its_people_and_marks_the_outliers(rng):
         assert words in html.unescape(first)
     again = lab_files.repeated("out/group/report.html")
     np.testing.assert_array_equal(again.sources.pos, analysis.sources.pos)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+def test_a_groups_components_are_clustered_in_its_report_and_again_when_kept():
+    files = []
+    for seed in range(4):
+        raw = simulate_hand_movements(seed)
+        files.append(lab_files.saved(raw, Path(), f"s{seed}_raw.fif"))
+        ica = mne.preprocessing.ICA(4, random_state=0).fit(raw)
+        ica.save(f"s{seed}-ica.fif")
+    options = dict(ica=[f"s{k}-ica.fif" for k in range(4)], out="out")
+    group = run_spline_analysis(files, report=False, **options)
+    assert "The components of 4 people form 3 clusters" in str(group)
+    clusters = pd.read_csv("out/group/component_clusters.csv")
+    assert list(clusters["n_people"]) == [4, 4, 4]
+    members = pd.read_csv("out/group/component_members.csv")
+    assert not members.duplicated(["cluster", "file"]).any()
+    again = run_spline_analysis(files, report=False, **options)
+    assert len(again.kept) == 4
+    np.testing.assert_array_equal(again.clusters.pos, group.clusters.pos)
+    np.testing.assert_allclose(again.clusters.topographies, group.clusters.topographies)
+    again.save("out")
+    page = Path("out/group/report.html").read_text(encoding="utf-8")
+    assert "4 of 4" in page
+    assert "at most one component of each person" in page
+    assert Path("out/group/component_clusters.png").is_file()

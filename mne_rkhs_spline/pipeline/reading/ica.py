@@ -12,6 +12,7 @@ from ...base.limits import MAX_EPOCHED, check_size
 from ...base.log import calling_mne, muted
 from ...base.mne_private import eeglab_fields, imported_ica
 from ...recording.breaks import good_spans
+from ...sources.components import SAMPLES_PER_WEIGHT
 from ..options import Options
 from ..trials.cleaning import apply_filter, reject_stretches, reject_trials
 from .files import header_path, read_data, read_file
@@ -20,8 +21,6 @@ from .source import read_source
 
 # The most components to fit, and the filter in Hz that MNE advises before an ICA.
 _MOST_COMPONENTS, _HIGHPASS = 60, 1.0
-# An ICA of n components needs some 20 n² samples.
-_SAMPLES_PER_WEIGHT = 20
 
 
 def read_ica(options: Options) -> tuple[mne.preprocessing.ICA, str] | None:
@@ -108,7 +107,7 @@ def fit_ica(
         length = len(data) * len(data.times)
     count = min(
         sum(mne.compute_rank(data).values()),
-        int((length / _SAMPLES_PER_WEIGHT) ** 0.5),
+        int((length / SAMPLES_PER_WEIGHT) ** 0.5),
         _MOST_COMPONENTS,
     )
     if count < 2:

@@ -12,16 +12,16 @@ from typing import TYPE_CHECKING
 import mne
 
 from ...ball.arrays import Array
-from ...base.log import calling_mne, warn
+from ...base.log import calling_mne, warn, warnings_to
 from ...base.messages import listed
 from ...groups.clusters import SplineComponentClusters, cluster_spline_components
-from ...head.atlas import AtlasLike
 from ...model.operator import SplineInverse
 from ...sources.components import BRAIN_KINDS, Components
 from ..heads import operators
 from ..options import Options
 from ..preparation import Prepared
 from ..reading.ica import fit_ica, read_ica
+from .effect import atlas_in_mni
 from .table import Table, Tables, p_values, place_columns, rounded
 
 if TYPE_CHECKING:
@@ -102,18 +102,24 @@ class ClusterResult:
     """The ``clusters`` of a group's components; None if too few people have any."""
 
     clusters: SplineComponentClusters | None
+    warnings: list[str]
 
     @classmethod
-    def of(cls, frames: Mapping[str, pd.DataFrame], atlas: AtlasLike) -> ClusterResult:
-        """Cluster the recordings that have a way to MNI. The atlas must be in MNI."""
+    def of(cls, frames: Mapping[str, pd.DataFrame], options: Options) -> ClusterResult:
+        """Cluster the recordings that have a way to MNI."""
         in_mni = {name: own for name, own in frames.items() if own["x"].notna().all()}
-        if lost := [name for name in frames if name not in in_mni]:
-            warn(f"The clusters leave out {listed(lost, 8)}, with no way to MNI.")
-        try:
-            return cls(cluster_spline_components(in_mni, atlas, verbose=False))
-        except ValueError as error:  # each person's own results stand
-            warn(f"The group has no clusters of components. {error}")
-            return cls(None)
+        clusters, messages = None, list[str]()
+        with warnings_to(messages.append):
+            if lost := [name for name in frames if name not in in_mni]:
+                warn(f"The clusters leave out {listed(lost, 8)}, with no way to MNI.")
+            try:
+                atlas = atlas_in_mni(options)
+                clusters = cluster_spline_components(in_mni, atlas, verbose=False)
+            except ValueError as error:  # each person's own results stand
+                warn(f"The group has no clusters of components. {error}")
+        for message in messages:
+            warn(message)
+        return cls(clusters, messages)
 
     def headline(self) -> str:
         """Say which clusters there are."""
