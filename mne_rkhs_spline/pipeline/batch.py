@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import atexit
 import gc
 import multiprocessing
 from collections.abc import Callable, Generator
@@ -219,7 +220,10 @@ def _repeats(tasks: list[Task], done: dict[str, _Outcome]) -> dict[str, str]:
 
 @cache
 def _prepare_a_worker(draws: bool) -> None:
-    gc.freeze()  # joblib looks for garbage after each task, and the modules hold none
+    # Modules hold no garbage, yet are searched for it as they load and at the exit.
+    gc.freeze()
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     if draws:
         draw_to_files()
 

@@ -1,7 +1,7 @@
 """A whole study beside DICS: python tests/benchmarks/study.py [COMMIT].
 
 Eight people's 24 EDF runs go to reports, in new processes on one thread. A commit is
-timed too, and then the manual's table is not written.
+timed too, and left out of the manual's table.
 """
 
 import io
@@ -102,7 +102,8 @@ def main(folder, commits):
         left, right = np.linalg.norm(places - HAND_AREAS[:, None], axis=2).min(axis=1)
         row = {"Task": task, "Time (s)": f"{seconds:.1f}", "Sources": len(places)}
         rows.append(row | {"Left (mm)": f"{left:.0f}", "Right (mm)": f"{right:.0f}"})
-    common.report("study", rows, write=not commits)
+    common.report("study", rows[: len(rows) - len(commits)])
+    common.report("commits", rows[len(rows) - len(commits) :], write=False)
 
 
 if __name__ == "__main__":
