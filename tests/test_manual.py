@@ -63,6 +63,7 @@ def test_meg_with_an_mri(downloads):
 def test_the_readmes_figures_are_those_of_the_tables():
     readme = " ".join((DOC.parent / "README.md").read_text(encoding="utf-8").split())
     weak = "group_sources", "One of 1.5 µV", "Trials"
+    dics = "study", "MNE's DICS, told one peak on each side"
     for words, (table, *start), column in (
         ("are {} mm from", ("real_distances", "Mean"), "Trials"),
         ("{} mm from the average", ("real_distances", "Mean"), "Average"),
@@ -82,6 +83,10 @@ def test_the_readmes_figures_are_those_of_the_tables():
             ("group_real", "N400, 26 people's averages"),
             "Sensors' p",
         ),
+        ("areas, {} and", ("study", "The command"), "Left (mm)"),
+        ("and {} mm from where", ("study", "The command"), "Right (mm)"),
+        ("DICS is {} and", dics, "Left (mm)"),
+        ("and {} mm off. In", dics, "Right (mm)"),
         ("source in {} runs", ("casebook", "EEG at random times"), "Result"),
     ):
         assert words.format(read_cell(table, start, column)) in readme
