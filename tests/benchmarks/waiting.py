@@ -111,7 +111,12 @@ class Bench:
 
     def command(self, *flags, count=1, **options):
         words = "invert", *self.files[:count], "--cov", f"{RECORDING}-cov.fif", *flags
-        return lambda: timed(self.folder, "-c", COMMAND, *words, **options)[1]
+
+        def run():
+            shutil.rmtree(self.folder / "out", ignore_errors=True)  # or people are kept
+            return timed(self.folder, "-c", COMMAND, *words, **options)[1]
+
+        return run
 
     def mne_script(self):
         return timed(
