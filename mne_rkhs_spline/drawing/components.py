@@ -3,16 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from textwrap import fill, shorten
+from textwrap import shorten
 from typing import TYPE_CHECKING, NamedTuple
 
 import mne
 import numpy as np
 
 from ..ball.arrays import Array, lengths
-from ..base.log import calling_mne
 from .brain import draw_glass_brain
-from .canvas import finish, new_figure
+from .canvas import Sheet, finish
 from .fields import Topography
 from .sources import COLOURS, Backdrop, Mark, draw_mark
 
@@ -76,15 +75,7 @@ def plot_component_clusters(
         clusters, rows, titles, strict=False
     ):
         if cluster.pattern is not None:
-            with calling_mne():
-                mne.viz.plot_topomap(
-                    *(cluster.pattern, SCALP),
-                    axes=scalp,
-                    sensors=False,
-                    sphere=1.05,
-                    res=32,
-                    show=False,
-                )
+            Topography(SCALP).draw(scalp, cluster.pattern)
         for ax, view in zip(sides, _VIEWS, strict=True):
             page = draw_glass_brain(ax, view)
             ax.set_title("")
@@ -97,25 +88,12 @@ def _laid_out(
     titles: Sequence[tuple[str, str]], heading: str = ""
 ) -> tuple[Figure, list[list[Axes]]]:
     """Return a figure with axes for a scalp and the views under each title."""
-    columns = min(len(titles), _COLUMNS)
-    heading = fill(heading, 40 * columns)
-    inches = _HEIGHT * -(-len(titles) // columns)
-    above = 0.3 * len(heading.splitlines())
-    figure, rows = new_figure((_WIDTH * columns, inches + above)), []
-    figure.set_layout_engine("none")  # it would take seconds over so many axes
-    if heading:
-        figure.suptitle(heading, y=0.99, parse_math=False)
-    width, height = 0.31 / columns, _HEIGHT / (inches + above)
+    columns, rows = min(len(titles), _COLUMNS), []
+    sheet = Sheet(_WIDTH * columns, _HEIGHT * -(-len(titles) // columns), heading)
     for k, (title, colour) in enumerate(titles):
-        left = (k % columns) / columns
-        bottom = inches / (inches + above) - (k // columns + 1) * height
-        lefts = left + (0.05 + np.arange(1 + len(_VIEWS))) * width
-        rows.append([figure.add_axes((x, bottom, width, 0.82 * height)) for x in lefts])
+        left, top = _WIDTH * (k % columns), _HEIGHT * (k // columns)
+        sheet.text(left + 0.1, top + 0.18, shorten(title, 52), color=colour)
+        rows.append(sheet.views(1 + len(_VIEWS), top + 0.33, 1.2, left + 0.05))
         for ax in rows[-1]:
             ax.set_axis_off()
-        figure.text(
-            *(left + 0.1 * width, bottom + 0.85 * height, shorten(title, 52)),
-            color=colour,
-            parse_math=False,
-        )
-    return figure, rows
+    return sheet.figure, rows

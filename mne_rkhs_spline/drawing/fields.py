@@ -38,22 +38,29 @@ _CONDITIONS = "k", "#d55e00", "#56b4e9", "#009e73", "#cc79a7", "#e69f00", "#0072
 class Topography:
     """Draws fields on the channels of one type, if they all have places."""
 
-    def __init__(self, info: mne.Info, kind: str) -> None:
-        self.kind = kind
-        self.picks = np.flatnonzero(np.array(info.get_channel_types()) == kind)
-        self.is_placed = is_placed(info)[self.picks].all()
-        # The vertex is in the middle, and the circle is at the level of the ears.
-        x, y, z = points = head_positions(info)[self.picks].T
+    def __init__(self, flat: Array, kind: str = "", picks: Array | None = None) -> None:
+        """Take the ``flat`` places of some channels, or with no ``kind`` of a grid."""
+        self.flat, self.kind, self.is_placed = flat, kind, np.isfinite(flat).all()
+        self.picks = np.arange(len(flat)) if picks is None else picks
+        self._places, self._owner = np.unique(flat, axis=0, return_inverse=True)
+
+    @classmethod
+    def of(cls, info: mne.Info, kind: str) -> Topography:
+        """See one type of channel from above. The ears are at a radius of 1."""
+        picks = np.flatnonzero(np.array(info.get_channel_types()) == kind)
+        points = np.where(is_placed(info)[:, None], head_positions(info), np.nan)[picks]
+        x, y, z = points.T
         turn, tilt = np.arctan2(y, x), np.arctan2(np.hypot(x, y), z)
-        size = lengths(points.T) / _RADIUS if kind == "eeg" else 1
+        radius = min(_RADIUS, np.median(lengths(points)))  # a child's cap is smaller
+        size = lengths(points) / radius if kind == "eeg" else 1
         flat = size * tilt / (np.pi / 2) * np.array([np.cos(turn), np.sin(turn)])
-        self._places, self._owner = np.unique(flat.T, axis=0, return_inverse=True)
+        return cls(flat.T, kind, picks)
 
     @classmethod
     def all_of(cls, info: mne.Info) -> list[Topography]:
         """Return a topography for EEG and one for MEG, as far as an Info has them."""
         kinds = [kind for kind in UNITS if kind in info.get_channel_types()]
-        return [cls(info, k) for k in kinds if k != "grad" or "mag" not in kinds]
+        return [cls.of(info, k) for k in kinds if k != "grad" or "mag" not in kinds]
 
     def draw(self, ax: Axes, field: Array, top: float | Array | None = None) -> None:
         """Draw a field on all channels, or a table of them, (rows, columns, channels).
@@ -84,7 +91,8 @@ class Topography:
         drawn.set_clip_path(discs, ax.transData)
         lines.set_clip_path(discs, ax.transData)
         ax.plot(*(middles + _HEAD).reshape(-1, 2).T, "k", lw=1)
-        ax.plot(*(middles + self._places).reshape(-1, 2).T, "k.", ms=3, mew=0)
+        if self.kind:
+            ax.plot(*(middles + self._places).reshape(-1, 2).T, "k.", ms=3, mew=0)
 
     def _interpolated(self, values: Array, side: float) -> Array:
         """Return fields on a square grid. Far from any sensor, they fade to zero."""

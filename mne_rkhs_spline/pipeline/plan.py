@@ -40,6 +40,9 @@ def plan(source: Any, given: dict[str, Any]) -> tuple[list[Task], Layout]:
     """Return a task for each recording, and the place of the group's own files."""
     check_keywords(given)
     given = dict.fromkeys(DECLARED) | given
+    for name in _PER_RECORDING:  # as from an array, or a column of a table
+        if hasattr(given[name], "tolist"):
+            given[name] = given[name].tolist()
     sources = _recordings(source, given)
     paths = [each for each in sources if isinstance(each, Path)]
     if roots := list(filter(is_root, paths)):

@@ -15,6 +15,7 @@ from simulators.fields import lead_of, nearest_row
 import mne_rkhs_spline as ours
 from mne_rkhs_spline.base.mne_private import imported_ica
 from mne_rkhs_spline.drawing.components import SCALP
+from mne_rkhs_spline.pipeline.options import Options
 from mne_rkhs_spline.pipeline.results.components import ClusterResult
 
 cluster = ours.cluster_spline_components
@@ -132,7 +133,7 @@ def test_faulty_tables_are_refused_or_left_out(tables):
 def test_the_pipelines_result_has_words_and_tables(tables):
     lost = dict(Flo=tables["Al"].assign(x=np.nan))
     with pytest.warns(RuntimeWarning, match="leave out Flo"):
-        result = ClusterResult.of(tables | lost, "lobes")
+        result = ClusterResult.of(tables | lost, Options(None, atlas="lobes"))
     assert result.headline().endswith(
         "5 people form 2 clusters: Central_L, Occipital_R."
     )
@@ -141,7 +142,7 @@ def test_the_pipelines_result_has_words_and_tables(tables):
     assert files["component_clusters"].to_csv().startswith("cluster,x,y,z,")
     assert files["component_members"].to_csv().startswith("cluster,file,component,")
     with pytest.warns(RuntimeWarning, match="no clusters"):
-        alone = ClusterResult.of(dict(Al=tables["Al"]), "AAL")
+        alone = ClusterResult.of(dict(Al=tables["Al"]), Options(None, atlas="AAL"))
     assert (alone.clusters, alone.table(), alone.tables()) == (None, None, {})
 
 

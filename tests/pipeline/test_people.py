@@ -98,7 +98,9 @@ def test_a_pattern_that_cannot_work_is_refused(source, pattern, words):
 
 def test_each_script_gives_the_same_people_from_any_folder(monkeypatch):
     files = ["ann/1.set", "ann/2.set", "bob/1.set"]
-    tasks, _ = plan(files, dict(person="^[^/]+", skull=[0.02, 0.03], event="a"))
+    tasks, _ = plan(
+        files, dict(person="^[^/]+", skull=np.array([0.02, 0.03]), event="a")
+    )
     for own in tasks, tasks[:1], tasks[1:]:
         call = script_of([task.options for task in own]).partition(" = ")[2]
         wanted = [

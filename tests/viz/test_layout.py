@@ -79,7 +79,7 @@ def test_long_ticks_have_room(evoked, inv, views, top, check_labels):
 def test_topographies_have_their_rows_scale_and_their_side(names):
     info = mne.create_info(names, 100, "eeg").set_montage("easycap-M1")
     left, ax = np.eye(len(names))[0], plt.figure(figsize=(4, 4)).add_axes((0, 0, 1, 1))
-    fields.Topography(info, "eeg").draw(
+    fields.Topography.of(info, "eeg").draw(
         ax, [[left, 0 * left], [0 * left, -1e-6 * left]]
     )
     red, green, blue = np.asarray(pixels(ax.figure), int).T
