@@ -15,7 +15,7 @@ from ..base.messages import check_type, listed
 from ..drawing.components import SCALP
 from ..sources.components import BRAIN_KINDS
 from .common import like_signs
-from .people import Copies, counts_once, named, naming
+from .people import Copies, named, naming
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -35,7 +35,10 @@ def brain_components(tables: Any) -> dict[str, pd.DataFrame]:
             if own.empty:
                 warn("No component is 'brain' or 'pair', so this person is left out.")
             elif first := copies.first_with(mark, name):
-                warn(counts_once(first))
+                warn(
+                    f"These are the same components as those of {first}, and count "
+                    "only once. Clusters need each person's own ICA."
+                )
             else:
                 result[name] = own
     if len(result) < 2:

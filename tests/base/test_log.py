@@ -65,7 +65,7 @@ def test_making_and_applying_never_set_mnes_level(
 def test_no_call_of_mne_is_given_a_level():
     for path in Path(ours.__file__).parent.rglob("*.py"):
         # A docstring's example is a user's call, and no part of the code.
-        text = re.sub(">>> .*", "", path.read_text(encoding="utf-8"))
+        text = re.sub(r"(?m)^ *(>>>|\.\.\.) .*", "", path.read_text(encoding="utf-8"))
         assert not re.search(r'verbose=(False|")|(use|set)_log_level', text), path
 
 

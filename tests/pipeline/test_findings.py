@@ -232,6 +232,7 @@ def test_eeglabs_own_ica_is_taken(data, capsys, tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:.*(the same components|has no clusters)")
 def test_a_group_has_its_mean_change_and_all_components(movements, ica, tmp_path):
     people = [movements, simulate_hand_movements(1)]
     group = ours.run_spline_analysis(people, event="left", ica=ica, **ALPHA)
@@ -244,6 +245,8 @@ def test_a_group_has_its_mean_change_and_all_components(movements, ica, tmp_path
     assert list(pd.read_csv(tmp_path / "group/regions.csv")) == ["region", "change_dB"]
     only = ours.run_spline_analysis(people, ica=[ica, ica], head="sphere")
     assert (only.table, len(only.components)) == (None, 8)
+    assert only.clusters is None  # one ICA agrees with itself
+    assert "Clusters need each person's own ICA" in str(only)
     last = ours.run_spline_analysis(people, event="left", ica=[False, ica], **ALPHA)
     assert list(last.components["file"]) == ["recording_2"] * 4
 

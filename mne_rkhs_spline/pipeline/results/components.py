@@ -114,7 +114,7 @@ class ClusterResult:
                 warn(f"The clusters leave out {listed(lost, 8)}, with no way to MNI.")
             try:
                 atlas = atlas_in_mni(options)
-                clusters = cluster_spline_components(in_mni, atlas, verbose=False)
+                clusters = cluster_spline_components(in_mni, atlas)
             except ValueError as error:  # each person's own results stand
                 warn(f"The group has no clusters of components. {error}")
         for message in messages:
