@@ -1,12 +1,13 @@
 """The code of the manual's tutorials, run as a reader would."""
 
-import gzip
 import re
 import shlex
 from glob import glob
 from pathlib import Path
 from shutil import copyfile
 from textwrap import dedent
+
+from real_data import CHOOSING, REPORTING, unpacked_runs
 
 from mne_rkhs_spline.cli import main
 
@@ -22,11 +23,10 @@ def lay_out(data, set_variable):
     runs.mkdir(parents=True)
     for file in (data / "continuous").glob("S001*.edf"):
         copyfile(file, runs / file.name)
-    for packed in (data / "people").glob("S*R*.edf.gz"):
-        if packed.name[5:7] in ("03", "07", "11"):
-            file = "fists" / runs.with_name(packed.name[:4]) / packed.stem
-            file.parent.mkdir(parents=True, exist_ok=True)
-            file.write_bytes(gzip.decompress(packed.read_bytes()))
+    for number in CHOOSING + REPORTING:
+        folder = "fists" / runs.with_name(f"S{number:03}")
+        folder.mkdir(parents=True)
+        unpacked_runs(number, folder)
     set_variable("MNE_DATASETS_EEGBCI_PATH", str(Path.cwd()))
     set_variable("MNE_DATASETS_SAMPLE_PATH", str(data / "mne_data"))
 

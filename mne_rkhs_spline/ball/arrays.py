@@ -51,6 +51,17 @@ def directions(vectors: Array) -> Array:
     return np.where(size > 0, vectors / np.where(size > 0, size, 1), [0.0, 0.0, 1.0])
 
 
+def angles(vectors: Array) -> tuple[Array, Array]:
+    """Return the angles of (n, 3) vectors from the z axis, and about it."""
+    x, y, z = vectors.T
+    return np.arctan2(np.hypot(x, y), z), np.arctan2(y, x)
+
+
+def flat_map(polar: Array, azimuth: Array) -> Array:
+    """Return places on a map from above, as far from its middle as their angle."""
+    return polar[:, None] * np.c_[np.cos(azimuth), np.sin(azimuth)]
+
+
 def inverse_root(grams: Array, unseen: float = 1e-10) -> Array:
     """Return S^(-1/2) for a stack of small Gram matrices, on the directions seen.
 

@@ -76,6 +76,18 @@ def warnings_to(sink: Callable[[str], None]) -> Iterator[None]:
 
 
 @contextmanager
+def keeping_warnings(prefix: str = "") -> Iterator[list[str]]:
+    """Yield a list that gathers a block's warnings, and give them when it ends."""
+    messages: list[str] = []
+    try:
+        with warnings_to(messages.append):
+            yield messages
+    finally:
+        for message in messages:
+            warn(prefix + message)
+
+
+@contextmanager
 def muted() -> Iterator[None]:
     """Drop this thread's warnings, ours and MNE's, where another step gives them."""
     with warnings_to(lambda _: None), calling_mne():

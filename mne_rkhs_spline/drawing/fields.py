@@ -9,7 +9,7 @@ import mne
 import numpy as np
 import scipy
 
-from ..ball.arrays import Array, lengths
+from ..ball.arrays import Array, angles, flat_map, lengths
 from ..recording.info import head_positions, is_placed
 from ..search.confidence import Z_95
 from .canvas import Sheet, as_view, plain
@@ -40,7 +40,7 @@ class Topography:
 
     def __init__(self, flat: Array, kind: str = "", picks: Array | None = None) -> None:
         """Take the ``flat`` places of some channels, or with no ``kind`` of a grid."""
-        self.flat, self.kind, self.is_placed = flat, kind, np.isfinite(flat).all()
+        self.kind, self.is_placed = kind, np.isfinite(flat).all()
         self.picks = np.arange(len(flat)) if picks is None else picks
         self._places, self._owner = np.unique(flat, axis=0, return_inverse=True)
 
@@ -49,12 +49,10 @@ class Topography:
         """See one type of channel from above. The ears are at a radius of 1."""
         picks = np.flatnonzero(np.array(info.get_channel_types()) == kind)
         points = np.where(is_placed(info)[:, None], head_positions(info), np.nan)[picks]
-        x, y, z = points.T
-        turn, tilt = np.arctan2(y, x), np.arctan2(np.hypot(x, y), z)
+        polar, azimuth = angles(points)
         radius = min(_RADIUS, np.median(lengths(points)))  # a child's cap is smaller
         size = lengths(points) / radius if kind == "eeg" else 1
-        flat = size * tilt / (np.pi / 2) * np.array([np.cos(turn), np.sin(turn)])
-        return cls(flat.T, kind, picks)
+        return cls(flat_map(size * polar / (np.pi / 2), azimuth), kind, picks)
 
     @classmethod
     def all_of(cls, info: mne.Info) -> list[Topography]:
@@ -62,10 +60,10 @@ class Topography:
         kinds = [kind for kind in UNITS if kind in info.get_channel_types()]
         return [cls.of(info, k) for k in kinds if k != "grad" or "mag" not in kinds]
 
-    def draw(self, ax: Axes, field: Array, top: float | Array | None = None) -> None:
+    def draw(self, ax: Axes, field: Array) -> None:
         """Draw a field on all channels, or a table of them, (rows, columns, channels).
 
-        ``top`` is the end of each row's scale, and by default its largest value.
+        Each row's scale ends at its largest value.
         """
         from matplotlib import colormaps
         from matplotlib.path import Path
@@ -74,7 +72,7 @@ class Topography:
         if not self.is_placed:
             return
         values = np.array(field, ndmin=3)[..., self.picks]
-        top = np.abs(values).max(axis=(1, 2)) if top is None else top
+        top = np.abs(values).max(axis=(1, 2))
         values = values / np.where(top, top, 1).reshape(-1, 1, 1)
         rows, columns, _ = values.shape
         reach = max(1.0, 1.02 * lengths(self._places).max())
@@ -191,7 +189,7 @@ def plot_fit(
     fields = np.stack([measured, explained, measured - explained], axis=1)
     for block, scalp in enumerate(scalps):
         tops = np.abs(fields[..., scalp.picks]).max(axis=(1, 2))
-        scalp.draw(sheet.axes(1, 0.3 + block * height, 4.8, height), fields, tops)
+        scalp.draw(sheet.axes(1, 0.3 + block * height, 4.8, height), fields)
         kind = f"\n{scalp.kind.upper()}" if len(scalps) > 1 else ""
         name, factor = UNITS[scalp.kind]
         for row, (title, top) in enumerate(zip(titles, factor * tops, strict=True)):

@@ -15,6 +15,7 @@ from ..base.log import Verbose, log, log_level
 from ..drawing.components import Cluster, plot_component_clusters
 from ..drawing.sources import Mark
 from ..head.atlas import AtlasLike, as_atlas
+from ..head.region_map import Atlas
 from ..head.template.anatomy import MNI305_TO_MNI152, hemispheres
 from ..search import constants
 from ..search.confidence import CHI2_95
@@ -89,8 +90,8 @@ def cluster_spline_components(
     ['Ann', 'Bo', 'Cy', 'Di']
     """
     with log_level(verbose):
-        as_atlas(atlas)  # a wrong one is refused before the search
-        clusters = SplineComponentClusters.of(brain_components(tables), atlas)
+        known = as_atlas(atlas)  # a wrong one is refused before the search
+        clusters = SplineComponentClusters.of(brain_components(tables), known)
         log("Found", clusters)
     return clusters
 
@@ -127,7 +128,7 @@ class SplineComponentClusters:
 
     @classmethod
     def of(
-        cls, tables: Mapping[str, pd.DataFrame], atlas: AtlasLike
+        cls, tables: Mapping[str, pd.DataFrame], atlas: Atlas
     ) -> SplineComponentClusters:
         """Cluster the checked components of the people of these names."""
         import pandas as pd
@@ -148,7 +149,6 @@ class SplineComponentClusters:
             mean_topography([(tables[m.person], m.component) for m in own.itertuples()])
             for own in (members[members.index == k + 1] for k in range(len(found)))
         ]
-        known = as_atlas(atlas)
         return cls(
             pos,
             np.reshape([each.covariance for each in found], (-1, 3, 3)),
@@ -156,7 +156,7 @@ class SplineComponentClusters:
             list(tables),
             members,
             topographies,
-            [Name.of(each.place, each.covariance, known) for each in found],
+            [Name.of(each.place, each.covariance, atlas) for each in found],
         )
 
     def __len__(self) -> int:

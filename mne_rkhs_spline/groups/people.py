@@ -12,7 +12,7 @@ import mne
 import numpy as np
 
 from ..base.limits import MAX_PEOPLE, check_size
-from ..base.log import progress, warn, warnings_to
+from ..base.log import keeping_warnings, progress, warn
 from ..base.messages import REFUSALS
 from ..model.operator import SplineInverse, as_operator
 from ..search.constants import FEWEST
@@ -189,16 +189,12 @@ def counts_once(first: str) -> str:
 @contextmanager
 def naming(name: str) -> Iterator[None]:
     """Put a person's name before each warning and each refusal of a block."""
-    messages: list[str] = []
     try:
-        with warnings_to(messages.append):
+        with keeping_warnings(f"{name}: "):
             yield
     except REFUSALS as error:
         kind = next(each for each in REFUSALS if isinstance(error, each))
         raise kind(f"{name}: {error}") from error
-    finally:
-        for message in messages:
-            warn(f"{name}: {message}")
 
 
 def _is_a_list(given: object) -> bool:

@@ -19,7 +19,7 @@ from .sensors import check_geometry, meg_info
 from .sphere import without_face
 from .subject import mri_to_mni
 from .template.anatomy import Surface
-from .template.conductor import GRADE, SKULL, SOFT_TISSUE
+from .template.conductor import GRADE, SOFT_TISSUE
 
 _LAYERS = "inner_skull", "outer_skull", "outer_skin"
 # In mm: the volume's spacing, and how far it keeps from the skull.
@@ -29,7 +29,7 @@ _DOUBTFUL, _IMPOSSIBLE = 0.007, 0.015
 
 
 def subject_forward(
-    info: mne.Info, folder: Path, mri_head_t: mne.Transform, skull: float = SKULL
+    info: mne.Info, folder: Path, mri_head_t: mne.Transform, skull: float
 ) -> mne.Forward:
     """Make a forward on a 7 mm volume inside a subject's skull.
 

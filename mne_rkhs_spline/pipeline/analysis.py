@@ -12,7 +12,6 @@ import mne
 
 from ..base.log import Verbose, log_level, warnings_to
 from ..head.atlas import as_atlas
-from ..head.template.conductor import SKULL
 from ..model.operator import SplineInverse
 from ..recording.checks import check_enough_channels
 from ..sources.explanation import Explanation
@@ -259,7 +258,7 @@ class SplineAnalysis:
                     effects=self.effects,
                     components=self.component_result,
                     inv=self.inverse_operator,
-                    skull=self.options.skull or SKULL,
+                    skull=self.options.known_skull,
                     tally=self.tally,
                     steps=self.steps,
                     warnings=self.warnings,

@@ -112,9 +112,12 @@ class SplineGroupAnalysis:
         return list(dict.fromkeys([*failed, *odd, *by_window(each), *of_clusters]))
 
     @property
+    def _searched(self) -> list[GroupResult]:
+        return [] if self.table is None else self.results
+
+    @property
     def _headlines(self) -> list[str]:
-        searched = [] if self.table is None else self.results
-        lines = by_window([[result.headline()] for result in searched])
+        lines = by_window([[result.headline()] for result in self._searched])
         return (
             [*lines, self.cluster_result.headline()] if self.cluster_result else lines
         )
@@ -182,7 +185,7 @@ class SplineGroupAnalysis:
                         draft.folder,
                         "group.jinja",
                         people=people_table(self.tables["people"]),
-                        results=[] if self.table is None else self.results,
+                        results=self._searched,
                         headlines=self._headlines,
                         components=self.cluster_result,
                         mean=self.mean,

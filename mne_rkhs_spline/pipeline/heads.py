@@ -20,7 +20,6 @@ from ..head.subject_forward import (
     is_from_surfaces,
     subject_forward,
 )
-from ..head.template.conductor import SKULL
 from ..head.template.spaces import is_template
 from ..methods.make import make_spline_inverse
 from ..model.operator import SplineInverse
@@ -130,7 +129,7 @@ def operators(
         mri_head_t = mri_to_head(trans)
         check_coregistration(info, mri, mri_head_t)
         _check_way_to_mni(info, mri_head_t, mri)
-        forward = subject_forward(info, mri, mri_head_t, options.skull or SKULL)
+        forward = subject_forward(info, mri, mri_head_t, options.known_skull)
         return (make(forward),) * 2
     if options.head == "template" and (inv := template()) is not None:
         return inv, inv

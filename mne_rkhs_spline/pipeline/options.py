@@ -25,6 +25,7 @@ from ..base.messages import check_choice, check_type
 from ..head.atlas import AtlasLike
 from ..head.freesurfer_atlases import with_freesurfers_names
 from ..head.sphere import SphereLike, checked_skull
+from ..head.template.conductor import SKULL
 from ..head.template.fit import scale_for
 from ..model.filter import METHODS, checked_method
 from ..model.operator import DEFAULT_LAMBDA2, check_lambda2
@@ -421,6 +422,11 @@ class Options:
         return "AAL" if self.atlas is None else with_freesurfers_names(self.atlas)
 
     @property
+    def known_skull(self) -> float:
+        """The skull's conductivity in S/m, in the template or the person's MRI."""
+        return self.skull or SKULL
+
+    @property
     def files(self) -> list[Path]:
         """The files of the person's runs; none if the source is an object."""
         if self.runs:
@@ -443,9 +449,13 @@ class Options:
         """What messages call the source."""
         if self.is_of_a_data_set:
             return f"sub-{self.subject}"
+        if not self.is_on_disk:
+            return "The recording"
+        if self.label:
+            return self.label
         if isinstance(self.source, tuple):
-            return self.label or str(without_run(self.source[0]))
-        return (self.label or str(self.source)) if self.is_on_disk else "The recording"
+            return str(without_run(self.source[0]))
+        return str(self.source)
 
     @property
     def named(self) -> list[str]:

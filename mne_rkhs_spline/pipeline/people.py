@@ -86,7 +86,8 @@ def _check_are_people(files: Sequence[Path]) -> None:
     files = [file for file in files if not _is_named(file)]
     names = _own_parts(files)
     people = list(_by_key([_RUN.sub("*", name) for name in names]).values())
-    if not (runs := max(people, key=len, default=[]))[1:]:
+    runs = max(people, key=len, default=[])
+    if len(runs) < 2:
         return
     start = _RUN.split(names[runs[0]])[0].strip("-_ /") or names[runs[0]][:2]
     guess, fix = re.sub(r"\d+", r"\\d+", re.escape(start)), "--person PATTERN"

@@ -11,7 +11,7 @@ import mne
 import numpy as np
 import scipy
 
-from ..ball.arrays import Array, lengths
+from ..ball.arrays import Array, angles, flat_map, lengths
 from ..base.limits import MAX_DRAWN_COMPONENTS, check_size
 from ..base.log import Verbose, log_level, warn
 from ..drawing.components import Panel, plot_components
@@ -229,9 +229,8 @@ def _scalp(inv: SplineInverse) -> tuple[str, Array, Array]:
     kinds = np.where(is_placed(inv.info), inv.info.get_channel_types(), "")
     kind = next((k for k in ("eeg", "mag") if np.sum(kinds == k) > RANK_PER_SOURCE), "")
     picks = np.flatnonzero(kinds == kind)
-    x, y, z = (head_positions(inv.info)[picks] - inv.physics.head.centre).T
-    flat = np.arctan2(np.hypot(x, y), z) / (np.pi / 2) * np.exp(1j * np.arctan2(y, x))
-    return kind, picks, np.c_[flat.real, flat.imag]
+    polar, azimuth = angles(head_positions(inv.info)[picks] - inv.physics.head.centre)
+    return kind, picks, flat_map(polar / (np.pi / 2), azimuth)
 
 
 def _likely_cause(

@@ -10,6 +10,7 @@ import weakref
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+import joblib
 import lab_files
 import mne
 import numpy as np
@@ -170,6 +171,18 @@ def test_a_shared_montage_changes_no_ones_result(monkeypatch):
     for one, shared in zip(alone, group.analyses.values(), strict=True):
         assert np.array_equal(one.sources.pos, shared.sources.pos)
         assert np.array_equal(one.regions.data, shared.regions.data)
+
+
+@pytest.mark.slow
+def test_a_group_gives_the_same_on_dask():
+    from distributed import Client
+
+    people = [experiment.make_epochs(seed)["tone"] for seed in range(2)]
+    serial = run_spline_analysis(people, **QUICK)
+    local = dict(host="127.0.0.1", dashboard_address="127.0.0.1:0")
+    with Client(n_workers=2, **local), joblib.parallel_config("dask"):
+        on_dask = run_spline_analysis(people, jobs=2, **QUICK)
+    pd.testing.assert_frame_equal(on_dask.table, serial.table)
 
 
 @pytest.mark.slow

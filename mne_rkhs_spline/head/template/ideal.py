@@ -12,7 +12,7 @@ import mne
 import numpy as np
 import scipy
 
-from ...ball.arrays import Array, fit_sphere, lengths
+from ...ball.arrays import Array, angles, fit_sphere, flat_map, lengths
 from ...recording.info import is_eeg, is_placed, positions
 from ...recording.montage import standard_montage, template_places
 from . import anatomy
@@ -38,7 +38,7 @@ def ideal_places(info: mne.Info, skin: Array, fiducials: Array) -> Array:
     A name of the 10-05 system decides, and else the electrode's angles.
     """
     centre, chosen = fit_sphere(skin)[0], is_eeg(info) & is_placed(info)
-    polar, azimuth = _angles(positions(info)[chosen] - centre)
+    polar, azimuth = angles(positions(info)[chosen] - centre)
     named = template_places(info)[chosen]
     known = np.isfinite(named[:, 0])
     if known.any():
@@ -47,10 +47,10 @@ def ideal_places(info: mne.Info, skin: Array, fiducials: Array) -> Array:
         stretch = lengths(flat[nearest]).sum() / (polar[known].sum() or np.nan)
     else:
         stretch = _NASION / _nasion(
-            _angles(skin - centre)[0], _angles(fiducials - centre)[0]
+            angles(skin - centre)[0], angles(fiducials - centre)[0]
         )
     places = np.full((len(chosen), 3), np.nan)
-    by_angles = _on_the_scalp(_flat(np.nan_to_num(stretch, nan=1) * polar, azimuth))
+    by_angles = _on_the_scalp(flat_map(np.nan_to_num(stretch, nan=1) * polar, azimuth))
     places[chosen] = np.where(known[:, None], named, by_angles)
     return places
 
@@ -67,15 +67,6 @@ def _nasion(electrodes: Array, fiducials: Array) -> float:
     )
 
 
-def _angles(points: Array) -> tuple[Array, Array]:
-    x, y, z = points.T
-    return np.arctan2(np.hypot(x, y), z), np.arctan2(y, x)
-
-
-def _flat(polar: Array, azimuth: Array) -> Array:
-    return polar[:, None] * np.c_[np.cos(azimuth), np.sin(azimuth)]
-
-
 @cache
 def _reference() -> tuple[Array, Array]:
     """Return the reference cap's angles on a flat map, and its places in MNI305."""
@@ -83,7 +74,7 @@ def _reference() -> tuple[Array, Array]:
     points = np.array([*cap.get_positions()["ch_pos"].values()])
     places = template_places(mne.create_info(cap.ch_names, 1.0, "eeg"))
     known = np.isfinite(places[:, 0])
-    return _flat(*_angles(points[known])), places[known]
+    return flat_map(*angles(points[known])), places[known]
 
 
 def _on_the_scalp(flat: Array) -> Array:
@@ -92,8 +83,8 @@ def _on_the_scalp(flat: Array) -> Array:
     Directions are interpolated, not places, since they stay sound beyond the cap's rim.
     """
     known, places = _reference()
-    angles = _flat(*_angles(places - anatomy.MIDDLE))
-    wanted = scipy.interpolate.RBFInterpolator(known, angles)(flat)
+    on_map = flat_map(*angles(places - anatomy.MIDDLE))
+    wanted = scipy.interpolate.RBFInterpolator(known, on_map)(flat)
     polar = lengths(wanted)
     rays = np.c_[np.sinc(polar / np.pi)[:, None] * wanted, np.cos(polar)]
     return anatomy.MIDDLE + anatomy.scalp().reach(rays)[:, None] * rays

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 import mne
 
 from ...ball.arrays import Array
-from ...base.log import calling_mne, warn, warnings_to
+from ...base.log import calling_mne, keeping_warnings, warn
 from ...base.messages import listed
 from ...groups.clusters import SplineComponentClusters, cluster_spline_components
 from ...model.operator import SplineInverse
@@ -108,8 +108,8 @@ class ClusterResult:
     def of(cls, frames: Mapping[str, pd.DataFrame], options: Options) -> ClusterResult:
         """Cluster the recordings that have a way to MNI."""
         in_mni = {name: own for name, own in frames.items() if own["x"].notna().all()}
-        clusters, messages = None, list[str]()
-        with warnings_to(messages.append):
+        clusters = None
+        with keeping_warnings() as messages:
             if lost := [name for name in frames if name not in in_mni]:
                 warn(f"The clusters leave out {listed(lost, 8)}, with no way to MNI.")
             try:
@@ -117,8 +117,6 @@ class ClusterResult:
                 clusters = cluster_spline_components(in_mni, atlas)
             except ValueError as error:  # each person's own results stand
                 warn(f"The group has no clusters of components. {error}")
-        for message in messages:
-            warn(message)
         return cls(clusters, messages)
 
     def headline(self) -> str:

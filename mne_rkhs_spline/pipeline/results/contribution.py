@@ -9,7 +9,6 @@ import numpy as np
 from ...ball.arrays import Array
 from ...groups.member import Member
 from ...groups.people import Data, Person, Window, mark_of
-from ...head.template.conductor import SKULL
 from ...sources.band_power import BandPower
 from ...sources.explanation import Explanation
 from ...sources.measured import Measured
@@ -80,7 +79,7 @@ class Contribution:
             cleaning=prepared.cleaning,
             span=result.span,
             head=HeadSummary.of(inv),
-            skull=result.options.skull or SKULL,
+            skull=result.options.known_skull,
             has_trials=isinstance(data, BandPower) or data.trials is not None,
             n_trials=sum(data.counts),
         )

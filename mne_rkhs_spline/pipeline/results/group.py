@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from ...ball.arrays import Array
-from ...base.log import warn, warnings_to
+from ...base.log import keeping_warnings, warn
 from ...groups.result import SplineGroupSources, search_group
 from ...search.constants import SHOWN
 from ...stats.contrast import Contrast
@@ -52,9 +52,9 @@ class GroupResult:
         """Search and test the recordings that have a contribution, and not a reason."""
         left_out = {name: why for name, why in given.items() if isinstance(why, str)}
         parts = {name: one for name, one in given.items() if not isinstance(one, str)}
-        sources, effect, messages = None, None, list[str]()
+        sources, effect = None, None
         filters: list[Array] = []
-        with warnings_to(messages.append):
+        with keeping_warnings() as messages:
             try:
                 if len(parts) > 1:
                     members = {name: part.member for name, part in parts.items()}
@@ -64,8 +64,6 @@ class GroupResult:
             except ValueError as error:  # each person's own results stand
                 lost = "no sources and no test" if sources is None else "no test"
                 warn(f"The group has {lost}. {error}")
-        for message in messages:
-            warn(message)
         people = {name: part.description for name, part in parts.items()}
         waveforms = {} if sources is None else _waveforms(parts, filters)
         kept = options.without_data()

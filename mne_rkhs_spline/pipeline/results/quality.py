@@ -12,6 +12,7 @@ import numpy as np
 
 from ...ball.arrays import Array, lengths
 from ...base.messages import listed
+from ...drawing.fields import UNITS
 from ...head.subject_forward import gap_to_scalp
 from ...head.template.fit import Digitisation, TemplateFit
 from ...head.template.spaces import is_template
@@ -28,8 +29,6 @@ from .table import Table
 if TYPE_CHECKING:
     import pandas as pd
 
-# The types of channel in whose unit the noise is given: the first that there is.
-_UNITS = dict(eeg=("µV", 1e6), mag=("fT", 1e15), grad=("fT/cm", 1e13))
 # Someone stands out who is this many times worse than the median.
 _FACTOR = 2
 # Less is usual in any study: a share of bad channels, and a gap in mm.
@@ -80,8 +79,8 @@ class Quality:
         names = np.array(prepared.info["ch_names"])[picks]
         bad = names[~np.isin(names, inv.ch_names)]
         kinds = np.array(inv.info.get_channel_types())
-        kind = next(each for each in _UNITS if each in kinds)
-        rows, (unit, factor) = inv.to_channels[kinds == kind], _UNITS[kind]
+        kind = next(each for each in UNITS if each in kinds)
+        rows, (unit, factor) = inv.to_channels[kinds == kind], UNITS[kind]
         variances = (rows @ _noise(prepared, inv, explanation) * rows).sum(axis=1)
         is_standard = is_eeg(inv.info).all() and is_standard_cap(inv.info)
         return cls(
@@ -121,9 +120,10 @@ def _gap(inv: SplineInverse, mri: Path | None) -> float:
     if inv.physics.sensors is None and not is_template(inv.src):
         return np.nan  # a forward has no scalp
     points, head = Digitisation.of(inv.info), inv.physics.head
-    heights = lengths(points.skin - head.centre) - head.shells.scalp
     if is_template(inv.src):
         heights = TemplateFit(inv.sources.mri_head_t["trans"], points).skin_heights()
+    else:
+        heights = lengths(points.skin - head.centre) - head.shells.scalp
     return float(np.median(np.abs(heights))) if len(heights) else np.nan
 
 
